@@ -1,0 +1,54 @@
+//! SIP and tel URIs, numbers, countries, and when two of them are the same.
+
+mod country;
+mod domain;
+mod number;
+mod plan;
+mod plmn;
+mod uri;
+
+use std::fmt;
+
+pub use country::Country;
+pub use domain::Domain;
+pub use number::{E164, Number, NumberPrefix};
+pub use plan::{Party, Plan};
+pub use plmn::Plmn;
+pub use uri::{Uri, UriError, split_password};
+
+/// What a URI stands for, with every difference of spelling removed.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Identity {
+    Number(Number),
+    /// The user part is case-sensitive (RFC 3261 19.1.4); it is empty in a URI without one.
+    Sip {
+        user: String,
+        domain: Domain,
+    },
+    /// A URI of another scheme, such as `urn:service:sos`.
+    Other(String),
+}
+
+impl Identity {
+    pub fn e164(&self) -> Option<&E164> {
+        match self {
+            Self::Number(Number::Global(number)) => Some(number),
+            _ => None,
+        }
+    }
+}
+
+/// This form is a key in the store, so it must not change.
+impl fmt::Display for Identity {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Number(number) => write!(f, "tel:{number}"),
+            Self::Sip { user, domain } if user.is_empty() => write!(f, "sip:{domain}"),
+            Self::Sip { user, domain } => write!(f, "sip:{user}@{domain}"),
+            Self::Other(uri) => f.write_str(uri),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;
