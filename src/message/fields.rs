@@ -1,0 +1,93 @@
+//! Reading and changing header fields, of requests and responses alike.
+
+use std::borrow::Cow;
+
+use bytes::Bytes;
+use sipx_sip::{Header, HeaderName, Headers};
+
+use super::{Address, split_list};
+
+/// The header fields of a message. Names match in any case, and in their compact forms.
+pub trait Fields {
+    fn raw(&self) -> &Headers;
+    fn raw_mut(&mut self) -> &mut Headers;
+
+    /// Each row of a header, unfolded.
+    fn rows(&self, name: &'static str) -> impl Iterator<Item = Cow<'_, str>> {
+        let name = header_name(name);
+        self.raw().iter().filter(move |header| *header.name() == name).map(text)
+    }
+
+    fn header(&self, name: &'static str) -> Option<Cow<'_, str>> {
+        self.rows(name).next()
+    }
+
+    fn has(&self, name: &'static str) -> bool {
+        self.raw().get(&header_name(name)).is_some()
+    }
+
+    /// Each value of a comma-separated header, across its rows.
+    fn values(&self, name: &'static str) -> Vec<String> {
+        let split = |row: Cow<str>| split_list(&row, ',').map(String::from).collect::<Vec<_>>();
+        self.rows(name).flat_map(split).collect()
+    }
+
+    /// The values of a header that are addresses.
+    fn addresses(&self, name: &'static str) -> Vec<Address> {
+        self.values(name).iter().filter_map(|value| Address::parse(value)).collect()
+    }
+
+    /// The address in a header that has only one.
+    fn address(&self, name: &'static str) -> Option<Address> {
+        Address::parse(&self.header(name)?)
+    }
+
+    /// Makes `value` the only row of a header, in the place of its first.
+    fn set(&mut self, name: &'static str, value: &str) {
+        let index = position(self.raw(), name).unwrap_or(self.raw().len());
+        self.remove(name);
+        insert(self.raw_mut(), index, name, value);
+    }
+
+    fn remove(&mut self, name: &'static str) {
+        self.raw_mut().remove_all(&header_name(name));
+    }
+
+    /// Takes the first value of a comma-separated header.
+    fn pop(&mut self, name: &'static str) -> Option<String> {
+        let index = position(self.raw(), name)?;
+        let row = self.raw_mut().remove_first(&header_name(name))?;
+        let row = text(&row);
+        let mut values = split_list(&row, ',');
+        let first = values.next().map(String::from);
+        let rest: Vec<_> = values.collect();
+        if !rest.is_empty() {
+            insert(self.raw_mut(), index, name, &rest.join(", "));
+        }
+        first
+    }
+}
+
+fn header_name(name: &'static str) -> HeaderName {
+    HeaderName::parse(&Bytes::from_static(name.as_bytes()))
+}
+
+fn position(headers: &Headers, name: &'static str) -> Option<usize> {
+    let name = header_name(name);
+    headers.iter().position(|header| *header.name() == name)
+}
+
+fn insert(headers: &mut Headers, index: usize, name: &'static str, value: &str) {
+    let value = value.replace(['\r', '\n', '\0'], " ");
+    // Only the characters just replaced would make the header invalid.
+    if let Ok(header) = Header::build(header_name(name), value) {
+        headers.insert(index, header);
+    }
+}
+
+fn text(header: &Header) -> Cow<'_, str> {
+    match header.value() {
+        Cow::Borrowed(bytes) => String::from_utf8_lossy(bytes),
+        Cow::Owned(bytes) => String::from_utf8_lossy(&bytes).into_owned().into(),
+    }
+}

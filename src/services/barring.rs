@@ -1,0 +1,72 @@
+//! Incoming and outgoing barring, and anonymous call rejection (TS 24.611 4.5.2, 4.9.1.3).
+
+use super::conditions::Call;
+use super::decision::Trace;
+use super::{Rejection, Service, Source, Step};
+use crate::simservs::{Allow, Direction, Flag, Simservs};
+
+/// A rejection, and the service behind it.
+pub(super) type Bar = (Rejection, Service);
+
+/// What the rules that matched say together.
+#[derive(Default)]
+struct Tally {
+    matched: bool,
+    allowed: bool,
+    anonymous: bool,
+}
+
+/// The operator's rules decide if any of them matches; otherwise the subscriber's do.
+pub(super) fn judge(call: &Call, trace: &mut Trace) -> Result<(), Bar> {
+    if let Some(verdict) = judge_by_operator(call, trace) {
+        return verdict;
+    }
+    let mut tally = Tally::default();
+    tally.count(call, &call.user.document, None, trace);
+    tally.verdict(call.direction).unwrap_or(Ok(()))
+}
+
+/// `None` if no operator rule matches.
+pub(super) fn judge_by_operator(call: &Call, trace: &mut Trace) -> Option<Result<(), Bar>> {
+    let mut tally = Tally::default();
+    for (name, rules) in &call.user.operator_rules {
+        tally.count(call, rules, Some(name), trace);
+    }
+    tally.verdict(call.direction)
+}
+
+impl Tally {
+    fn count(&mut self, call: &Call, document: &Simservs, ruleset: Option<&String>, trace: &mut Trace) {
+        let Some(service) = document.barring(call.direction) else { return };
+        let source = if ruleset.is_some() { Source::Operator } else { Source::Subscriber };
+        for rule in &service.rules {
+            let Allow(allows) = rule.action;
+            let (matched, detail) = match service.active.then(|| call.test(rule, &service.rules, !allows)) {
+                None => (false, "the service is switched off".into()),
+                Some(found) if !found.holds => (false, found.why),
+                Some(found) => (true, format!("{} ({})", if allows { "allows" } else { "bars" }, found.why)),
+            };
+            self.matched |= matched;
+            self.allowed |= matched && allows;
+            self.anonymous |= matched && rule.has(Flag::Anonymous);
+            trace.0.push(Step {
+                source,
+                ruleset: ruleset.cloned(),
+                rule: Some(rule.id.clone()),
+                matched,
+                detail,
+            });
+        }
+    }
+
+    fn verdict(&self, direction: Direction) -> Option<Result<(), Bar>> {
+        self.matched.then_some(match direction {
+            // RFC 4745 10.2: one matching rule that allows outweighs all that bar.
+            _ if self.allowed => Ok(()),
+            Direction::Outgoing => Err((Rejection::Barred, Service::Ocb)),
+            // TS 24.611 4.5.2.6.1
+            Direction::Incoming if self.anonymous => Err((Rejection::Anonymous, Service::Acr)),
+            Direction::Incoming => Err((Rejection::Barred, Service::Icb)),
+        })
+    }
+}

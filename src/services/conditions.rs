@@ -1,0 +1,266 @@
+//! Whether a rule's conditions hold for a call (TS 24.611 4.9.1.4), and why.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+use jiff::Timestamp;
+
+use super::location::Location;
+use super::{Case, Circumstances, Lists, Policy, ServedUser, Session};
+use crate::identity::{Domain, Identity, Party};
+use crate::message::{Fields, Request};
+use crate::simservs::{Condition, Direction, Except, Flag, IdentityPattern, Rule};
+
+/// The facts of one call that conditions can ask about.
+#[derive(Clone)]
+pub(super) struct Call<'a> {
+    pub request: &'a Request,
+    pub session: &'a Session,
+    pub user: &'a ServedUser,
+    pub policy: &'a Policy,
+    pub direction: Direction,
+    /// The other party, as the network vouches for or will route to them.
+    remote: Vec<Party>,
+    /// What the caller's own headers say. It can bar a call, but never allow one.
+    claimed: Vec<Party>,
+    methods: Vec<String>,
+    location: Location,
+    now: Timestamp,
+    lists: Rc<OnceCell<Lists<'a>>>,
+}
+
+/// Whether something holds, with the reason either way.
+pub(super) struct Finding {
+    pub holds: bool,
+    pub why: String,
+}
+
+impl<'a> Call<'a> {
+    pub fn new(
+        request: &'a Request,
+        session: &'a Session,
+        user: &'a ServedUser,
+        policy: &'a Policy,
+        circumstances: Circumstances,
+    ) -> Self {
+        let (direction, remote, headers) = match session.case {
+            Case::Terminating => (Direction::Incoming, session.asserted.clone(), &policy.incoming_headers),
+            _ => (Direction::Outgoing, vec![policy.plan.resolve(request.uri())], &policy.outgoing_headers),
+        };
+        let claimed = headers.iter().filter_map(|name| request.address(name));
+        let is_own = session.case == Case::Originating
+            && (session.asserted.is_empty() || session.asserted.iter().any(|caller| user.owns(caller)));
+        Self {
+            request,
+            session,
+            user,
+            policy,
+            direction,
+            remote,
+            claimed: claimed.map(|address| policy.plan.resolve(&address.uri)).collect(),
+            methods: vec![request.method().to_owned()],
+            location: Location::find(circumstances.visited, is_own.then_some(request), user.registered_in),
+            now: circumstances.now,
+            lists: Rc::default(),
+        }
+    }
+
+    /// The request that this one would cause to be sent to `target`.
+    pub fn towards(&self, target: Party, method: &str) -> Self {
+        let methods = vec![self.request.method().to_owned(), method.to_owned()];
+        Self { remote: vec![target], claimed: Vec::new(), methods, ..self.clone() }
+    }
+
+    /// Tests every condition of `rule`, which is one of `siblings`. An unasserted identity counts
+    /// only if `restrictive`.
+    pub fn test<A>(&self, rule: &Rule<A>, siblings: &[Rule<A>], restrictive: bool) -> Finding {
+        if rule.is_deactivated() {
+            return finding(false, "the rule is switched off");
+        }
+        let claimed = if restrictive { self.claimed.as_slice() } else { &[] };
+        let mut reasons = Vec::new();
+        for condition in &rule.conditions {
+            let Finding { holds, why } = self.test_condition(condition, siblings, claimed);
+            let why = format!("{}: {why}", condition.name());
+            if !holds {
+                return finding(false, why);
+            }
+            reasons.push(why);
+        }
+        finding(true, if reasons.is_empty() { "no conditions".into() } else { reasons.join("; ") })
+    }
+
+    fn test_condition<A>(&self, condition: &Condition, siblings: &[Rule<A>], claimed: &[Party]) -> Finding {
+        let mut parties = self.remote.iter().chain(claimed);
+        match condition {
+            Condition::Flag(Flag::OtherIdentity) => {
+                let mut others = siblings.iter().filter(|rule| !rule.is_deactivated());
+                let names = |c: &Condition| self.test_identity(c, &[]).is_some_and(|found| found.holds);
+                match others.find(|rule| rule.conditions.iter().any(names)) {
+                    Some(rule) => finding(false, format!("rule {} names {}", rule.id, self.remote_name())),
+                    None => finding(true, format!("no rule names {}", self.remote_name())),
+                }
+            }
+            Condition::Flag(flag) => self.test_flag(*flag),
+            Condition::Validity(periods) => {
+                let holds = periods.iter().any(|period| period.contains(&self.now));
+                finding(holds, format!("{:.0} is {} the period", self.now, pick(holds, "in", "outside")))
+            }
+            Condition::Media(medium) => {
+                let holds = self.request.method() == "INVITE"
+                    && self.request.media().iter().any(|offered| offered.eq_ignore_ascii_case(medium));
+                finding(holds, format!("{medium} is {}", pick(holds, "offered", "not offered")))
+            }
+            Condition::PresenceStatus(_) if self.direction == Direction::Outgoing => {
+                finding(false, "the presence of the called user is not known")
+            }
+            Condition::PresenceStatus(activity) => {
+                let holds = self.user.presence.iter().any(|now| now.eq_ignore_ascii_case(activity));
+                finding(holds, format!("the user's activity {} {activity}", pick(holds, "is", "is not")))
+            }
+            Condition::RequestName(name) => {
+                let holds = self.methods.iter().any(|method| method.eq_ignore_ascii_case(name));
+                finding(holds, format!("the request {} {name}", pick(holds, "is", "is not")))
+            }
+            Condition::NumberPrefix(prefix) => {
+                let holds = parties.any(|p| matches!(p.identity(), Identity::Number(n) if prefix.matches(n)));
+                let verb = pick(holds, "starts", "does not start");
+                finding(holds, format!("{} {verb} with {prefix}", self.remote_name()))
+            }
+            Condition::Identity(_) | Condition::ExternalList(_) | Condition::Unknown(_) => self
+                .test_identity(condition, claimed)
+                // RFC 4745 7
+                .unwrap_or_else(|| finding(false, "this server does not know the condition")),
+        }
+    }
+
+    fn test_flag(&self, flag: Flag) -> Finding {
+        let plan = &self.policy.plan;
+        let incoming = self.direction == Direction::Incoming;
+        match flag {
+            // TS 24.611 4.6.4
+            Flag::Anonymous if incoming && self.user.oip_override => {
+                finding(false, "the user has the OIP override, so nobody is anonymous to them")
+            }
+            Flag::Anonymous if incoming => {
+                let holds = is_anonymous(self.request);
+                finding(
+                    holds,
+                    format!(
+                        "the caller {} an asserted identity",
+                        pick(holds, "withholds", "does not withhold")
+                    ),
+                )
+            }
+            Flag::Diverted => {
+                let holds = self.session.case == Case::Diverted || was_diverted(self.request);
+                finding(holds, format!("the call {} diverted", pick(holds, "was", "was not")))
+            }
+            Flag::Roaming => {
+                finding(self.location.is_roaming(plan), format!("the user is {}", self.location))
+            }
+            Flag::International | Flag::InternationalExHc if !incoming => self.test_international(flag),
+            _ => finding(false, "it does not apply to this request"),
+        }
+    }
+
+    fn test_international(&self, flag: Flag) -> Finding {
+        let plan = &self.policy.plan;
+        let called = self.remote_name();
+        let Some(number) = self.remote.first().and_then(|party| party.identity().e164()) else {
+            return finding(false, format!("{called} has no country"));
+        };
+        match self.location.country(plan) {
+            Some(here) if here.holds(number) => {
+                finding(false, format!("{called} is in {here}, and so is the user, {}", self.location))
+            }
+            _ if flag == Flag::InternationalExHc && plan.home_country.holds(number) => {
+                finding(false, format!("{called} is in the home country"))
+            }
+            _ => finding(true, format!("{called} is abroad for the user, who is {}", self.location)),
+        }
+    }
+
+    /// `None` if `condition` names no identities.
+    fn test_identity(&self, condition: &Condition, claimed: &[Party]) -> Option<Finding> {
+        let (holds, remark) = match condition {
+            Condition::Identity(patterns) => (patterns.iter().any(|p| self.fits(p, claimed)), ""),
+            Condition::ExternalList(anchors) => {
+                let ServedUser { lists, identities, .. } = self.user;
+                let members =
+                    self.lists.get_or_init(|| Lists::new(lists, identities, self.policy)).members(anchors);
+                let mut identities = self.remote.iter().chain(claimed).flat_map(Party::identities);
+                let holds = identities.any(|identity| members.identities.contains(identity));
+                (
+                    holds,
+                    pick(
+                        members.incomplete,
+                        " (a reference leads to no list of this user on this server)",
+                        "",
+                    ),
+                )
+            }
+            _ => return None,
+        };
+        Some(finding(
+            holds,
+            format!("{} is {}{remark}", self.remote_name(), pick(holds, "listed", "not listed")),
+        ))
+    }
+
+    // RFC 4745 7.1
+    fn fits(&self, pattern: &IdentityPattern, claimed: &[Party]) -> bool {
+        let plan = &self.policy.plan;
+        let is_in = |party: &Party, domain: &Domain| party.uri().host() == Some(domain);
+        match pattern {
+            IdentityPattern::Nobody => false,
+            IdentityPattern::One(uri) => {
+                let named = plan.resolve(uri);
+                self.remote.iter().chain(claimed).any(|party| party.is(&named))
+            }
+            IdentityPattern::Many { domain, except } => {
+                let is_excepted = |party: &Party| {
+                    except.iter().any(|except| match except {
+                        Except::One(uri) => party.is(&plan.resolve(uri)),
+                        Except::Domain(domain) => is_in(party, domain),
+                    })
+                };
+                let is_included = |party: &Party| domain.as_ref().is_none_or(|domain| is_in(party, domain));
+                // A caller's SIP and tel identities are one person: excepting one excepts both.
+                !self.remote.iter().any(is_excepted)
+                    && (self.remote.iter().any(is_included)
+                        || claimed.iter().any(|party| is_included(party) && !is_excepted(party)))
+            }
+        }
+    }
+
+    fn remote_name(&self) -> String {
+        self.remote.first().map_or("a caller with no asserted identity".into(), Party::to_string)
+    }
+}
+
+/// Whether the caller withholds an asserted identity (TS 24.611 4.5.2.6.2).
+pub fn is_anonymous(request: &Request) -> bool {
+    let hides = |value: &str| ["id", "header", "user"].iter().any(|v| value.trim().eq_ignore_ascii_case(v));
+    request.has("P-Asserted-Identity") && request.rows("Privacy").any(|row| row.split([';', ',']).any(hides))
+}
+
+/// A diversion leaves its cause in History-Info (TS 24.604 4.5.2.6.2), or a Diversion header
+/// (RFC 5806). Other entries, and cause 380, only record that a number was translated.
+fn was_diverted(request: &Request) -> bool {
+    request.has("Diversion")
+        || request.addresses("History-Info").iter().any(|entry| {
+            match entry.uri.parameter("cause").as_deref().or(entry.parameter("cause")) {
+                Some(cause) => cause != "380",
+                None => entry.uri.as_str().to_ascii_lowercase().contains("reason=sip"),
+            }
+        })
+}
+
+fn finding(holds: bool, why: impl Into<String>) -> Finding {
+    Finding { holds, why: why.into() }
+}
+
+fn pick(condition: bool, yes: &'static str, no: &'static str) -> &'static str {
+    if condition { yes } else { no }
+}

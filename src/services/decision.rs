@@ -1,0 +1,159 @@
+//! What is to happen to a request, and why.
+
+use serde::{Serialize, Serializer};
+
+use super::{Case, Session};
+use crate::identity::Party;
+use crate::message::Request;
+
+/// How a request is treated, and why. It serialises to the JSON of `POST /api/v1/evaluate`.
+#[derive(Debug, Clone)]
+pub struct Decision {
+    pub(crate) action: Action,
+    pub(crate) service: Option<Service>,
+    pub(crate) served_user: Option<Party>,
+    pub(crate) case: Option<Case>,
+    pub(crate) trace: Vec<Step>,
+}
+
+#[derive(Debug, Clone)]
+pub enum Action {
+    /// One request for each branch. The served user's own comes first.
+    Forward(Vec<Request>),
+    Reject(Rejection),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Rejection {
+    Barred,
+    Anonymous,
+    IdentityNotAllowed,
+    /// A delegate is called under an identity that they have switched off.
+    IdentitySwitchedOff,
+    UnreadableRecipients,
+}
+
+/// The service that rejected or changed a request.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Service {
+    Icb,
+    Acr,
+    Ocb,
+    MultiIdentity,
+}
+
+/// One line of a trace.
+#[derive(Debug, Clone, Serialize)]
+pub struct Step {
+    pub source: Source,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ruleset: Option<String>,
+    pub rule: Option<String>,
+    pub matched: bool,
+    pub detail: String,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Source {
+    Network,
+    Operator,
+    Subscriber,
+    MultiIdentity,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Trace(pub Vec<Step>);
+
+impl Decision {
+    pub(super) fn new(
+        session: Option<&Session>,
+        action: Action,
+        service: Option<Service>,
+        trace: Trace,
+    ) -> Self {
+        let served_user = session.and_then(|session| session.served.first().cloned());
+        Self { action, service, served_user, case: session.map(|session| session.case), trace: trace.0 }
+    }
+
+    /// The status with which the request is rejected, or `None` if it goes on.
+    pub fn status(&self) -> Option<u16> {
+        self.rejection().map(|rejection| rejection.response().0)
+    }
+
+    /// Each request as it would leave; none if it is rejected.
+    pub fn requests(&self) -> Vec<Vec<u8>> {
+        match &self.action {
+            Action::Forward(requests) => requests.iter().map(Request::to_bytes).collect(),
+            Action::Reject(_) => Vec::new(),
+        }
+    }
+
+    fn rejection(&self) -> Option<Rejection> {
+        match self.action {
+            Action::Forward(_) => None,
+            Action::Reject(rejection) => Some(rejection),
+        }
+    }
+}
+
+impl Rejection {
+    /// The status and reason phrase.
+    pub fn response(self) -> (u16, &'static str) {
+        match self {
+            Self::Barred => (603, "Decline"),
+            Self::Anonymous => (433, "Anonymity Disallowed"),
+            Self::IdentityNotAllowed => (403, "Forbidden"),
+            Self::IdentitySwitchedOff => (480, "Temporarily Unavailable"),
+            Self::UnreadableRecipients => (400, "Bad Request"),
+        }
+    }
+
+    /// The value of the response's Warning header.
+    pub fn warning(self) -> Option<&'static str> {
+        match self {
+            // TS 24.174 4.5.3.2.1, 4.5.3.3
+            Self::IdentityNotAllowed => Some("399 simservd \"Identity not allowed\""),
+            Self::UnreadableRecipients => Some("399 simservd \"Unreadable recipient list\""),
+            _ => None,
+        }
+    }
+}
+
+impl Trace {
+    /// Records something that is no rule.
+    pub fn note(&mut self, source: Source, matched: bool, detail: impl Into<String>) {
+        self.0.push(Step { source, ruleset: None, rule: None, matched, detail: detail.into() });
+    }
+}
+
+impl Serialize for Decision {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        #[derive(Serialize)]
+        struct Json<'a> {
+            action: &'static str,
+            status: Option<u16>,
+            reason: Option<&'static str>,
+            warning: Option<&'static str>,
+            service: Option<Service>,
+            served_user: Option<String>,
+            case: Option<Case>,
+            requests: Vec<String>,
+            trace: &'a [Step],
+        }
+        let rejection = self.rejection();
+        let json = Json {
+            action: if rejection.is_some() { "reject" } else { "forward" },
+            status: self.status(),
+            reason: rejection.map(|rejection| rejection.response().1),
+            warning: rejection.and_then(Rejection::warning),
+            service: self.service,
+            served_user: self.served_user.as_ref().map(Party::to_string),
+            case: self.case,
+            requests: self.requests().iter().map(|r| String::from_utf8_lossy(r).into_owned()).collect(),
+            trace: &self.trace,
+        };
+        json.serialize(serializer)
+    }
+}

@@ -1,0 +1,244 @@
+//! Multi-identity (TS 24.174 4.5.3), in each of the four roles that one server plays.
+//!
+//! User A calls under identity C; a call to identity D also rings user B.
+
+use super::conditions::Call;
+use super::decision::Trace;
+use super::{Action, Case, Rejection, Service, Source};
+use crate::identity::{Party, Uri};
+use crate::message::{Address, Fields, Request};
+use crate::simservs::{MultiIdentity, SwitchedIdentity};
+
+pub const HEADER: &str = "Additional-Identity";
+
+type Outcome = (Action, Option<Service>);
+
+pub(super) fn apply(call: &Call, mut request: Request, trace: &mut Trace) -> Outcome {
+    let is_call = ["INVITE", "MESSAGE"].contains(&request.method());
+    match (call.session.case, request.has(HEADER)) {
+        (Case::Terminating, false) if is_call => serve_identity_d(call, request, trace),
+        (Case::Terminating, true) => serve_user_b(call, request, trace),
+        (Case::Originating, true) if is_call || request.method() == "REFER" => {
+            originate(call, request, trace)
+        }
+        // On a diverted leg the header tells how the diverting user was reached. It is no
+        // request to call under that identity, and means nothing to the new target.
+        (_, true) => {
+            request.remove(HEADER);
+            changed(vec![request], "Additional-Identity has no meaning here, and is removed", trace)
+        }
+        (_, false) => (Action::Forward(vec![request]), None),
+    }
+}
+
+pub(super) fn refuse(reason: &str, trace: &mut Trace) -> Outcome {
+    trace.note(Source::MultiIdentity, true, format!("Identity not allowed: {reason}"));
+    (Action::Reject(Rejection::IdentityNotAllowed), Some(Service::MultiIdentity))
+}
+
+/// The servers of A and of C can both see a served user equal to Additional-Identity. Only the
+/// asserted identity tells a user who names their own identity from one who wants to borrow it.
+fn originate(call: &Call, mut request: Request, trace: &mut Trace) -> Outcome {
+    let Some(wanted) = additional_identity(call, &request) else {
+        return refuse("Additional-Identity must hold exactly one address", trace);
+    };
+    let caller_is_served = call.session.asserted.iter().any(|caller| call.user.owns(caller));
+    match (caller_is_served, call.user.owns(&wanted)) {
+        // 4.5.3.2.1
+        (true, true) => {
+            request.remove(HEADER);
+            changed(vec![request], &format!("{wanted} is the user's own identity"), trace)
+        }
+        (true, false) => serve_user_a(call, request, &wanted, trace),
+        (false, true) => serve_identity_c(call, request, &wanted, trace),
+        (false, false) => refuse("the served user is neither the asserted caller nor that identity", trace),
+    }
+}
+
+// 4.5.3.2
+fn serve_user_a(call: &Call, mut request: Request, wanted: &Party, trace: &mut Trace) -> Outcome {
+    let shared = match entry(call, |lists| &lists.shared, std::slice::from_ref(wanted)) {
+        Some((shared, true)) => &shared.identity,
+        Some((_, false)) => return refuse(&format!("the user has switched {wanted} off"), trace),
+        None => return refuse(&format!("{wanted} is not shared with the user"), trace),
+    };
+    // 4.6.7.2.2.2
+    if request.is_in_dialog() {
+        return changed(vec![request], &format!("the user may transfer calls as {wanted}"), trace);
+    }
+    let policy = call.policy;
+    let home = shared.host().map_or(policy.domain(), |host| host.as_str());
+    // The provisioned spelling, so that the caller has no say in where the request goes.
+    request.set("P-Served-User", &format!("<{shared}>"));
+    let core = core(call, &request).or_else(|| format!("sip:{home};lr").parse().ok());
+    if let Some(route) = core.and_then(|core| flagged(core, "orig")) {
+        request.set("Route", &format!("<{route}>"));
+    }
+    // 4.6.8.2.2
+    let called = policy.plan.resolve(request.uri());
+    if request.method() == "INVITE"
+        && policy.conference_factories.iter().any(|factory| factory.is(&called))
+        && let Ok(factory) = format!("sip:mmtel@conf-factory.{home}").parse()
+        && request.set_uri(&factory).is_ok()
+    {
+        trace.note(Source::MultiIdentity, true, format!("the conference is created at {factory}"));
+    }
+    changed(vec![request], &format!("{wanted} is shared with the user; its own services come next"), trace)
+}
+
+// 4.5.3.3
+fn serve_identity_c(call: &Call, mut request: Request, wanted: &Party, trace: &mut Trace) -> Outcome {
+    let caller = match entry(call, |lists| &lists.delegated, &call.session.asserted) {
+        Some((delegate, true)) => &delegate.identity,
+        Some((delegate, false)) => {
+            return refuse(&format!("the owner has switched {} off", delegate.identity), trace);
+        }
+        None => return refuse(&format!("the asserted caller is no delegate of {wanted}"), trace),
+    };
+    let (shown, asserted) = presentation(call, wanted);
+    let from = request.address("From");
+    // A caller who hides behind an anonymous From (RFC 3323 4.1.1.3) stays hidden.
+    if from.as_ref().and_then(|from| from.uri.host()).is_none_or(|h| h.as_str() != "anonymous.invalid") {
+        let tag = from.as_ref().and_then(|from| from.parameter("tag"));
+        request
+            .set("From", &format!("<{shown}>{}", tag.map(|tag| format!(";tag={tag}")).unwrap_or_default()));
+    }
+    if call.policy.rewrite_asserted_identity {
+        request.set("P-Asserted-Identity", &asserted);
+        // A signature of the native identity would no longer verify, and would reveal it.
+        request.remove("Identity");
+    } else {
+        let privacy = request.rows("Privacy").collect::<Vec<_>>().join(";").to_ascii_lowercase();
+        let others = privacy.split([';', ',']).map(str::trim).filter(|v| !["", "none", "id"].contains(v));
+        request.set("Privacy", &["id"].into_iter().chain(others).collect::<Vec<_>>().join(";"));
+    }
+    // 4.6.7.2.2.3, 4.6.8.2.3
+    let referrers = request.addresses("Referred-By");
+    let consistent = matches!(&referrers[..], [one] if call.policy.plan.resolve(&one.uri).is(wanted));
+    if request.method() == "REFER" && request.has("Referred-By") && !consistent {
+        request.set("Referred-By", &format!("<{shown}>"));
+    }
+    for name in [HEADER, "P-Served-User", "P-Preferred-Identity"] {
+        request.remove(name);
+    }
+    changed(vec![request], &format!("{caller} is a delegate, and calls as {wanted}"), trace)
+}
+
+// 4.5.3.4
+fn serve_identity_d(call: &Call, request: Request, trace: &mut Trace) -> Outcome {
+    let lists = call.user.document.multi_identity.as_ref();
+    let Some(lists) = lists.filter(|lists| !lists.delegated.is_empty()) else {
+        return (Action::Forward(vec![request]), None);
+    };
+    // 4.6.11
+    if let Some(rule) = forwarding_rule(call) {
+        trace.note(
+            Source::MultiIdentity,
+            false,
+            format!("rule {rule} forwards the call, so no delegate rings"),
+        );
+        return (Action::Forward(vec![request]), None);
+    }
+    let mut template = request.clone();
+    template.set(HEADER, &format!("<{}>", request.uri()));
+    template.remove("P-Served-User");
+    if let Some(core) = core(call, &request) {
+        template.set("Route", &format!("<{core}>"));
+    }
+    let mut branches = vec![request];
+    for SwitchedIdentity { identity, activated } in &lists.delegated {
+        let mut branch = template.clone();
+        let obstacle = match () {
+            () if !(lists.active && *activated) => Some("is switched off"),
+            () if branches.len() >= call.policy.max_branches => Some("is beyond the limit of branches"),
+            () if branch.set_uri(identity).is_err() => Some("is not a valid Request-URI"),
+            () => None,
+        };
+        let detail = format!("the delegate {identity} {}", obstacle.unwrap_or("is called too"));
+        trace.note(Source::MultiIdentity, obstacle.is_none(), detail);
+        branches.extend(obstacle.is_none().then_some(branch));
+    }
+    let service = (branches.len() > 1).then_some(Service::MultiIdentity);
+    (Action::Forward(branches), service)
+}
+
+// 4.5.3.5. Not forking again also keeps two users who delegate to each other from looping.
+fn serve_user_b(call: &Call, request: Request, trace: &mut Trace) -> Outcome {
+    let called = additional_identity(call, &request);
+    // 4.5.2: the switch governs incoming calls too.
+    if let Some((shared, false)) = entry(call, |lists| &lists.shared, called.as_slice()) {
+        trace.note(Source::MultiIdentity, true, format!("the user has switched {} off", shared.identity));
+        return (Action::Reject(Rejection::IdentitySwitchedOff), Some(Service::MultiIdentity));
+    }
+    trace.note(
+        Source::MultiIdentity,
+        false,
+        "the request already has Additional-Identity, so it is not forked",
+    );
+    (Action::Forward(vec![request]), None)
+}
+
+fn changed(requests: Vec<Request>, detail: &str, trace: &mut Trace) -> Outcome {
+    trace.note(Source::MultiIdentity, true, detail);
+    (Action::Forward(requests), Some(Service::MultiIdentity))
+}
+
+fn additional_identity(call: &Call, request: &Request) -> Option<Party> {
+    match request.values(HEADER).as_slice() {
+        [value] => Some(call.policy.plan.resolve(&Address::parse(value)?.uri)),
+        _ => None,
+    }
+}
+
+/// The entry that names one of `parties`, and whether it is in force. Of several, one that is
+/// switched off counts.
+fn entry<'a>(
+    call: &Call<'a>,
+    list: fn(&MultiIdentity) -> &Vec<SwitchedIdentity>,
+    parties: &[Party],
+) -> Option<(&'a SwitchedIdentity, bool)> {
+    let lists = call.user.document.multi_identity.as_ref()?;
+    let naming = list(lists).iter().filter(|entry| {
+        let named = call.policy.plan.resolve(&entry.identity);
+        parties.iter().any(|party| party.is(&named))
+    });
+    naming.min_by_key(|entry| entry.activated).map(|entry| (entry, lists.active && entry.activated))
+}
+
+/// The URI for From and the value of P-Asserted-Identity that present one of the served user's
+/// identities. They come from what the operator provisioned, never from the caller's spelling.
+pub(super) fn presentation(call: &Call, identity: &Party) -> (String, String) {
+    let own = || call.user.identities.iter().filter(|own| own.is(identity));
+    let Some(number) = own().find_map(|own| own.identity().e164()) else {
+        let uri = own().next().unwrap_or(identity).uri();
+        return (uri.to_string(), format!("<{uri}>"));
+    };
+    let host = own().find_map(|own| own.uri().host()).map_or(call.policy.domain(), |host| host.as_str());
+    let (sip, tel) =
+        (format!("sip:{}@{host};user=phone", number.as_str()), format!("tel:{}", number.as_str()));
+    let asserted = format!("<{sip}>, <{tel}>");
+    (if identity.uri().is_tel() { tel } else { sip }, asserted)
+}
+
+/// The rule by which the served user forwards this call without ringing.
+fn forwarding_rule<'a>(call: &Call<'a>) -> Option<&'a str> {
+    let diversion = call.user.document.diversion.as_ref()?;
+    let rule = diversion.live_rules().find(|rule| call.test(rule, &diversion.rules, false).holds)?;
+    rule.action.0.as_ref().map(|_| rule.id.as_str())
+}
+
+/// Where a retargeted request goes: the configured core, else the host of the next Route. That
+/// Route's own user part and parameters would resume the services of the old target.
+fn core(call: &Call, request: &Request) -> Option<Uri> {
+    let next = || {
+        let route = request.addresses("Route").into_iter().next()?.uri;
+        let port = route.port().map(|port| format!(":{port}")).unwrap_or_default();
+        let transport = route.parameter("transport").map(|t| format!(";transport={t}")).unwrap_or_default();
+        format!("sip:{}{port}{transport}", route.host()?).parse().ok()
+    };
+    flagged(call.policy.core.clone().or_else(next)?, "lr")
+}
+
+fn flagged(uri: Uri, flag: &str) -> Option<Uri> {
+    if uri.parameter(flag).is_some() { Some(uri) } else { uri.with_parameter(flag).ok() }
+}

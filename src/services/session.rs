@@ -1,0 +1,76 @@
+//! For whom a request is handled, and on which side (TS 24.229 5.7.1.3A, RFC 8498).
+
+use serde::Serialize;
+
+use super::multi_identity;
+use crate::identity::{Party, Plan};
+use crate::message::{Address, Fields, Request};
+
+#[derive(Debug, Clone)]
+pub struct Session {
+    pub case: Case,
+    /// The served user's identities as the request gives them; none if it does not say.
+    pub served: Vec<Party>,
+    /// Every P-Asserted-Identity.
+    pub asserted: Vec<Party>,
+}
+
+/// The side of a call on which a request reaches us.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+pub enum Case {
+    #[serde(rename = "orig")]
+    Originating,
+    #[serde(rename = "term")]
+    Terminating,
+    /// The new leg of a call that the served user diverted.
+    #[serde(rename = "orig-cdiv")]
+    Diverted,
+}
+
+/// A request whose served user cannot be told.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub enum BadRequest {
+    #[error("P-Served-User must hold exactly one address")]
+    ServedUser,
+    #[error("the sescase of P-Served-User must be orig or term")]
+    SessionCase,
+}
+
+impl Session {
+    pub fn of(request: &Request, plan: &Plan) -> Result<Self, BadRequest> {
+        let resolve = |address: &Address| plan.resolve(&address.uri);
+        let asserted: Vec<_> = request.addresses("P-Asserted-Identity").iter().map(resolve).collect();
+        let routed_orig = request
+            .addresses("Route")
+            .first()
+            .is_some_and(|route| route.uri.parameter("orig").is_some() || route.parameter("orig").is_some());
+        let header = match request.values("P-Served-User").as_slice() {
+            [] if routed_orig => {
+                return Ok(Self { case: Case::Originating, served: asserted.clone(), asserted });
+            }
+            [] => {
+                let served = vec![plan.resolve(request.uri())];
+                return Ok(Self { case: Case::Terminating, served, asserted });
+            }
+            [value] => Address::parse(value).ok_or(BadRequest::ServedUser)?,
+            _ => return Err(BadRequest::ServedUser),
+        };
+        let served = resolve(&header);
+        // TS 24.174 A.2.2 sends no sescase, so the served user's place in the request must tell.
+        let is_calling = || {
+            let additional = request.address(multi_identity::HEADER).as_ref().map(resolve);
+            asserted.iter().chain(&additional).any(|caller| caller.is(&served))
+                && !served.is(&plan.resolve(request.uri()))
+        };
+        let case = match header.parameter("sescase").map(str::to_ascii_lowercase).as_deref() {
+            _ if header.parameter("orig-cdiv").is_some() => Case::Diverted,
+            Some("orig-cdiv") => Case::Diverted,
+            Some("orig") => Case::Originating,
+            Some("term") => Case::Terminating,
+            Some(_) => return Err(BadRequest::SessionCase),
+            None if routed_orig || is_calling() => Case::Originating,
+            None => Case::Terminating,
+        };
+        Ok(Self { case, served: vec![served], asserted })
+    }
+}

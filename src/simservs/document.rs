@@ -1,0 +1,136 @@
+//! A whole document, read into types. Reading it is validating it.
+
+use std::collections::HashSet;
+
+use super::capabilities::Capabilities;
+use super::rule::{self, Allow, Forward, Rule};
+use super::{CP, DIVERSION, INCOMING, MULTI_IDENTITY, MultiIdentity, OCP, OIR, OUTGOING, SS, TIR};
+use crate::xcap::Conflict;
+use crate::xcap::schema::{self, Sequence};
+use crate::xml::{self, Document, Node};
+
+/// The services that take part in a decision. The others are only checked.
+#[derive(Debug, Clone, Default)]
+pub struct Simservs {
+    pub incoming: Option<Barring>,
+    pub outgoing: Option<Barring>,
+    pub diversion: Option<Diversion>,
+    pub multi_identity: Option<MultiIdentity>,
+    pub(super) barring_capabilities: Capabilities,
+    pub(super) diversion_capabilities: Capabilities,
+}
+
+/// A service that is a set of rules.
+#[derive(Debug, Clone, PartialEq)]
+pub struct RuleService<A> {
+    pub active: bool,
+    pub rules: Vec<Rule<A>>,
+}
+
+pub type Barring = RuleService<Allow>;
+pub type Diversion = RuleService<Forward>;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Direction {
+    Incoming,
+    Outgoing,
+}
+
+impl Simservs {
+    /// Validates `document`: the schema first, then uniqueness (RFC 4825 8.2.5).
+    pub fn read(document: &Document) -> Result<Self, Conflict> {
+        let root = schema::root(document.root_element(), SS, "simservs")?;
+        let mut simservs = Self::default();
+        let mut children = Sequence::of(root)?;
+        for child in children.by_ref() {
+            if xml::is(child, SS, "extensions") {
+                extensions(child)?;
+                break;
+            }
+            simservs.read_service(child)?;
+        }
+        children.end()?;
+
+        // A rule's id is an xs:ID, so it is unique across all services.
+        let rulesets = xml::elements(root).filter_map(|service| xml::child(service, CP, "ruleset"));
+        schema::unique(rulesets.flat_map(xml::elements), "id", SS)?;
+        let mut seen = HashSet::new();
+        match xml::elements(root).map(xml::local).find(|name| !seen.insert(*name)) {
+            Some(name) => Err(Conflict::Constraint(format!("The service <{name}> appears twice."))),
+            None => Ok(simservs),
+        }
+    }
+
+    pub fn barring(&self, direction: Direction) -> Option<&Barring> {
+        match direction {
+            Direction::Incoming => self.incoming.as_ref(),
+            Direction::Outgoing => self.outgoing.as_ref(),
+        }
+    }
+
+    /// Every barring rule, whether it is switched on or not.
+    pub fn barring_rules(&self) -> impl Iterator<Item = &Rule<Allow>> {
+        self.incoming.iter().chain(&self.outgoing).flat_map(|service| &service.rules)
+    }
+
+    fn read_service(&mut self, node: Node) -> Result<(), Conflict> {
+        let name = xml::local(node);
+        if xml::namespace(node) != SS || !super::is_service(name) {
+            return Err(schema::unexpected(node));
+        }
+        let active = schema::flag(node, "active", true)?;
+        match name {
+            INCOMING => self.incoming = Some(barring(node, active)?),
+            OUTGOING => self.outgoing = Some(barring(node, active)?),
+            DIVERSION => self.diversion = Some(diversion(node, active)?),
+            MULTI_IDENTITY => self.multi_identity = Some(MultiIdentity::read(node, active)?),
+            OIR | TIR => restriction(node)?,
+            "communication-barring-serv-cap" => self.barring_capabilities = Capabilities::read(node)?,
+            "communication-diversion-serv-cap" => self.diversion_capabilities = Capabilities::read(node)?,
+            _ => schema::no_content(node)?,
+        }
+        Ok(())
+    }
+}
+
+impl<A> RuleService<A> {
+    /// The rules that can match: none while the service is off.
+    pub fn live_rules(&self) -> impl Iterator<Item = &Rule<A>> {
+        self.rules.iter().filter(|rule| self.active && !rule.is_deactivated())
+    }
+}
+
+// TS 24.611 4.9.2
+fn barring(node: Node, active: bool) -> Result<Barring, Conflict> {
+    schema::flag(node, super::password::REQUIRED_ATTRIBUTE, false)?;
+    let mut children = Sequence::of(node)?;
+    let rules = rule::read_set(children.optional(CP, "ruleset"))?;
+    children.end()?;
+    Ok(Barring { active, rules })
+}
+
+// TS 24.604 4.9.2
+fn diversion(node: Node, active: bool) -> Result<Diversion, Conflict> {
+    let mut children = Sequence::of(node)?;
+    children.optional(SS, "NoReplyTimer").map(rule::no_reply_timer).transpose()?;
+    let rules = rule::read_set(children.optional(CP, "ruleset"))?;
+    children.end()?;
+    Ok(Diversion { active, rules })
+}
+
+// TS 24.607 4.10, TS 24.608 4.9
+fn restriction(node: Node) -> Result<(), Conflict> {
+    let mut children = Sequence::of(node)?;
+    if let Some(behaviour) = children.optional(SS, "default-behaviour") {
+        let values = ["", "presentation-restricted", "presentation-not-restricted"];
+        let what = "presentation-restricted or presentation-not-restricted";
+        schema::simple(behaviour, what, |text| values.contains(&text).then_some(()))?;
+    }
+    children.end()
+}
+
+fn extensions(node: Node) -> Result<(), Conflict> {
+    let mut children = Sequence::with_attributes(node, &[])?;
+    let ours = children.find(|child| ["", SS, CP, OCP].contains(&xml::namespace(*child)));
+    ours.map_or(Ok(()), |child| Err(schema::unexpected(child)))
+}

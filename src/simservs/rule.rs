@@ -1,0 +1,157 @@
+//! Rules (RFC 4745 13) and the actions of barring and diversion.
+
+use super::{CP, Condition, Flag, OCP, SS};
+use crate::xcap::Conflict;
+use crate::xcap::schema::{self, Sequence};
+use crate::xml::{self, Node, datatypes};
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Rule<A> {
+    pub id: String,
+    pub conditions: Vec<Condition>,
+    pub action: A,
+}
+
+/// What a barring rule does. A missing `allow` counts as false (RFC 4745 10.2).
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Allow(pub bool);
+
+/// Where a diversion rule sends a call, if it has been given a target.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Forward(pub Option<String>);
+
+/// The children of `forward-to`, in order.
+pub(super) const FORWARD_TO: [&str; 7] = [
+    "target",
+    "notify-caller",
+    "reveal-identity-to-caller",
+    "reveal-served-user-identity-to-caller",
+    "notify-served-user",
+    "notify-served-user-on-outbound-call",
+    "reveal-identity-to-target",
+];
+
+/// What the `actions` element of a rule holds.
+#[derive(Default)]
+pub(super) struct Actions {
+    allow: Option<Allow>,
+    forward: Option<Forward>,
+}
+
+impl<A> Rule<A> {
+    pub fn has(&self, flag: Flag) -> bool {
+        self.conditions.contains(&Condition::Flag(flag))
+    }
+
+    pub fn is_deactivated(&self) -> bool {
+        self.has(Flag::Deactivated)
+    }
+
+    /// The conditions other than the switch.
+    pub fn tests(&self) -> impl Iterator<Item = &Condition> {
+        self.conditions.iter().filter(|condition| **condition != Condition::Flag(Flag::Deactivated))
+    }
+}
+
+impl TryFrom<Actions> for Allow {
+    type Error = Conflict;
+
+    fn try_from(actions: Actions) -> Result<Self, Conflict> {
+        match actions.forward {
+            Some(_) => Err(Conflict::Constraint("A barring rule cannot forward calls.".into())),
+            None => Ok(actions.allow.unwrap_or(Self(false))),
+        }
+    }
+}
+
+impl TryFrom<Actions> for Forward {
+    type Error = Conflict;
+
+    fn try_from(actions: Actions) -> Result<Self, Conflict> {
+        match actions.allow {
+            Some(_) => Err(Conflict::Constraint("A forwarding rule cannot bar calls.".into())),
+            None => Ok(actions.forward.unwrap_or(Self(None))),
+        }
+    }
+}
+
+pub(super) fn read_set<A>(ruleset: Option<Node>) -> Result<Vec<Rule<A>>, Conflict>
+where
+    A: TryFrom<Actions, Error = Conflict>,
+{
+    let Some(ruleset) = ruleset else { return Ok(Vec::new()) };
+    let read = |node| match xml::is(node, CP, "rule") {
+        true => read_rule(node),
+        false => Err(schema::unexpected(node)),
+    };
+    Sequence::with_attributes(ruleset, &[])?.map(read).collect()
+}
+
+pub(super) fn no_reply_timer(node: Node) -> Result<(), Conflict> {
+    schema::simple(node, "from 5 to 180 seconds", |text| {
+        (5..=180).contains(&xml::trim(text).parse::<u8>().ok()?).then_some(())
+    })
+}
+
+fn read_rule<A: TryFrom<Actions, Error = Conflict>>(node: Node) -> Result<Rule<A>, Conflict> {
+    let id = xml::trim(schema::required(node, "id")?);
+    if !datatypes::is_ncname(id) {
+        return Err(schema::invalid(node, "needs an id that starts with a letter and has no spaces"));
+    }
+    let mut children = Sequence::with_attributes(node, &["id"])?;
+    let mut part = |name| -> Result<_, Conflict> {
+        let part = children.optional(CP, name).map(|part| Sequence::with_attributes(part, &[]));
+        Ok(part.transpose()?.into_iter().flatten())
+    };
+    let conditions = part("conditions")?.map(Condition::read).collect::<Result<_, _>>()?;
+    let actions = part("actions")?.try_fold(Actions::default(), read_action)?;
+    part("transformations")?.try_for_each(foreign)?;
+    children.end()?;
+    Ok(Rule { id: id.to_owned(), conditions, action: actions.try_into()? })
+}
+
+fn read_action(mut actions: Actions, node: Node) -> Result<Actions, Conflict> {
+    let repeated = match (xml::namespace(node), xml::local(node)) {
+        (SS, "allow") => {
+            let allow = schema::simple(node, "true or false", datatypes::boolean)?;
+            actions.allow.replace(Allow(allow)).is_some()
+        }
+        (SS, "forward-to") => actions.forward.replace(forward_to(node)?).is_some(),
+        // Some operators' handsets keep the timer in the rule.
+        (SS, "NoReplyTimer") => no_reply_timer(node).map(|()| false)?,
+        _ => foreign(node).map(|()| false)?,
+    };
+    match repeated {
+        true => Err(Conflict::Constraint(format!("A rule has <{}> twice.", xml::local(node)))),
+        false => Ok(actions),
+    }
+}
+
+fn forward_to(node: Node) -> Result<Forward, Conflict> {
+    let mut children = Sequence::with_attributes(node, &[])?;
+    let target = children.required(SS, "target")?;
+    let uri = schema::simple(target, "a URI", |text| {
+        datatypes::is_any_uri(text).then(|| xml::trim(text).to_owned())
+    })?;
+    for name in &FORWARD_TO[1..] {
+        let Some(option) = children.optional(SS, name) else { continue };
+        // An empty element stands for the option's default.
+        schema::simple(option, "true or false", |text| {
+            let valid = match name.starts_with("reveal") {
+                true => ["true", "false", "not-reveal-GRUU"].contains(&text),
+                false => datatypes::boolean(text).is_some(),
+            };
+            (valid || text.is_empty()).then_some(())
+        })?;
+    }
+    children.end()?;
+    Ok(Forward(Some(uri).filter(|uri| !uri.is_empty())))
+}
+
+/// Accepts an element of a namespace that we do not know (RFC 4825 5.8).
+pub(super) fn foreign(node: Node) -> Result<(), Conflict> {
+    match xml::namespace(node) {
+        "" | SS | CP | OCP | super::OPERATOR => Err(schema::unexpected(node)),
+        _ => Ok(()),
+    }
+}
