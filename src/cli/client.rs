@@ -1,0 +1,187 @@
+//! How commands reach the operator API: the embedded store admits only one process.
+
+use std::net::{Ipv4Addr, Ipv6Addr};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use http_body_util::{BodyExt, Full};
+use hyper::body::Bytes;
+use hyper::{Request, Uri, header};
+use hyper_util::rt::TokioIo;
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::crypto::WebPkiSupportedAlgorithms;
+use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
+use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::TcpStream;
+
+use super::Failure;
+use crate::config::Config;
+use crate::http::{provider, read_certificates};
+use crate::secret::{Scope, Secret, Tokens};
+
+#[derive(clap::Args)]
+pub struct Connection {
+    /// The server's operator listener, if it is not the configured one; the token is then taken
+    /// from SIMSERVD_TOKEN
+    #[arg(long)]
+    url: Option<Uri>,
+}
+
+pub struct Client {
+    base: Uri,
+    token: String,
+    /// The configured server's own certificate file. It need not name the loopback address.
+    pinned: Option<PathBuf>,
+}
+
+impl Client {
+    pub fn new(config: &Config, connection: &Connection, scope: Scope) -> Result<Self, Failure> {
+        let token = match std::env::var("SIMSERVD_TOKEN") {
+            Ok(token) if !token.trim().is_empty() => token.trim().to_owned(),
+            _ => {
+                let path = config.secret_file();
+                let missing = || {
+                    format!(
+                        "there is no secret at {}; give the server's --config, or --url and SIMSERVD_TOKEN",
+                        path.display()
+                    )
+                };
+                Tokens::new(&Secret::load(&path)?.ok_or_else(missing)?)?.mint(
+                    "cli",
+                    &[scope],
+                    Duration::from_secs(60),
+                )?
+            }
+        };
+        if let Some(url) = &connection.url {
+            return Ok(Self { base: url.clone(), token, pinned: None });
+        }
+        let mut address = config.admin.listen;
+        if address.ip().is_unspecified() {
+            address.set_ip(if address.is_ipv4() {
+                Ipv4Addr::LOCALHOST.into()
+            } else {
+                Ipv6Addr::LOCALHOST.into()
+            });
+        }
+        let pinned = config.admin.tls.as_ref().map(|tls| tls.certificate.clone());
+        Ok(Self {
+            base: format!("{}://{address}", if pinned.is_some() { "https" } else { "http" }).parse()?,
+            token,
+            pinned,
+        })
+    }
+
+    /// POSTs to a route under `/api/v1`. Any answer but success is a failure, with its detail.
+    pub async fn post(&self, route: &str, media_type: &str, body: Vec<u8>) -> Result<Bytes, Failure> {
+        let authority = self.base.authority().ok_or("the URL must be like http://127.0.0.1:8081")?;
+        let request = Request::post(format!(
+            "{}/api/v1{route}",
+            self.base.path().trim_end_matches('/').trim_end_matches("/api/v1")
+        ))
+        .header(header::HOST, authority.as_str())
+        .header(header::AUTHORIZATION, format!("Bearer {}", self.token))
+        .header(header::CONTENT_TYPE, media_type)
+        .body(Full::from(body))?;
+        let exchange =
+            tokio::time::timeout(TIMEOUT, self.send(request)).await.unwrap_or_else(|late| Err(late.into()));
+        let (status, body) = exchange
+            .map_err(|error| format!("cannot reach the server at {}: {error}; is it running?", self.base))?;
+        if status.is_success() {
+            return Ok(body);
+        }
+        let problem: serde_json::Value = serde_json::from_slice(&body).unwrap_or_default();
+        Err(problem["detail"]
+            .as_str()
+            .map_or_else(|| format!("{} answered {status}", self.base), String::from)
+            .into())
+    }
+
+    async fn send(&self, request: Request<Full<Bytes>>) -> Result<(hyper::StatusCode, Bytes), Failure> {
+        let secure = self.base.scheme_str() == Some("https");
+        let host = self.base.host().unwrap_or_default().trim_matches(['[', ']']);
+        let stream =
+            TcpStream::connect((host, self.base.port_u16().unwrap_or(if secure { 443 } else { 80 }))).await?;
+        if !secure {
+            return exchange(stream, request).await;
+        }
+        let connector = tokio_rustls::TlsConnector::from(Arc::new(self.tls()?));
+        exchange(connector.connect(ServerName::try_from(host.to_owned())?, stream).await?, request).await
+    }
+
+    fn tls(&self) -> Result<ClientConfig, Failure> {
+        let builder =
+            ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions()?;
+        let builder = if let Some(path) = &self.pinned {
+            let algorithms = provider().signature_verification_algorithms;
+            builder.dangerous().with_custom_certificate_verifier(Arc::new(Pinned {
+                chain: read_certificates(path)?,
+                algorithms,
+            }))
+        } else {
+            let mut roots = RootCertStore::empty();
+            roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+            builder.with_root_certificates(roots)
+        };
+        Ok(builder.with_no_client_auth())
+    }
+}
+
+async fn exchange<S>(stream: S, request: Request<Full<Bytes>>) -> Result<(hyper::StatusCode, Bytes), Failure>
+where
+    S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
+{
+    let (mut sender, connection) = hyper::client::conn::http1::handshake(TokioIo::new(stream)).await?;
+    tokio::spawn(connection);
+    let response = sender.send_request(request).await?;
+    Ok((response.status(), response.into_body().collect().await?.to_bytes()))
+}
+
+/// Accepts exactly one certificate, from a server that proves it has the key.
+#[derive(Debug)]
+struct Pinned {
+    chain: Vec<CertificateDer<'static>>,
+    algorithms: WebPkiSupportedAlgorithms,
+}
+
+impl ServerCertVerifier for Pinned {
+    fn verify_server_cert(
+        &self,
+        presented: &CertificateDer,
+        _: &[CertificateDer],
+        _: &ServerName,
+        _: &[u8],
+        _: UnixTime,
+    ) -> Result<ServerCertVerified, rustls::Error> {
+        match self.chain.first() == Some(presented) {
+            true => Ok(ServerCertVerified::assertion()),
+            false => Err(CertificateError::UnknownIssuer.into()),
+        }
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        rustls::crypto::verify_tls12_signature(message, certificate, signature, &self.algorithms)
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        rustls::crypto::verify_tls13_signature(message, certificate, signature, &self.algorithms)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.algorithms.supported_schemes()
+    }
+}
+
+const TIMEOUT: Duration = Duration::from_secs(30);

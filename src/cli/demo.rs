@@ -1,0 +1,74 @@
+//! `simservd demo`: sample subscribers, and commands that work as pasted.
+
+use std::net::{SocketAddr, TcpListener};
+use std::time::Duration;
+
+use serde_json::json;
+
+use super::{Failure, print};
+use crate::config::Config;
+use crate::secret::Scope;
+use crate::xcap::Preconditions;
+use crate::{Server, logging};
+
+pub async fn run(settings: Config) -> Result<(), Failure> {
+    // The printed commands depend on every other setting, and no real store may be touched.
+    let directory = tempfile::Builder::new().prefix("simservd-demo-").tempdir()?;
+    let mut config = Config::default();
+    config.store.path = directory.path().into();
+    config.ut.listen = if_free(settings.ut.listen);
+    config.admin.listen = if_free(settings.admin.listen);
+    logging::start(&settings.log);
+
+    let server = Server::bind(&config).await?;
+    for (id, spec) in samples() {
+        server
+            .subscribers
+            .provision(&id.parse()?, &serde_json::from_value(spec)?, &Preconditions::default(), true)
+            .await?;
+    }
+    let token =
+        server.tokens.mint("demo", &[Scope::Provision, Scope::Evaluate], Duration::from_secs(24 * 3600))?;
+    print(
+        &include_str!("demo.txt")
+            .replace("{ut}", &server.ut_address().to_string())
+            .replace("{admin}", &server.admin_address().to_string())
+            .replace("{token}", &token),
+    )?;
+    server.run().await;
+    Ok(())
+}
+
+/// `address`, or any port of its host if that one is taken.
+fn if_free(address: SocketAddr) -> SocketAddr {
+    if TcpListener::bind(address).is_ok() { address } else { SocketAddr::new(address.ip(), 0) }
+}
+
+fn samples() -> [(&'static str, serde_json::Value); 3] {
+    let identities = |number: &str| [format!("sip:{number}@ims.example.net"), format!("tel:{number}")];
+    [
+        (
+            "alice",
+            json!({
+                "identities": identities("+15550100001"),
+                "ut": { "username": "alice", "password": "alice-demo" },
+                "multi_identity": { "shared": [{ "identity": "tel:+15550100900" }] },
+            }),
+        ),
+        (
+            "bob",
+            json!({
+                "identities": identities("+15550100002"),
+                "ut": { "username": "bob", "password": "bob-demo" },
+                "barring": { "control": "password", "password": "1234" },
+            }),
+        ),
+        (
+            "helpdesk",
+            json!({
+                "identities": identities("+15550100900"),
+                "multi_identity": { "delegated": [{ "identity": "tel:+15550100001" }] },
+            }),
+        ),
+    ]
+}

@@ -1,0 +1,102 @@
+//! `simservd explain`: a decision in words.
+
+use std::fmt;
+use std::io::Read;
+use std::path::PathBuf;
+
+use jiff::Timestamp;
+use serde::Deserialize;
+
+use super::client::{Client, Connection};
+use super::{Failure, print};
+use crate::config::Config;
+use crate::identity::Plmn;
+use crate::secret::Scope;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The SIP request; - reads standard input
+    file: PathBuf,
+    /// Judge it at this time, such as 2030-01-31T22:00:00Z
+    #[arg(long, value_name = "TIME")]
+    at: Option<Timestamp>,
+    /// Put the served user in this network, such as 208-01
+    #[arg(long, value_name = "MCC-MNC")]
+    visited: Option<Plmn>,
+    /// Print the decision as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+/// The members of the API's answer that are shown. A newer server may send more.
+#[derive(Deserialize)]
+struct Decision {
+    status: Option<u16>,
+    reason: Option<String>,
+    warning: Option<String>,
+    service: Option<String>,
+    served_user: Option<String>,
+    case: Option<String>,
+    requests: Vec<String>,
+    trace: Vec<Step>,
+}
+
+#[derive(Deserialize)]
+struct Step {
+    source: String,
+    ruleset: Option<String>,
+    rule: Option<String>,
+    matched: bool,
+    detail: String,
+}
+
+pub async fn run(config: &Config, arguments: &Arguments) -> Result<(), Failure> {
+    let Arguments { file, at, visited, .. } = arguments;
+    let mut request = Vec::new();
+    let read = match file.to_str() {
+        Some("-") => std::io::stdin().read_to_end(&mut request),
+        _ => std::fs::File::open(file).and_then(|mut file| file.read_to_end(&mut request)),
+    };
+    read.map_err(|error| format!("cannot read {}: {error}", file.display()))?;
+    let query = [at.map(|at| format!("at={at}")), visited.map(|network| format!("visited={network}"))];
+    let route = format!("/evaluate?{}", query.into_iter().flatten().collect::<Vec<_>>().join("&"));
+    let answer = Client::new(config, &arguments.connection, Scope::Evaluate)?
+        .post(&route, "message/sip", request)
+        .await?;
+    if arguments.json {
+        return print(&format!("{}\n", String::from_utf8_lossy(&answer)));
+    }
+    // Rules and requests are other people's text, and must not drive the terminal.
+    let text = serde_json::from_slice::<Decision>(&answer)?.to_string();
+    print(&text.replace(|c: char| c.is_control() && c != '\n' && c != '\t', "\u{fffd}"))
+}
+
+impl fmt::Display for Decision {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let service = self.service.as_ref().map(|service| format!(" ({service})")).unwrap_or_default();
+        match (self.status, self.requests.len()) {
+            (Some(status), _) => {
+                writeln!(f, "Rejected with {status} {}{service}", self.reason.as_deref().unwrap_or_default())?
+            }
+            (None, 1) => writeln!(f, "Forwarded{service}")?,
+            (None, branches) => writeln!(f, "Forwarded on {branches} branches{service}")?,
+        }
+        if let Some(warning) = &self.warning {
+            writeln!(f, "Warning: {warning}")?;
+        }
+        if let (Some(user), Some(case)) = (&self.served_user, &self.case) {
+            writeln!(f, "Served user: {user} ({case})")?;
+        }
+        writeln!(f)?;
+        for Step { source, ruleset, rule, matched, detail } in &self.trace {
+            let names: Vec<_> =
+                [Some(source), ruleset.as_ref(), rule.as_ref()].into_iter().flatten().cloned().collect();
+            writeln!(f, "  {} {}: {detail}", if *matched { '*' } else { '-' }, names.join(" "))?;
+        }
+        self.requests
+            .iter()
+            .try_for_each(|request| writeln!(f, "\n{}", request.replace("\r\n", "\n").trim_end()))
+    }
+}

@@ -1,0 +1,158 @@
+//! Reads the settings from a file and the environment, and checks them.
+
+use std::ops::RangeInclusive;
+use std::path::Path;
+use std::str::FromStr;
+
+use toml::{Table, Value};
+
+use super::Config;
+use crate::xml::encoding;
+
+/// What is wrong with the settings, and where.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct ConfigError(String);
+
+impl Config {
+    /// Reads `file`, if there is one, then the `SIMSERVD_SECTION__KEY` variables.
+    ///
+    /// Relative paths in the file start from the file's own directory.
+    pub fn load(file: Option<&Path>) -> Result<Self, ConfigError> {
+        let mut table = Table::new();
+        if let Some(path) = file {
+            let in_file =
+                |problem: &dyn std::fmt::Display| ConfigError(format!("{}: {problem}", path.display()));
+            let bytes = std::fs::read(path).map_err(|error| in_file(&error))?;
+            let text = encoding::decode_text(&bytes, None)
+                .or_else(|_| encoding::decode_text(&bytes, Some("latin1")));
+            table = text.map_err(|error| in_file(&error))?.parse().map_err(|error| in_file(&error))?;
+            anchor_paths(&mut table, path.parent().unwrap_or(Path::new("")));
+        }
+        let mut overridden = Vec::new();
+        for (name, value) in std::env::vars_os() {
+            let name = name.to_string_lossy();
+            let key =
+                name.strip_prefix("SIMSERVD_").filter(|key| key.contains("__") || *key == "SECRET_FILE");
+            if let Some(key) = key.map(|key| key.to_ascii_lowercase().replace("__", ".")) {
+                set(&mut table, &key, from_environment(&value.to_string_lossy()));
+                overridden.push((key, name.into_owned()));
+            }
+        }
+        Self::from_table(table).map_err(|(key, problem)| {
+            let variable =
+                overridden.iter().find(|(set, _)| set.starts_with(&key)).map(|(_, name)| name.clone());
+            let source =
+                variable.or(file.map(|path| path.display().to_string())).unwrap_or("configuration".into());
+            ConfigError(format!("{source}: {key}: {problem}"))
+        })
+    }
+
+    fn from_table(table: Table) -> Result<Self, (String, String)> {
+        let config: Self = serde_path_to_error::deserialize(Value::Table(table))
+            .map_err(|error| (error.path().to_string(), error.inner().message().to_owned()))?;
+        config.check().map_err(|(key, problem)| (key.to_owned(), problem))?;
+        Ok(config)
+    }
+
+    fn check(&self) -> Result<(), (&'static str, String)> {
+        let (ut, limits) = (&self.ut, &self.limits);
+        let is_digits = |number: &String| !number.is_empty() && number.bytes().all(|b| b.is_ascii_digit());
+        // Handsets split a challenge at commas, and some drop its spaces.
+        let is_realm = |realm: &String| {
+            !realm.is_empty() && realm.chars().all(|c| c.is_ascii_graphic() && !",\"\\".contains(c))
+        };
+        let has_gateway = ut.msisdn_header.is_some() || ut.imsi_header.is_some();
+        let requirements = [
+            ("network.home_domains", !self.network.home_domains.is_empty(), "at least one is needed"),
+            ("network.home_networks", !self.network.home_networks.is_empty(), "at least one is needed"),
+            (
+                "network.emergency_numbers",
+                self.network.emergency_numbers.iter().all(is_digits),
+                "each is only digits",
+            ),
+            ("store.postgres", self.store.postgres.is_none(), "this release has only the embedded store"),
+            ("ut.roots", !ut.roots.is_empty(), "at least one is needed"),
+            ("ut.realm", ut.realm.iter().all(is_realm), "a realm is ASCII without spaces, commas or quotes"),
+            (
+                "ut.trusted_proxies",
+                !has_gateway || !ut.trusted_proxies.is_empty(),
+                "a gateway's header counts only from these, so name the gateway",
+            ),
+            (
+                "admin.listen",
+                self.admin.listen != ut.listen || ut.listen.port() == 0,
+                "it is the same as ut.listen",
+            ),
+            ("sip.core", self.sip.core.iter().all(|core| core.host().is_some()), "it must be a SIP URI"),
+            (
+                "log.level",
+                crate::logging::is_filter(&self.log.level),
+                "expected error, warn, info, debug or trace",
+            ),
+        ];
+        if let Some((key, _, problem)) = requirements.iter().find(|(_, met, _)| !met) {
+            return Err((key, (*problem).to_owned()));
+        }
+        let ranges: [(_, u64, RangeInclusive<u64>, _); 13] = [
+            ("store.cache_megabytes", self.store.cache_megabytes.into(), 1..=1 << 20, ""),
+            ("ut.nonce_lifetime", ut.nonce_lifetime.0.as_secs(), 1..=86_400, " seconds"),
+            ("ut.login_attempts", ut.login_attempts.into(), 1..=255, ""),
+            ("ut.login_pause", ut.login_pause.0.as_secs(), 1..=86_400, " seconds"),
+            ("mcid.bye_hold", self.mcid.bye_hold.0.as_secs(), 0..=120, " seconds"),
+            ("mcid.identity_timeout", self.mcid.identity_timeout.0.as_secs(), 4..=15, " seconds"),
+            ("limits.document_bytes", limits.document_bytes as u64, 8192..=64 << 20, ""),
+            ("limits.xml_depth", limits.xml_depth as u64, 8..=128, ""),
+            ("limits.request_target_bytes", limits.request_target_bytes as u64, 512..=65_000, ""),
+            ("limits.sip_message_bytes", limits.sip_message_bytes as u64, 2048..=1 << 20, ""),
+            ("limits.fork_branches", limits.fork_branches as u64, 1..=256, ""),
+            ("limits.identities", limits.identities as u64, 1..=10_000, ""),
+            ("limits.list_documents", limits.list_documents as u64, 0..=1000, ""),
+        ];
+        let outside = ranges.into_iter().find(|(_, value, range, _)| !range.contains(value));
+        outside.map_or(Ok(()), |(key, _, range, unit)| {
+            Err((key, format!("it must be from {} to {}{unit}", range.start(), range.end())))
+        })
+    }
+}
+
+/// Reads the text of a configuration file. The environment plays no part.
+impl FromStr for Config {
+    type Err = ConfigError;
+
+    fn from_str(text: &str) -> Result<Self, ConfigError> {
+        let table = text.parse().map_err(|error: toml::de::Error| ConfigError(error.to_string()))?;
+        Self::from_table(table).map_err(|(key, problem)| ConfigError(format!("{key}: {problem}")))
+    }
+}
+
+fn anchor_paths(table: &mut Table, directory: &Path) {
+    for (key, value) in table {
+        match (key.as_str(), value) {
+            (_, Value::Table(inner)) => anchor_paths(inner, directory),
+            ("secret_file" | "path" | "certificate" | "key", Value::String(path)) => {
+                *path = directory.join(&*path).to_string_lossy().into_owned();
+            }
+            _ => {}
+        }
+    }
+}
+
+/// Arrays, numbers, booleans and quoted strings are read as TOML, and anything else as it stands.
+fn from_environment(text: &str) -> Value {
+    match text.parse() {
+        Ok(value @ (Value::Array(_) | Value::Boolean(_) | Value::Integer(_) | Value::String(_))) => value,
+        _ => Value::String(text.to_owned()),
+    }
+}
+
+fn set(table: &mut Table, key: &str, value: Value) {
+    match key.split_once('.') {
+        None => drop(table.insert(key.to_owned(), value)),
+        Some((section, rest)) => {
+            if let Value::Table(inner) = table.entry(section).or_insert_with(|| Table::new().into()) {
+                set(inner, rest, value);
+            }
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! The settings: a TOML file, and environment variables that override it.
+
+mod load;
+mod sections;
+mod values;
+
+use std::path::PathBuf;
+
+use serde::Deserialize;
+
+pub use load::ConfigError;
+pub use sections::{DigestAlgorithm, DigestQop, Log, LogFormat, Tls, Ut};
+pub use values::parse_duration;
+
+use crate::identity::{Domain, Plan, Uri};
+use crate::services::{Policy, XcapNames};
+use crate::subscribers::Quotas;
+use crate::xml;
+
+/// The settings of a server. `docs/configuration.md` lists the keys.
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    secret_file: Option<PathBuf>,
+    pub(crate) network: sections::Network,
+    pub(crate) store: sections::Store,
+    pub(crate) ut: Ut,
+    pub(crate) admin: sections::Admin,
+    pub(crate) sip: sections::Sip,
+    barring: sections::Barring,
+    multi_identity: sections::MultiIdentity,
+    mcid: sections::Mcid,
+    call_log: sections::CallLog,
+    pub(crate) limits: sections::Limits,
+    pub(crate) log: Log,
+}
+
+impl Config {
+    pub(crate) fn secret_file(&self) -> PathBuf {
+        self.secret_file.clone().unwrap_or_else(|| self.store.path.join("secret"))
+    }
+
+    pub(crate) fn quotas(&self) -> Quotas {
+        let limits = &self.limits;
+        Quotas {
+            xml: xml::Limits { bytes: limits.document_bytes, depth: limits.xml_depth },
+            identities: limits.identities,
+            lists: limits.list_documents,
+        }
+    }
+
+    pub(crate) fn policy(&self) -> Policy {
+        let network = &self.network;
+        let plan = Plan {
+            home_domains: network.home_domains.to_vec(),
+            home_country: network.home_country,
+            home_networks: network.home_networks.to_vec(),
+            emergency_numbers: network.emergency_numbers.to_vec(),
+        };
+        // TS 23.003 13.9, 13.10
+        let ims_domains = plan.home_networks.iter().map(|network| network.ims_domain());
+        let domains: Vec<_> = plan.home_domains.iter().map(Domain::to_string).chain(ims_domains).collect();
+        let factories =
+            domains.iter().filter_map(|domain| format!("sip:mmtel@conf-factory.{domain}").parse().ok());
+        let factories: Vec<Uri> =
+            factories.chain(self.multi_identity.conference_factories.to_vec()).collect();
+        let public = domains
+            .iter()
+            .filter_map(|domain| domain.replace(".3gppnetwork.", ".pub.3gppnetwork.").parse().ok());
+        let mut roots: Vec<_> = self.ut.roots.iter().map(|root| root.as_str().to_owned()).collect();
+        roots.sort_by_key(|root| std::cmp::Reverse(root.len()));
+
+        let chosen = |options: &[(&'static str, bool)]| {
+            options.iter().filter(|(_, on)| *on).map(|(name, _)| *name).collect()
+        };
+        let barring = &self.barring;
+        Policy {
+            psap_identities: barring.psap_identities.iter().map(|uri| plan.resolve(uri)).collect(),
+            incoming_headers: chosen(&[
+                ("From", barring.match_from),
+                ("Referred-By", barring.match_referred_by),
+            ]),
+            outgoing_headers: chosen(&[("To", barring.match_to)]),
+            rewrite_asserted_identity: self.multi_identity.rewrite_asserted_identity,
+            conference_factories: factories.iter().map(|uri| plan.resolve(uri)).collect(),
+            max_branches: self.limits.fork_branches,
+            core: self.sip.core.clone(),
+            sip_address: self.sip.listen,
+            sip_names: self.sip.names.to_vec(),
+            xcap: XcapNames {
+                domains: public.chain(self.ut.hosts.to_vec()).collect(),
+                address: self.ut.listen,
+                roots,
+            },
+            plan,
+        }
+    }
+}

@@ -1,0 +1,241 @@
+//! The tables of the configuration file, with their defaults.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+
+use serde::Deserialize;
+
+use super::values::{Header, List, Networks, Root, Seconds};
+use crate::identity::{Country, Domain, Plmn, Uri};
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Network {
+    pub home_domains: List<Domain>,
+    pub home_country: Country,
+    pub home_networks: List<Plmn>,
+    pub emergency_numbers: List<String>,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Store {
+    pub path: PathBuf,
+    pub cache_megabytes: u32,
+    pub postgres: Option<String>,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Ut {
+    pub listen: SocketAddr,
+    pub tls: Option<Tls>,
+    pub roots: List<Root>,
+    pub hosts: List<Domain>,
+    pub strict: bool,
+    pub trusted_proxies: Networks,
+    pub asserted_identity: bool,
+    pub msisdn_header: Option<Header>,
+    pub imsi_header: Option<Header>,
+    pub realm: Option<String>,
+    pub digest_algorithm: DigestAlgorithm,
+    pub digest_qop: DigestQop,
+    pub nonce_lifetime: Seconds,
+    pub login_attempts: u8,
+    pub login_pause: Seconds,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Tls {
+    pub certificate: PathBuf,
+    pub key: PathBuf,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
+pub enum DigestAlgorithm {
+    #[serde(rename = "MD5", alias = "md5")]
+    Md5,
+    #[serde(rename = "SHA-256", alias = "sha-256")]
+    Sha256,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum DigestQop {
+    Auth,
+    AuthInt,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Admin {
+    pub listen: SocketAddr,
+    pub tls: Option<Tls>,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Sip {
+    pub enabled: bool,
+    pub listen: SocketAddr,
+    pub names: List<Domain>,
+    pub trusted_peers: Networks,
+    pub core: Option<Uri>,
+}
+
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Barring {
+    pub psap_identities: List<Uri>,
+    pub match_from: bool,
+    pub match_referred_by: bool,
+    pub match_to: bool,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct MultiIdentity {
+    pub rewrite_asserted_identity: bool,
+    pub conference_factories: List<Uri>,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Mcid {
+    pub bye_hold: Seconds,
+    pub identity_timeout: Seconds,
+    pub request_missing_identity: bool,
+    pub service_uri: Option<Uri>,
+}
+
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct CallLog {
+    pub callback_networks: Networks,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Limits {
+    pub document_bytes: usize,
+    pub xml_depth: usize,
+    pub request_target_bytes: usize,
+    pub sip_message_bytes: usize,
+    pub fork_branches: usize,
+    pub identities: usize,
+    pub list_documents: usize,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Log {
+    pub format: LogFormat,
+    pub level: String,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LogFormat {
+    Text,
+    Json,
+}
+
+impl Default for Network {
+    fn default() -> Self {
+        Self {
+            home_domains: List::of("ims.example.net"),
+            home_country: "US".parse().expect("the number database has the United States"),
+            home_networks: List::of("001-01"),
+            emergency_numbers: List::of("112, 911"),
+        }
+    }
+}
+
+impl Default for Store {
+    fn default() -> Self {
+        Self { path: "data".into(), cache_megabytes: 128, postgres: None }
+    }
+}
+
+impl Default for Ut {
+    fn default() -> Self {
+        Self {
+            listen: loopback(8080),
+            tls: None,
+            roots: List::of("/"),
+            hosts: List::default(),
+            strict: false,
+            trusted_proxies: Networks::default(),
+            asserted_identity: true,
+            msisdn_header: None,
+            imsi_header: None,
+            realm: None,
+            digest_algorithm: DigestAlgorithm::Md5,
+            digest_qop: DigestQop::Auth,
+            nonce_lifetime: Seconds::new(300),
+            login_attempts: 10,
+            login_pause: Seconds::new(60),
+        }
+    }
+}
+
+impl Default for Admin {
+    fn default() -> Self {
+        Self { listen: loopback(8081), tls: None }
+    }
+}
+
+impl Default for Sip {
+    fn default() -> Self {
+        Self {
+            enabled: true,
+            listen: loopback(5060),
+            names: List::default(),
+            trusted_peers: List::of("127.0.0.0/8, ::1/128"),
+            core: None,
+        }
+    }
+}
+
+impl Default for MultiIdentity {
+    fn default() -> Self {
+        Self { rewrite_asserted_identity: true, conference_factories: List::default() }
+    }
+}
+
+impl Default for Mcid {
+    fn default() -> Self {
+        Self {
+            bye_hold: Seconds::new(20),
+            identity_timeout: Seconds::new(8),
+            request_missing_identity: false,
+            service_uri: None,
+        }
+    }
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        let xml = crate::xml::Limits::default();
+        Self {
+            document_bytes: xml.bytes,
+            xml_depth: xml.depth,
+            request_target_bytes: 8 << 10,
+            sip_message_bytes: 64 << 10,
+            fork_branches: 32,
+            identities: 100,
+            list_documents: 32,
+        }
+    }
+}
+
+impl Default for Log {
+    fn default() -> Self {
+        Self { format: LogFormat::Text, level: "info".into() }
+    }
+}
+
+fn loopback(port: u16) -> SocketAddr {
+    (Ipv4Addr::LOCALHOST, port).into()
+}

@@ -1,0 +1,141 @@
+//! The kinds of value that settings have.
+
+use std::fmt::Display;
+use std::net::IpAddr;
+use std::ops::Deref;
+use std::str::FromStr;
+use std::time::Duration;
+
+use hyper::header::HeaderName;
+use ipnet::IpNet;
+use jiff::{Span, SpanRelativeTo};
+use serde::de::Error as _;
+use serde::{Deserialize, Deserializer};
+
+/// An array of strings, or one string with commas, which is handier in the environment.
+#[derive(Debug, Clone)]
+pub struct List<T>(Vec<T>);
+
+pub type Networks = List<Network>;
+
+/// A CIDR, or one address.
+#[derive(Debug, Clone, Copy)]
+pub struct Network(IpNet);
+
+/// The path of an XCAP root, with a slash at each end.
+#[derive(Debug, Clone)]
+pub struct Root(String);
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Header(pub HeaderName);
+
+/// A length of time, such as `20s` or `12h`.
+#[derive(Debug, Clone, Copy)]
+pub struct Seconds(pub Duration);
+
+/// Reads `90s`, `12h`, `1h 30m`, `7d` or a number of seconds.
+pub fn parse_duration(text: &str) -> Result<Duration, String> {
+    let span = || text.parse::<Span>().ok()?.to_duration(SpanRelativeTo::days_are_24_hours()).ok();
+    let duration = text.parse().ok().map(Duration::from_secs).or_else(|| span()?.try_into().ok());
+    duration.ok_or_else(|| format!("{text:?} is not a length of time such as 20s, 12h or 7d"))
+}
+
+impl<T: FromStr> List<T> {
+    /// For defaults.
+    pub(super) fn of(items: &'static str) -> Self {
+        Self(items.split(", ").filter_map(|item| item.parse().ok()).collect())
+    }
+}
+
+impl<T> Default for List<T> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<T> Deref for List<T> {
+    type Target = [T];
+
+    fn deref(&self) -> &[T] {
+        &self.0
+    }
+}
+
+impl<'de, T: FromStr<Err: Display>> Deserialize<'de> for List<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let parse = |item: &str| item.trim().parse().map_err(D::Error::custom);
+        let not_strings = || D::Error::custom("expected an array of strings, each in quotes");
+        let items: Result<_, _> = match toml::Value::deserialize(deserializer)? {
+            toml::Value::String(text) => {
+                text.split(',').filter(|item| !item.trim().is_empty()).map(parse).collect()
+            }
+            toml::Value::Array(items) => {
+                items.iter().map(|item| parse(item.as_str().ok_or_else(not_strings)?)).collect()
+            }
+            _ => Err(not_strings()),
+        };
+        items.map(Self)
+    }
+}
+
+impl Networks {
+    /// An IPv4 peer counts as one even when it reaches an IPv6 socket.
+    pub fn include(&self, address: IpAddr) -> bool {
+        self.iter().any(|Network(net)| net.contains(&address.to_canonical()) || net.contains(&address))
+    }
+}
+
+impl FromStr for Network {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let single = || text.parse::<IpAddr>().map(|address| address.to_canonical().into());
+        let network = text.parse().or_else(|_| single());
+        network.map(Self).map_err(|_| format!("{text:?} is not a network such as 192.0.2.0/24"))
+    }
+}
+
+impl Root {
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl FromStr for Root {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text.trim_matches('/') {
+            "" => Ok(Self("/".into())),
+            path if path.contains("//")
+                || path.contains(|c: char| !c.is_ascii_graphic() || "?#\"<>".contains(c)) =>
+            {
+                Err(format!("{text:?} is not a path such as /xcap"))
+            }
+            path => Ok(Self(format!("/{path}/"))),
+        }
+    }
+}
+
+impl TryFrom<String> for Header {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse().map(Self).map_err(|_| format!("{text:?} is not the name of an HTTP header"))
+    }
+}
+
+impl Seconds {
+    pub(super) const fn new(seconds: u64) -> Self {
+        Self(Duration::from_secs(seconds))
+    }
+}
+
+impl<'de> Deserialize<'de> for Seconds {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let value = toml::Value::deserialize(deserializer)?;
+        let text = value.as_str().map_or_else(|| value.to_string(), String::from);
+        parse_duration(&text).map(Self).map_err(D::Error::custom)
+    }
+}

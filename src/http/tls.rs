@@ -1,0 +1,84 @@
+//! A server certificate that can be replaced while the server runs.
+
+use std::fmt::Display;
+use std::path::Path;
+use std::sync::{Arc, PoisonError, RwLock};
+
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::server::{ClientHello, ResolvesServerCert};
+use rustls::sign::CertifiedKey;
+use tokio_rustls::TlsAcceptor;
+
+use crate::config::Tls;
+
+#[derive(Debug)]
+pub struct Certificate {
+    files: Tls,
+    current: RwLock<Arc<CertifiedKey>>,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct TlsError(String);
+
+impl Certificate {
+    pub fn load(files: &Tls) -> Result<Arc<Self>, TlsError> {
+        Ok(Arc::new(Self { current: RwLock::new(read_pair(files)?), files: files.clone() }))
+    }
+
+    /// Reads the files again. If they are bad, the old certificate stays.
+    pub fn reload(&self) -> Result<(), TlsError> {
+        let pair = read_pair(&self.files)?;
+        *self.current.write().unwrap_or_else(PoisonError::into_inner) = pair;
+        Ok(())
+    }
+
+    pub fn acceptor(self: &Arc<Self>) -> TlsAcceptor {
+        let mut config = rustls::ServerConfig::builder_with_provider(provider())
+            .with_safe_default_protocol_versions()
+            .expect("the default provider has cipher suites for the default versions")
+            .with_no_client_auth()
+            .with_cert_resolver(self.clone());
+        config.alpn_protocols = vec![b"http/1.1".to_vec(), b"http/1.0".to_vec()];
+        Arc::new(config).into()
+    }
+}
+
+impl ResolvesServerCert for Certificate {
+    fn resolve(&self, _: ClientHello) -> Option<Arc<CertifiedKey>> {
+        Some(self.current.read().unwrap_or_else(PoisonError::into_inner).clone())
+    }
+}
+
+/// The cryptography behind TLS.
+pub fn provider() -> Arc<rustls::crypto::CryptoProvider> {
+    Arc::new(rustls::crypto::aws_lc_rs::default_provider())
+}
+
+/// The certificates in a PEM file; at least one.
+pub fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, TlsError> {
+    let chain = CertificateDer::pem_file_iter(path).and_then(Iterator::collect::<Result<Vec<_>, _>>);
+    let chain = chain.map_err(|error| problem("certificate", path, error))?;
+    if chain.is_empty() {
+        Err(problem("certificate", path, "it holds no PEM certificate"))
+    } else {
+        Ok(chain)
+    }
+}
+
+fn read_pair(files: &Tls) -> Result<Arc<CertifiedKey>, TlsError> {
+    let chain = read_certificates(&files.certificate)?;
+    let key = PrivateKeyDer::from_pem_file(&files.key).map_err(|error| problem("key", &files.key, error))?;
+    match CertifiedKey::from_der(chain, key, &provider()) {
+        Ok(pair) => Ok(Arc::new(pair)),
+        Err(rustls::Error::InconsistentKeys(_)) => {
+            Err(problem("key", &files.key, "it does not match the certificate"))
+        }
+        Err(error) => Err(problem("key", &files.key, error)),
+    }
+}
+
+fn problem(what: &str, path: &Path, error: impl Display) -> TlsError {
+    TlsError(format!("cannot use the {what} {}: {error}", path.display()))
+}

@@ -1,0 +1,29 @@
+//! An IMS application server for call barring (TS 24.611) and multi-identity (TS 24.174).
+//!
+//! Handsets manage their settings over Ut (XCAP), operators provision them over REST, and the same
+//! documents decide on SIP requests. The library offers the [`Server`], the command line as
+//! [`main`], and the [`Evaluator`] by itself. `docs/architecture.md` describes the inside.
+
+mod admin;
+mod cli;
+mod config;
+mod evaluator;
+mod http;
+mod identity;
+mod logging;
+mod message;
+mod secret;
+mod server;
+mod services;
+mod simservs;
+mod store;
+mod subscribers;
+mod ut;
+mod xcap;
+mod xml;
+
+pub use cli::main;
+pub use config::{Config, ConfigError};
+pub use evaluator::{Evaluator, InputError};
+pub use server::{Server, StartError};
+pub use services::Decision;

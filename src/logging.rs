@@ -1,0 +1,34 @@
+//! The log, on standard error.
+
+use std::io::IsTerminal;
+
+use tracing_subscriber::EnvFilter;
+use tracing_subscriber::filter::LevelFilter;
+
+use crate::config::{Log, LogFormat};
+
+/// Starts logging. `RUST_LOG` overrides the configured level.
+pub fn start(settings: &Log) {
+    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new(&settings.level));
+    // Our dependencies' own debug lines could hold a request's target, and so a barring password.
+    let filter = ["hyper", "axum", "sled"]
+        .iter()
+        .filter_map(|name| format!("{name}=warn").parse().ok())
+        .fold(filter, EnvFilter::add_directive);
+    let log = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
+    // A program that embeds the server may have its own subscriber, which then stays.
+    let _ = match settings.format {
+        LogFormat::Text => log.with_ansi(std::io::stderr().is_terminal()).try_init(),
+        LogFormat::Json => log.json().flatten_event(true).try_init(),
+    };
+}
+
+/// Whether `text` is a list such as `warn,simservd::ut=info`.
+pub fn is_filter(text: &str) -> bool {
+    text.split(',').all(|directive| {
+        directive
+            .rsplit('=')
+            .next()
+            .is_some_and(|level| !level.is_empty() && level.parse::<LevelFilter>().is_ok())
+    })
+}

@@ -1,0 +1,5 @@
+//! The `simservd` command.
+
+fn main() -> std::process::ExitCode {
+    simservd::main()
+}

@@ -1,0 +1,67 @@
+//! Every kind of key in the store. A change here is a change of the format.
+
+use std::fmt;
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Key(String);
+
+impl Key {
+    /// The format version, and the fingerprint of the secret.
+    pub fn format() -> Self {
+        Self("format".into())
+    }
+
+    /// A subscriber's settings and simservs document.
+    pub fn subscriber(id: &str) -> Self {
+        Self(format!("s/{id}"))
+    }
+
+    /// The id of the subscriber who has an identity.
+    pub fn identity(identity: &str) -> Self {
+        Self(format!("i/{identity}"))
+    }
+
+    /// The id of the subscriber who has a Digest user name.
+    pub fn username(name: &str) -> Self {
+        Self(format!("n/{name}"))
+    }
+
+    /// One of a subscriber's resource-lists documents.
+    pub fn list(id: &str, name: &str) -> Self {
+        Self(format!("l/{id}/{name}"))
+    }
+
+    pub fn profile(name: &str) -> Self {
+        Self(format!("p/{name}"))
+    }
+
+    /// The text that a profile once had, by its hash. Documents are compressed against it, so it
+    /// is never deleted.
+    pub fn template(hash: &str) -> Self {
+        Self(format!("t/{hash}"))
+    }
+
+    pub fn ruleset(name: &str) -> Self {
+        Self(format!("r/{name}"))
+    }
+
+    /// Empty: says that a subscriber uses a rule set.
+    pub fn ruleset_user(name: &str, id: &str) -> Self {
+        Self(format!("u/{name}/{id}"))
+    }
+
+    /// Empty: rewritten whenever a rule set gains a user, so that a deletion notices.
+    pub fn ruleset_guard(name: &str) -> Self {
+        Self(format!("g/{name}"))
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}

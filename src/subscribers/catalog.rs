@@ -1,0 +1,162 @@
+//! The operator's named documents: profiles and rule sets.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::record::read_stored;
+use super::template::Template;
+use super::{Error, Name, Subscribers};
+use crate::simservs::provision::Draft;
+use crate::simservs::{DEFAULT_PROFILE, INCOMING, OUTGOING, Simservs};
+use crate::store::{Key, StoreError, Transaction, Version};
+use crate::xcap::{ETag, Outcome, Preconditions};
+
+/// A kind of named document.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Shelf {
+    /// What new subscribers start from.
+    Profiles,
+    /// Barring rules that come before a subscriber's own, and never show on Ut.
+    Rulesets,
+}
+
+/// Saves parsing only: the version is read from the store for every call.
+pub(super) type RulesetCache = Mutex<HashMap<Name, (Version, Arc<Simservs>)>>;
+
+impl Shelf {
+    fn key(self, name: &str) -> Key {
+        match self {
+            Self::Profiles => Key::profile(name),
+            Self::Rulesets => Key::ruleset(name),
+        }
+    }
+
+    fn missing(self, name: &Name) -> Error {
+        let kind = if self == Self::Profiles { "profile" } else { "rule set" };
+        Error::NotFound(format!("there is no {kind} \"{name}\""))
+    }
+}
+
+impl Subscribers {
+    pub async fn shelf_names(&self, shelf: Shelf, after: &str, limit: usize) -> Result<Vec<Name>, Error> {
+        self.names(&shelf.key(""), after, limit).await
+    }
+
+    pub async fn shelf_get(&self, shelf: Shelf, name: &Name) -> Result<String, Error> {
+        Ok(self.shelved(shelf, name).await?.ok_or_else(|| shelf.missing(name))?.0)
+    }
+
+    pub async fn shelf_put(
+        &self,
+        shelf: Shelf,
+        name: &Name,
+        draft: Draft,
+        preconditions: &Preconditions,
+    ) -> Result<(Outcome, ETag), Error> {
+        let text = &match shelf {
+            Shelf::Profiles => self.finish_for_subscriber(draft.for_handsets(), false)?,
+            Shelf::Rulesets => self.finish_ruleset(&draft)?,
+        };
+        self.exclusively(name, || async {
+            let (mut transaction, exists) = self.claim_shelf(shelf, name, preconditions).await?;
+            transaction.put(shelf.key(name.as_str()), text.as_str());
+            if shelf == Shelf::Profiles {
+                transaction.put(Key::template(&Template::hash(text)), text.as_str());
+            }
+            self.store.commit(transaction).await?;
+            Ok((if exists { Outcome::Replaced } else { Outcome::Created }, ETag::of(text.as_bytes())))
+        })
+        .await
+    }
+
+    pub async fn shelf_delete(
+        &self,
+        shelf: Shelf,
+        name: &Name,
+        preconditions: &Preconditions,
+    ) -> Result<(), Error> {
+        let taken = |problem| Err(Error::Taken { field: "name".into(), problem });
+        if (shelf, name) == (Shelf::Profiles, &Name::default_profile()) {
+            return taken("the default profile can be replaced, but not deleted".into());
+        }
+        self.exclusively(name, || async {
+            let (mut transaction, exists) = self.claim_shelf(shelf, name, preconditions).await?;
+            if !exists {
+                return Err(shelf.missing(name));
+            }
+            if shelf == Shelf::Rulesets {
+                let guard = Key::ruleset_guard(name.as_str());
+                transaction.expect(guard.clone(), self.store.get(&guard).await?.map(|entry| entry.version));
+                transaction.delete(guard);
+                if let Some(user) = self.names(&Key::ruleset_user(name.as_str(), ""), "", 1).await?.pop() {
+                    return taken(format!("the rule set is in use, for one by the subscriber \"{user}\""));
+                }
+            }
+            transaction.delete(shelf.key(name.as_str()));
+            Ok(self.store.commit(transaction).await?)
+        })
+        .await
+    }
+
+    pub(super) async fn ruleset(&self, name: &Name) -> Result<Option<Arc<Simservs>>, Error> {
+        let Some((text, version)) = self.shelved(Shelf::Rulesets, name).await? else { return Ok(None) };
+        let cache = || self.rulesets.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, rules)) = cache().get(name).filter(|(cached, _)| *cached == version) {
+            return Ok(Some(rules.clone()));
+        }
+        let rules = Arc::new(read_stored(&text)?);
+        cache().insert(name.clone(), (version, rules.clone()));
+        Ok(Some(rules))
+    }
+
+    pub(super) async fn shelved(
+        &self,
+        shelf: Shelf,
+        name: &Name,
+    ) -> Result<Option<(String, Version)>, Error> {
+        let key = shelf.key(name.as_str());
+        let Some(entry) = self.store.get(&key).await? else { return Ok(None) };
+        let version = entry.version;
+        Ok(Some((entry.into_text(&key)?, version)))
+    }
+
+    pub(super) async fn install_default_profile(&self) -> Result<(), Error> {
+        let key = Key::profile(Name::default_profile().as_str());
+        let mut transaction = Transaction::default();
+        transaction.expect(key.clone(), None);
+        transaction.put(key, DEFAULT_PROFILE);
+        transaction.put(Key::template(&Template::hash(DEFAULT_PROFILE)), DEFAULT_PROFILE);
+        match self.store.commit(transaction).await {
+            Ok(()) | Err(StoreError::Outdated) => Ok(()),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    /// A transaction that holds while the document stays as it is, and whether there is one.
+    async fn claim_shelf(
+        &self,
+        shelf: Shelf,
+        name: &Name,
+        preconditions: &Preconditions,
+    ) -> Result<(Transaction, bool), Error> {
+        let current = self.shelved(shelf, name).await?;
+        preconditions.check(current.as_ref().map(|(text, _)| ETag::of(text.as_bytes())))?;
+        let mut transaction = Transaction::default();
+        transaction.expect(shelf.key(name.as_str()), current.as_ref().map(|(_, version)| *version));
+        Ok((transaction, current.is_some()))
+    }
+
+    fn finish_ruleset(&self, draft: &Draft) -> Result<String, Error> {
+        let (text, rules) = draft.finish(self.quotas.xml)?;
+        if let Some(other) = draft.services().find(|name| ![INCOMING, OUTGOING, "extensions"].contains(name))
+        {
+            return Err(Error::invalid(other, "a rule set holds only the two barring services"));
+        }
+        let mut conditions = rules.barring_rules().flat_map(|rule| &rule.conditions);
+        if conditions.any(|condition| !condition.anchors().is_empty()) {
+            let problem = "an operator's rule cannot depend on lists that subscribers edit; use cp:identity";
+            return Err(Error::invalid("external-list", problem));
+        }
+        Ok(text)
+    }
+}

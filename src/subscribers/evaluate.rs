@@ -1,0 +1,65 @@
+//! Loads what the services need for a request, and runs them.
+
+use super::{Error, Name, Subscriber, Subscribers};
+use crate::identity::Party;
+use crate::message::Request;
+use crate::services::{self, Circumstances, Decision, Screening, ServedUser, Session};
+
+impl Subscribers {
+    /// Decides on `request` by what is stored now. It changes nothing.
+    pub async fn evaluate(&self, request: &Request, circumstances: Circumstances) -> Result<Decision, Error> {
+        let session = match services::screen(request, &self.policy)? {
+            Screening::Decided(decision) => return Ok(decision),
+            Screening::Open(session) => session,
+        };
+        let user = match self.served(&session).await? {
+            Some(subscriber) => Some(self.served_user(&subscriber).await?),
+            None => None,
+        };
+        Ok(services::decide(request, &session, user.as_ref(), &self.policy, circumstances))
+    }
+
+    async fn served(&self, session: &Session) -> Result<Option<Subscriber>, Error> {
+        for party in &session.served {
+            if let Some(subscriber) = self.find(party).await? {
+                return Ok(Some(subscriber));
+            }
+        }
+        Ok(None)
+    }
+
+    async fn served_user(&self, subscriber: &Subscriber) -> Result<ServedUser, Error> {
+        let mut user = self.as_operator_sees(subscriber).await?;
+        user.document = subscriber.simservs()?;
+        let diversion = user.document.diversion.iter().flat_map(|service| &service.rules);
+        let barring = user.document.barring_rules().flat_map(|rule| &rule.conditions);
+        if barring.chain(diversion.flat_map(|rule| &rule.conditions)).any(|c| !c.anchors().is_empty()) {
+            user.lists = self.list_documents(subscriber).await?;
+        }
+        Ok(user)
+    }
+
+    /// The served user without the documents that they keep themselves.
+    pub(super) async fn as_operator_sees(&self, subscriber: &Subscriber) -> Result<ServedUser, Error> {
+        let record = &subscriber.record;
+        let global = Name::global_ruleset();
+        let mut names: Vec<_> =
+            record.barring.operator_rules.iter().filter(|name| **name != global).collect();
+        names.insert(0, &global);
+        let mut operator_rules = Vec::new();
+        for name in names {
+            operator_rules.extend(self.ruleset(name).await?.map(|rules| (name.to_string(), rules)));
+        }
+        Ok(ServedUser {
+            identities: self.parties(subscriber),
+            operator_rules,
+            oip_override: record.barring.oip_override,
+            presence: record.presence.clone(),
+            ..ServedUser::default()
+        })
+    }
+
+    pub(super) fn parties(&self, subscriber: &Subscriber) -> Vec<Party> {
+        subscriber.record.identities.iter().map(|uri| self.policy.plan.resolve(uri)).collect()
+    }
+}

@@ -1,0 +1,165 @@
+//! The only way to a subscriber's data: load, change, check, commit if unchanged, else retry.
+
+mod catalog;
+mod error;
+mod evaluate;
+mod name;
+mod owner;
+mod provision;
+mod record;
+mod spec;
+mod template;
+mod view;
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+
+use tokio::sync::Mutex;
+
+pub use catalog::Shelf;
+pub use error::Error;
+pub use name::Name;
+pub use owner::{DocumentName, OwnerWrite};
+pub use record::Subscriber;
+pub use spec::Spec;
+
+use crate::identity::Party;
+use crate::secret::{Secret, Vault};
+use crate::services::Policy;
+use crate::store::{Key, Store, StoreError, Transaction};
+use crate::xml;
+
+pub struct Subscribers {
+    store: Arc<dyn Store>,
+    policy: Arc<Policy>,
+    quotas: Quotas,
+    vault: Vault,
+    templates: template::Cache,
+    rulesets: catalog::RulesetCache,
+    /// Writers to one subscriber take turns here, so that they need not retry in the store.
+    turns: Vec<Mutex<()>>,
+    hasher: RandomState,
+}
+
+/// How much one subscriber may have.
+#[derive(Debug, Clone, Copy)]
+pub struct Quotas {
+    pub xml: xml::Limits,
+    pub identities: usize,
+    pub lists: usize,
+}
+
+impl Subscribers {
+    pub async fn open(
+        store: Arc<dyn Store>,
+        secret: &Secret,
+        policy: Arc<Policy>,
+        quotas: Quotas,
+    ) -> Result<Self, Error> {
+        let subscribers = Self {
+            store,
+            policy,
+            quotas,
+            vault: Vault::new(secret),
+            templates: template::Cache::default(),
+            rulesets: catalog::RulesetCache::default(),
+            turns: (0..TURNS).map(|_| Mutex::new(())).collect(),
+            hasher: RandomState::new(),
+        };
+        subscribers.install_default_profile().await?;
+        Ok(subscribers)
+    }
+
+    pub fn policy(&self) -> &Policy {
+        &self.policy
+    }
+
+    pub fn quotas(&self) -> Quotas {
+        self.quotas
+    }
+
+    /// Whether the store accepts writes.
+    pub async fn check(&self) -> Result<(), Error> {
+        Ok(self.store.check().await?)
+    }
+
+    pub async fn get(&self, id: &Name) -> Result<Option<Subscriber>, Error> {
+        let Some(entry) = self.store.get(&Key::subscriber(id.as_str())).await? else { return Ok(None) };
+        Ok(Some(self.decode(id, entry).await?))
+    }
+
+    /// The subscriber who has one of the identities of `party`.
+    pub async fn find(&self, party: &Party) -> Result<Option<Subscriber>, Error> {
+        for identity in party.identities() {
+            let found = self.holder(&Key::identity(&identity.to_string())).await?;
+            if let Some(subscriber) = found.filter(|subscriber| subscriber.owns(party)) {
+                return Ok(Some(subscriber));
+            }
+        }
+        Ok(None)
+    }
+
+    pub async fn find_by_username(&self, name: &str) -> Result<Option<Subscriber>, Error> {
+        self.holder(&Key::username(name)).await
+    }
+
+    /// Up to `limit` ids that sort after `after`.
+    pub async fn ids(&self, after: &str, limit: usize) -> Result<Vec<Name>, Error> {
+        self.names(&Key::subscriber(""), after, limit).await
+    }
+
+    /// The password for Digest, if the subscriber has one.
+    pub fn ut_password(&self, subscriber: &Subscriber) -> Option<Vec<u8>> {
+        self.vault.open(subscriber.id.as_str(), subscriber.record.ut.password.as_ref()?)
+    }
+
+    pub async fn existing(&self, id: &Name) -> Result<Subscriber, Error> {
+        self.get(id).await?.ok_or_else(|| Error::NotFound(format!("there is no subscriber \"{id}\"")))
+    }
+
+    async fn holder(&self, claim: &Key) -> Result<Option<Subscriber>, Error> {
+        let Some(entry) = self.store.get(claim).await? else { return Ok(None) };
+        let id = entry.into_text(claim)?.parse().map_err(|_| StoreError::Corrupt(claim.clone()))?;
+        self.get(&id).await
+    }
+
+    async fn names(&self, prefix: &Key, after: &str, limit: usize) -> Result<Vec<Name>, Error> {
+        let keys = self.store.list(prefix, after, limit).await?;
+        Ok(keys.iter().filter_map(|key| key.parse().ok()).collect())
+    }
+
+    /// Runs `attempt`, which reads and commits, until no other write has come between the two.
+    async fn exclusively<T, F>(&self, name: &Name, attempt: impl Fn() -> F) -> Result<T, Error>
+    where
+        F: Future<Output = Result<T, Error>>,
+    {
+        let _turn = self.turns[self.hasher.hash_one(name) as usize % TURNS].lock().await;
+        for _ in 0..ATTEMPTS {
+            match attempt().await {
+                Err(Error::Store(StoreError::Outdated)) => {}
+                result => return result,
+            }
+        }
+        Err(StoreError::Busy.into())
+    }
+
+    /// Commits `transaction` with the change from `before` to `after`.
+    ///
+    /// A change that changes nothing still goes to the store: what it read may not be on disk yet.
+    async fn save(
+        &self,
+        before: Option<&Subscriber>,
+        after: &Subscriber,
+        mut transaction: Transaction,
+    ) -> Result<(), Error> {
+        let key = Key::subscriber(after.id.as_str());
+        transaction.expect(key.clone(), before.and_then(|before| before.version));
+        if before.is_none_or(|before| before.record != after.record) {
+            transaction.put(key, self.encode(after).await?);
+        }
+        Ok(self.store.commit(transaction).await?)
+    }
+}
+
+const TURNS: usize = 1024;
+const ATTEMPTS: usize = 32;

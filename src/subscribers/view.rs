@@ -1,0 +1,83 @@
+//! A subscriber as the operator API shows one: without passwords.
+
+use serde::Serialize;
+
+use super::record::Mcid;
+use super::{Error, Name, Subscriber};
+use crate::identity::Uri;
+use crate::simservs::SwitchedIdentity;
+use crate::simservs::password::Control;
+use crate::xcap::ETag;
+
+#[derive(Debug, Serialize)]
+pub struct View {
+    id: Name,
+    identities: Vec<Uri>,
+    profile: Name,
+    ut: UtView,
+    barring: BarringView,
+    multi_identity: MultiIdentityView,
+    multi_device: bool,
+    mcid: Mcid,
+    #[serde(skip)]
+    pub etag: ETag,
+}
+
+#[derive(Debug, Serialize)]
+struct UtView {
+    enabled: bool,
+    username: Option<String>,
+    has_credentials: bool,
+}
+
+#[derive(Debug, Serialize)]
+struct BarringView {
+    control: Control,
+    has_pin: bool,
+    failed_attempts: u8,
+    locked: bool,
+    oip_override: bool,
+    dynamic: bool,
+    operator_rules: Vec<Name>,
+}
+
+#[derive(Debug, Serialize)]
+struct MultiIdentityView {
+    shared: Vec<SwitchedIdentity>,
+    delegated: Vec<SwitchedIdentity>,
+}
+
+impl Subscriber {
+    pub fn view(&self) -> Result<View, Error> {
+        let record = &self.record;
+        let (ut, barring) = (&record.ut, &record.barring);
+        let identities = self.simservs()?.multi_identity.unwrap_or_default();
+        let mut view = View {
+            id: self.id.clone(),
+            identities: record.identities.clone(),
+            profile: record.profile.clone(),
+            ut: UtView {
+                enabled: !ut.disabled,
+                username: ut.username.clone(),
+                has_credentials: ut.password.is_some(),
+            },
+            barring: BarringView {
+                control: barring.control,
+                has_pin: barring.password.is_some(),
+                failed_attempts: barring.misses.count(),
+                locked: barring.misses.is_locked(),
+                oip_override: barring.oip_override,
+                dynamic: barring.dynamic,
+                operator_rules: barring.operator_rules.clone(),
+            },
+            multi_identity: MultiIdentityView { shared: identities.shared, delegated: identities.delegated },
+            multi_device: record.multi_device,
+            mcid: record.mcid,
+            etag: record.etag,
+        };
+        // The ciphertexts make the tag change with a password, and reveal nothing about it.
+        view.etag =
+            ETag::of(&serde_json::to_vec(&(&view, &ut.password, &barring.password)).unwrap_or_default());
+        Ok(view)
+    }
+}

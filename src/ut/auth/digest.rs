@@ -1,0 +1,179 @@
+//! HTTP Digest (RFC 7616, and RFC 2617 before it).
+
+use std::net::IpAddr;
+use std::time::Instant;
+
+use aws_lc_rs::constant_time::verify_slices_are_equal;
+use axum::http::request::Parts;
+use axum::http::{StatusCode, header};
+use md5::{Digest as _, Md5};
+
+use super::Authenticator;
+use super::credentials::Credentials;
+use crate::config::{DigestAlgorithm, DigestQop};
+use crate::subscribers::Subscriber;
+use crate::ut::dialect::Dialect;
+use crate::ut::exchange::without_passwords;
+use crate::ut::reply::Refusal;
+use crate::xcap::resource_lists::split_http_uri;
+
+/// Credentials that have been verified, with which the response is signed in turn.
+pub struct Proof {
+    credentials: Credentials,
+    algorithm: DigestAlgorithm,
+    secret: String,
+}
+
+impl Authenticator {
+    /// One challenge with one `qop`: handsets disagree on which of several to take. Every
+    /// parameter is there, and no value holds a comma or a space.
+    pub(super) fn challenge(&self, stale: bool, reason: impl Into<String>) -> Refusal {
+        let challenge = format!(
+            "Digest realm=\"{}\", nonce=\"{}\", opaque=\"{OPAQUE}\", algorithm={}, qop=\"{}\"{}",
+            self.realm,
+            self.nonces.issue(Instant::now()),
+            algorithm_name(self.settings.digest_algorithm),
+            qop_name(self.settings.digest_qop),
+            if stale { ", stale=true" } else { "" },
+        );
+        Refusal::discreet(StatusCode::UNAUTHORIZED, "authentication is required", reason)
+            .with(header::WWW_AUTHENTICATE, &challenge)
+    }
+
+    pub(super) async fn digest(
+        &self,
+        header: &str,
+        head: &Parts,
+        body: &[u8],
+        dialect: &Dialect,
+        peer: IpAddr,
+    ) -> Result<(Subscriber, Proof), Refusal> {
+        let credentials = Credentials::parse(header).map_err(|problem| self.challenge(false, problem))?;
+        self.check_terms(&credentials).map_err(|problem| self.challenge(false, problem))?;
+        let uri = split_http_uri(&credentials.uri).map_or(credentials.uri.as_str(), |(_, path)| path);
+        // RFC 7616 3.4.6
+        if !dialect.digest_uri_matches(uri, &head.uri) {
+            return Err(Refusal::bad_request("the Digest uri is not the request's"));
+        }
+
+        // A user name and another subscriber's identity may be spelt alike; the password tells.
+        let identity = self.party(&credentials.username);
+        let mut candidates = Vec::from_iter(
+            self.subscribers.find_by_username(&credentials.username).await.map_err(Refusal::unavailable)?,
+        );
+        if let Some(identity) = &identity {
+            candidates.extend(self.subscribers.find(identity).await.map_err(Refusal::unavailable)?);
+        }
+        let algorithm = self.settings.digest_algorithm;
+        let request_hash = credentials.request_hash(algorithm, head.method.as_str(), body);
+        let check = |password: &[u8]| {
+            let secret = hash(algorithm, &[credentials.username.as_bytes(), self.realm.as_bytes(), password]);
+            let expected = credentials.response(algorithm, &secret, &request_hash);
+            verify_slices_are_equal(expected.as_bytes(), credentials.response.as_bytes())
+                .ok()
+                .map(|()| secret)
+        };
+        let verify = || {
+            // An unknown user costs as much hashing as a wrong password.
+            std::hint::black_box(candidates.is_empty().then(|| check(b"")));
+            candidates.into_iter().find_map(|subscriber| {
+                let secret = check(&self.subscribers.ut_password(&subscriber)?)?;
+                Some((subscriber, secret))
+            })
+        };
+
+        let name = identity.map_or_else(|| credentials.username.clone(), |identity| identity.to_string());
+        let verified = self.throttle.attempt(&name, peer, Instant::now(), verify).map_err(|wait| {
+            let reason = format!("too many failed logins as {}", without_passwords(&name));
+            Refusal::discreet(StatusCode::TOO_MANY_REQUESTS, "too many failed logins", reason)
+                .with(header::RETRY_AFTER, &(wait.as_secs() + 1).to_string())
+        })?;
+        let wrong = || {
+            self.challenge(false, format!("wrong password, or no such user: {}", without_passwords(&name)))
+        };
+        let (subscriber, secret) = verified.ok_or_else(wrong)?;
+        // Only now may the client hear that the nonce is all that is wrong (RFC 7616 3.3).
+        let spent =
+            self.nonces.spend(&credentials.nonce, &credentials.nc, &credentials.cnonce, Instant::now());
+        spent.map_err(|unusable| self.challenge(true, unusable.to_string()))?;
+        Ok((subscriber, Proof { credentials, algorithm, secret }))
+    }
+
+    /// The client may not choose anything weaker than it was offered.
+    fn check_terms(&self, credentials: &Credentials) -> Result<(), &'static str> {
+        let algorithm = if credentials.algorithm.is_empty() { "MD5" } else { &credentials.algorithm };
+        if credentials.realm != self.realm {
+            Err("the Digest realm is not ours")
+        } else if !algorithm.eq_ignore_ascii_case(algorithm_name(self.settings.digest_algorithm)) {
+            Err("the Digest algorithm is not the one offered")
+        } else if (credentials.qop, self.settings.digest_qop) == (DigestQop::Auth, DigestQop::AuthInt) {
+            Err("the Digest qop is not auth-int")
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl Proof {
+    /// The Authentication-Info of a response with this body (RFC 7616 3.5). `qop` comes first
+    /// because Android drops everything up to the first space.
+    pub fn authentication_info(&self, body: &str, authenticator: &Authenticator) -> String {
+        let Self { credentials, algorithm, secret } = self;
+        format!(
+            "qop={}, rspauth=\"{}\", cnonce=\"{}\", nc={}, nextnonce=\"{}\"",
+            qop_name(credentials.qop),
+            credentials.response(
+                *algorithm,
+                secret,
+                &credentials.request_hash(*algorithm, "", body.as_bytes())
+            ),
+            credentials.cnonce.replace('\\', "\\\\").replace('"', "\\\""),
+            credentials.nc,
+            authenticator.nonces.issue(Instant::now()),
+        )
+    }
+}
+
+impl Credentials {
+    /// H(A2), over the `uri` as it was sent.
+    fn request_hash(&self, algorithm: DigestAlgorithm, method: &str, body: &[u8]) -> String {
+        let (method, uri) = (method.as_bytes(), self.uri.as_bytes());
+        match self.qop {
+            DigestQop::Auth => hash(algorithm, &[method, uri]),
+            DigestQop::AuthInt => hash(algorithm, &[method, uri, hash(algorithm, &[body]).as_bytes()]),
+        }
+    }
+
+    fn response(&self, algorithm: DigestAlgorithm, secret: &str, request_hash: &str) -> String {
+        hash(
+            algorithm,
+            &[secret, &self.nonce, &self.nc, &self.cnonce, qop_name(self.qop), request_hash]
+                .map(str::as_bytes),
+        )
+    }
+}
+
+fn hash(algorithm: DigestAlgorithm, pieces: &[&[u8]]) -> String {
+    let data = pieces.join(&b':');
+    match algorithm {
+        DigestAlgorithm::Md5 => hex::encode(Md5::digest(&data)),
+        DigestAlgorithm::Sha256 => hex::encode(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, &data)),
+    }
+}
+
+fn algorithm_name(algorithm: DigestAlgorithm) -> &'static str {
+    match algorithm {
+        DigestAlgorithm::Md5 => "MD5",
+        DigestAlgorithm::Sha256 => "SHA-256",
+    }
+}
+
+fn qop_name(qop: DigestQop) -> &'static str {
+    match qop {
+        DigestQop::Auth => "auth",
+        DigestQop::AuthInt => "auth-int",
+    }
+}
+
+/// It carries nothing, but some clients fail without one.
+const OPAQUE: &str = "73696d7365727664";

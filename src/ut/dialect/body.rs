@@ -1,0 +1,156 @@
+//! Repairs to the body of a PUT. A body that needs none goes to the core byte for byte.
+
+use std::borrow::Cow;
+
+use axum::http::header;
+use axum::http::request::Parts;
+
+use super::fragment::{Fragment, settle_namespaces};
+use super::{Dialect, Repair};
+use crate::simservs::form::{self, STYLE};
+use crate::simservs::{CP, INCOMING, OUTGOING, SS};
+use crate::xcap::{Bindings, Edit, NodeSelector, Terminal, WriteError};
+use crate::xml::encoding::without_declaration;
+use crate::xml::tree::Element;
+use crate::xml::write::Scope;
+use crate::xml::{self, Document, Limits, Node};
+
+/// A PUT as it arrived.
+pub struct Put<'a> {
+    pub head: &'a Parts,
+    pub body: &'a [u8],
+    pub query: &'a str,
+    pub limits: Limits,
+}
+
+impl Dialect {
+    /// The edit that the conforming form of `put` makes.
+    pub fn put<'s>(
+        &self,
+        current: Option<&Document>,
+        selector: Option<&'s NodeSelector>,
+        put: &Put,
+    ) -> Result<Edit<'s>, WriteError> {
+        let (Some(document), Some(selector), Ok(body), false) =
+            (current, selector, str::from_utf8(put.body), self.strict)
+        else {
+            return Edit::put(current, selector, put.body);
+        };
+        let body = match (&selector.terminal, selector.parent(document)) {
+            (Terminal::Attribute(_), _) => self.attribute(body),
+            (Terminal::Element, Ok(parent)) if xml::is(document.root_element(), SS, "simservs") => {
+                let body = self.element(self.undeclared(body), parent, selector, put);
+                if let Some(sibling) = self.later_sibling(parent, selector) {
+                    return Ok(Edit::insert_before(sibling, selector, &body));
+                }
+                body
+            }
+            _ => self.undeclared(body).into(),
+        };
+        Edit::put(current, Some(selector), body.as_bytes())
+    }
+
+    /// The body of a password POST, with the namespace that it may have left out.
+    pub fn password_request<'b>(&self, body: &'b [u8]) -> Cow<'b, [u8]> {
+        let text = str::from_utf8(body).ok().filter(|_| !self.strict).map(without_declaration);
+        let fragment = text.and_then(|text| {
+            Fragment::parse(text, Scope::default(), &Bindings::default(), Limits::default())
+        });
+        let Some(mut fragment) = fragment else { return body.into() };
+        self.settle(&mut fragment);
+        STYLE.fragment(&fragment.element, Scope::default()).into_bytes().into()
+    }
+
+    fn attribute<'b>(&self, body: &'b str) -> Cow<'b, str> {
+        let value = xml::trim(body);
+        let is_bare = !value.is_empty() && !value.contains(['"', '\'', '<', '&']);
+        if self.repair(Repair::BareAttributeValue, is_bare) {
+            format!("\"{value}\"").into()
+        } else {
+            body.into()
+        }
+    }
+
+    fn undeclared<'b>(&self, body: &'b str) -> &'b str {
+        let rest = without_declaration(body);
+        if self.repair(Repair::XmlDeclaration, xml::trim(rest) != xml::trim(body)) { rest } else { body }
+    }
+
+    fn element<'b>(&self, body: &'b str, parent: Node, selector: &NodeSelector, put: &Put) -> Cow<'b, str> {
+        let is_ours = |node: Node| {
+            crate::simservs::USAGE.knows(xml::namespace(node)) && xml::local(node) != "extensions"
+        };
+        let scope = Scope::inside(parent);
+        let fragment = (parent.ancestors().filter(Node::is_element).all(is_ours))
+            .then(|| Fragment::parse(body, scope.clone(), &Bindings::parse(put.query), put.limits));
+        let Some(mut fragment) = fragment.flatten() else { return body.into() };
+        let mut changed = self.settle(&mut fragment);
+        let mut element = fragment.element;
+
+        // A whole document that holds just what the URL names.
+        if let Some(inner) =
+            unwrapped(&element, selector).filter(|_| self.repair(Repair::DocumentAtElement, true))
+        {
+            (element, changed) = (inner, true);
+        }
+        let in_barring = parent
+            .ancestors()
+            .map(xml::local)
+            .chain([element.name.local.as_str()])
+            .any(|name| [INCOMING, OUTGOING].contains(&name));
+        changed |= self.repair(
+            Repair::ForwardInBarring,
+            in_barring && form::visit(&mut element, &mut bar_instead_of_forward),
+        );
+        changed |= self.repair(Repair::MissingTarget, form::visit(&mut element, &mut form::add_target));
+        if let Some(stored) = selector.last.only(parent) {
+            let agent = put.head.headers.get(header::USER_AGENT).and_then(|agent| agent.to_str().ok());
+            changed |= self.restore_losses(&mut element, stored, agent.unwrap_or_default());
+        }
+        changed |= self.repair(Repair::ChildOrder, form::visit(&mut element, &mut order_unless_free));
+        if changed { STYLE.fragment(&element, scope).into() } else { body.into() }
+    }
+
+    fn settle(&self, fragment: &mut Fragment) -> bool {
+        self.repair(Repair::UndeclaredPrefix, fragment.borrowed_prefix)
+            | self.repair(Repair::WrongNamespace, settle_namespaces(&mut fragment.element))
+    }
+
+    /// The sibling before which a new element belongs, where RFC 4825 would append it and the
+    /// schema would then refuse it: a timer after the rules, say.
+    fn later_sibling<'a, 'i>(&self, parent: Node<'a, 'i>, selector: &NodeSelector) -> Option<Node<'a, 'i>> {
+        let name = selector
+            .last
+            .name
+            .as_ref()
+            .filter(|name| xml::child(parent, &name.namespace, &name.local).is_none())?;
+        let place = |child| form::place_in(xml::local(parent), child);
+        let later = xml::elements(parent).find(|sibling| place(xml::local(*sibling)) > place(&name.local));
+        later
+            .filter(|_| self.repair(Repair::ChildOrder, crate::simservs::USAGE.knows(xml::namespace(parent))))
+    }
+}
+
+fn unwrapped(element: &Element, selector: &NodeSelector) -> Option<Element> {
+    let service =
+        selector.last.name.as_ref().filter(|_| selector.parents.len() == 1 && element.is(SS, "simservs"))?;
+    element.child(&service.namespace, &service.local).cloned()
+}
+
+/// The owner cannot write capabilities, so they must come back in the order in which they went.
+fn order_unless_free(element: &mut Element) -> bool {
+    !element.name.local.ends_with("-serv-cap") && form::order_children(element)
+}
+
+/// MediaTek builds a new barring rule from its model of a forwarding rule.
+fn bar_instead_of_forward(element: &mut Element) -> bool {
+    let is_blank = |child: &Element| {
+        child.is(SS, "forward-to")
+            && child.child(SS, "target").is_none_or(|target| xml::trim(&target.text()).is_empty())
+    };
+    let found = element.is(CP, "actions") && !element.take(is_blank).is_empty();
+    if found && element.child(SS, "allow").is_none() {
+        element.push(Element::with_text(SS, "allow", "false"));
+    }
+    found
+}

@@ -1,0 +1,133 @@
+//! Puts back what a handset drops when it rebuilds a service from its own model.
+//!
+//! These are the only repairs that can touch a conforming request. To erase every rule, a client
+//! sends an empty `cp:ruleset`; to simplify one rule, it PUTs that rule.
+
+use std::collections::{HashMap, HashSet};
+
+use super::{Dialect, Repair};
+use crate::simservs::{self, CP, DIVERSION, INCOMING, OIR, OUTGOING, SS, TIR};
+use crate::xml::tree::Element;
+use crate::xml::{self, Node};
+
+impl Dialect {
+    /// Returns whether `sent`, which is to replace `stored`, was changed.
+    pub(super) fn restore_losses(&self, sent: &mut Element, stored: Node, user_agent: &str) -> bool {
+        let (namespace, name) = (xml::namespace(stored), xml::local(stored));
+        match (namespace, name) {
+            _ if !sent.is(namespace, name) => false,
+            (SS, INCOMING | OUTGOING | DIVERSION | OIR | TIR) => {
+                self.restore_service(sent, stored.into(), user_agent)
+            }
+            (SS, _) if simservs::is_service(name) && !stored.has_children() => {
+                self.restore_attributes(sent, &stored.into())
+            }
+            (CP, "ruleset") => self.restore_rules(sent, &stored.into(), false),
+            (CP, "rule") => self.restore_rule(sent, &stored.into(), false),
+            _ => false,
+        }
+    }
+
+    fn restore_service(&self, sent: &mut Element, stored: Element, user_agent: &str) -> bool {
+        let mut changed = self.restore_attributes(sent, &stored);
+        if self.repair(
+            Repair::KeptChildren,
+            !sent.has_children() && xml::trim(&sent.text()).is_empty() && stored.has_children(),
+        ) {
+            sent.content = stored.content;
+            return true;
+        }
+        let lost =
+            |namespace, name| stored.child(namespace, name).filter(|_| sent.child(namespace, name).is_none());
+        let (timer, rules) = (lost(SS, "NoReplyTimer"), lost(CP, "ruleset"));
+        if let Some(timer) = timer.filter(|_| self.repair(Repair::KeptTimer, true)) {
+            sent.prepend(timer.clone());
+            changed = true;
+        }
+        if let Some(rules) = rules.filter(|_| self.repair(Repair::KeptChildren, true)) {
+            sent.push(rules.clone());
+            return true;
+        }
+        if let (Some(sent), Some(rules)) = (sent.child_mut(CP, "ruleset"), stored.child(CP, "ruleset")) {
+            changed |= self.restore_rules(sent, rules, true);
+            changed |= stored.is(SS, DIVERSION) && self.restore_hidden_rules(sent, rules, user_agent);
+        }
+        changed
+    }
+
+    /// Handsets write `active` and nothing else, so `password-required` would vanish.
+    fn restore_attributes(&self, sent: &mut Element, stored: &Element) -> bool {
+        let is_lost = |name: &_| sent.attributes.iter().all(|(given, _)| given != name);
+        let kept = stored.attributes.iter().filter(|(name, _)| name.local != "active" && is_lost(name));
+        let kept: Vec<_> = kept.cloned().collect();
+        let changed = self.repair(Repair::KeptAttributes, !kept.is_empty());
+        sent.attributes.extend(kept);
+        changed
+    }
+
+    fn restore_rules(&self, sent: &mut Element, stored: &Element, whole_service: bool) -> bool {
+        let by_id: HashMap<_, _> = stored.children().map(|rule| (rule.attribute("id"), rule)).collect();
+        sent.children_mut().fold(false, |changed, rule| {
+            let stored = by_id.get(&rule.attribute("id")).copied();
+            stored.is_some_and(|stored| self.restore_rule(rule, stored, whole_service)) | changed
+        })
+    }
+
+    /// Samsung empties `cp:identity` and sets `allow` to false, which would turn an allow-list
+    /// entry into a bar. MediaTek drops the condition, which would widen the rule to every call.
+    fn restore_rule(&self, sent: &mut Element, stored: &Element, whole_service: bool) -> bool {
+        let emptied = conditions(sent).any(|c| c.is(CP, "identity") && !c.has_children())
+            && conditions(stored).any(|c| c.is(CP, "identity"));
+        let dropped =
+            whole_service && conditions(sent).all(is_modelled) && !conditions(stored).all(is_modelled);
+        let restore = self
+            .repair(Repair::KeptRule, (emptied || dropped) && sent.attribute("id") == stored.attribute("id"));
+        if restore {
+            *sent = stored.clone();
+        }
+        restore
+    }
+
+    /// Samsung skips forwarding rules with certain ids, such as the operator's voicemail rule.
+    fn restore_hidden_rules(&self, sent: &mut Element, stored: &Element, user_agent: &str) -> bool {
+        // Anybody might call a rule "rule2", so those are kept only for what looks like a handset.
+        let marks: &[&str] = if user_agent.contains("3gpp-gba") {
+            &["-vm", "-default", "rule2", "rule3"]
+        } else {
+            &["-vm", "-default"]
+        };
+        let present: HashSet<_> = sent.children().filter_map(|rule| rule.attribute("id")).collect();
+        let is_hidden = |id: &str| !present.contains(id) && marks.iter().any(|mark| id.contains(mark));
+        let hidden: Vec<_> =
+            stored.children().filter(|rule| rule.attribute("id").is_some_and(is_hidden)).cloned().collect();
+        if !self.repair(Repair::KeptHiddenRule, !hidden.is_empty() && !present.is_empty()) {
+            return false;
+        }
+        // The first forwarding rule that matches wins, so each goes back to its old place.
+        hidden.into_iter().for_each(|rule| sent.push(rule));
+        let places: HashMap<_, _> = stored.children().map(|rule| rule.attribute("id")).zip(0..).collect();
+        sent.sort_by_rank(|rule| places.get(&rule.attribute("id")).copied().unwrap_or(usize::MAX));
+        true
+    }
+}
+
+fn conditions(rule: &Element) -> impl Iterator<Item = &Element> {
+    rule.child(CP, "conditions").into_iter().flat_map(Element::children)
+}
+
+/// Whether every handset family has a place for this condition in its model (GSMA IR.92 2.3).
+fn is_modelled(condition: &Element) -> bool {
+    let names = [
+        "rule-deactivated",
+        "media",
+        "anonymous",
+        "roaming",
+        "international",
+        "international-exHC",
+        "busy",
+        "no-answer",
+        "not-reachable",
+        "not-registered",
+    ];
+    names.iter().any(|name| condition.is(SS, name))
+}

@@ -1,0 +1,56 @@
+//! The names of the repairs. They appear in logs and in the manual, so they do not change.
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Repair {
+    TrailingSlash,
+    BareXui,
+    EscapedQuery,
+    UnboundSelectorPrefix,
+    MissingRootStep,
+    UnprefixedPolicyStep,
+    DigestUriWithoutQuery,
+    ContentType,
+    BareAttributeValue,
+    XmlDeclaration,
+    UndeclaredPrefix,
+    WrongNamespace,
+    DocumentAtElement,
+    ChildOrder,
+    MissingTarget,
+    ForwardInBarring,
+    KeptChildren,
+    KeptAttributes,
+    KeptTimer,
+    KeptRule,
+    KeptHiddenRule,
+}
+
+impl Repair {
+    pub const ALL: [(Self, &str); 21] = [
+        (Self::TrailingSlash, "trailing-slash"),
+        (Self::BareXui, "bare-xui"),
+        (Self::EscapedQuery, "escaped-query"),
+        (Self::UnboundSelectorPrefix, "unbound-selector-prefix"),
+        (Self::MissingRootStep, "missing-root-step"),
+        (Self::UnprefixedPolicyStep, "unprefixed-policy-step"),
+        (Self::DigestUriWithoutQuery, "digest-uri-without-query"),
+        (Self::ContentType, "content-type"),
+        (Self::BareAttributeValue, "bare-attribute-value"),
+        (Self::XmlDeclaration, "xml-declaration"),
+        (Self::UndeclaredPrefix, "undeclared-prefix"),
+        (Self::WrongNamespace, "wrong-namespace"),
+        (Self::DocumentAtElement, "document-at-element"),
+        (Self::ChildOrder, "child-order"),
+        (Self::MissingTarget, "missing-target"),
+        (Self::ForwardInBarring, "forward-in-barring"),
+        (Self::KeptChildren, "kept-children"),
+        (Self::KeptAttributes, "kept-attributes"),
+        (Self::KeptTimer, "kept-timer"),
+        (Self::KeptRule, "kept-rule"),
+        (Self::KeptHiddenRule, "kept-hidden-rule"),
+    ];
+
+    pub fn bit(self) -> u32 {
+        1 << self as u32
+    }
+}

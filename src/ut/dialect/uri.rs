@@ -1,0 +1,74 @@
+//! Repairs to the path, the XUI and the node selector.
+
+use axum::http;
+
+use super::fragment::{proper_namespace, well_known};
+use super::{Dialect, Repair};
+use crate::identity::{Uri, UriError};
+use crate::simservs::{self, CP, SS};
+use crate::xcap::{Bindings, Name, NodeSelector, SelectorError, Step, Usage};
+
+impl Dialect {
+    pub fn path<'p>(&self, path: &'p str) -> &'p str {
+        path.strip_suffix('/')
+            .filter(|rest| self.repair(Repair::TrailingSlash, !rest.is_empty()))
+            .unwrap_or(path)
+    }
+
+    pub fn xui(&self, xui: &str) -> Result<Uri, UriError> {
+        xui.parse()
+            .or_else(|error| Uri::guess(xui).ok().filter(|_| self.repair(Repair::BareXui, true)).ok_or(error))
+    }
+
+    /// Whether the `uri` of Digest credentials is the request's target.
+    pub fn digest_uri_matches(&self, uri: &str, target: &http::Uri) -> bool {
+        target.path_and_query().is_some_and(|whole| whole.as_str() == uri)
+            || self.repair(Repair::DigestUriWithoutQuery, target.path() == uri)
+    }
+
+    /// Parses the decoded node selector, with the decoded query.
+    pub fn selector(&self, node: &str, query: &str, usage: &Usage) -> Result<NodeSelector, SelectorError> {
+        let escaped = node
+            .split_once("?xmlns(")
+            .filter(|(_, rest)| self.repair(Repair::EscapedQuery, query.is_empty() && rest.ends_with(')')));
+        let (node, mut bindings) = match escaped {
+            Some((node, rest)) => (node, Bindings::parse(&format!("xmlns({}", rest.replace('"', "")))),
+            None => (node, Bindings::parse(query)),
+        };
+        let is_simservs = *usage == simservs::USAGE;
+        let mut selector = loop {
+            match NodeSelector::parse(node, &bindings, usage.default_namespace) {
+                Err(SelectorError::UnboundPrefix(prefix)) => match well_known(&prefix) {
+                    Some(namespace) if self.repair(Repair::UnboundSelectorPrefix, is_simservs) => {
+                        bindings.bind(&prefix, namespace)
+                    }
+                    _ => return Err(SelectorError::UnboundPrefix(prefix)),
+                },
+                parsed => break parsed?,
+            }
+        };
+        if is_simservs {
+            self.repair_steps(&mut selector);
+        }
+        Ok(selector)
+    }
+
+    fn repair_steps(&self, selector: &mut NodeSelector) {
+        let first = selector.steps().next().and_then(|step| step.name.as_ref());
+        let starts_at_service =
+            first.is_some_and(|name| name.namespace == SS && simservs::is_service(&name.local));
+        if self.repair(Repair::MissingRootStep, starts_at_service) {
+            selector.parents.insert(0, Step::named(Name::new(None, SS, "simservs")));
+        }
+        let steps = selector.parents.iter_mut().chain([&mut selector.last]);
+        // Below a foreign or wildcard step, a name means whatever the document's author meant.
+        let names =
+            steps.map_while(|step| step.name.as_mut().filter(|name| simservs::USAGE.knows(&name.namespace)));
+        for name in names.filter(|name| name.namespace == SS) {
+            let namespace = proper_namespace(&name.local);
+            if self.repair(Repair::UnprefixedPolicyStep, namespace != SS) {
+                *name = Name::new(Some(if namespace == CP { "cp" } else { "ocp" }), namespace, &name.local);
+            }
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! What becomes known about a request while it is served, and its one line in the log.
+
+use axum::http::request::Parts;
+use axum::http::{StatusCode, header};
+use percent_encoding::percent_decode_str;
+
+use super::auth::Proof;
+use super::dialect::Dialect;
+use crate::http::Peer;
+use crate::identity::split_password;
+use crate::subscribers::Name;
+
+pub struct Exchange {
+    pub peer: Peer,
+    /// How the client authenticated, or tried to.
+    pub mechanism: Option<&'static str>,
+    pub subscriber: Option<Name>,
+    pub proof: Option<Proof>,
+    /// Why the request was refused.
+    pub reason: Option<String>,
+}
+
+impl Exchange {
+    pub fn new(peer: Peer) -> Self {
+        Self { peer, mechanism: None, subscriber: None, proof: None, reason: None }
+    }
+
+    /// Texts are logged as strings, so that they are quoted and escaped.
+    pub fn log(&self, head: &Parts, status: StatusCode, dialect: &Dialect) {
+        let path = head.uri.path();
+        let (document, selector) = path.split_once("/~~/").map_or((path, None), |(d, s)| (d, Some(s)));
+        let user_agent =
+            head.headers.get(header::USER_AGENT).map(|value| String::from_utf8_lossy(value.as_bytes()));
+        tracing::info!(
+            peer = %self.peer.address,
+            auth = self.mechanism,
+            subscriber = self.subscriber.as_ref().map(Name::as_str),
+            user_agent = user_agent.as_deref().map(shortened),
+            method = shortened(head.method.as_str()),
+            document = shortened(&without_passwords(document)),
+            selector = selector.map(without_passwords).as_deref().map(shortened),
+            status = status.as_u16(),
+            repairs = dialect.applied().as_deref(),
+            reason = self.reason.as_deref().map(shortened),
+            "ut request"
+        );
+    }
+}
+
+/// A path in its decoded form, without the barring password, however badly the path is formed.
+pub fn without_passwords(path: &str) -> String {
+    let clean = |segment: &str| {
+        let once = percent_decode_str(segment).decode_utf8_lossy();
+        let segment = percent_decode_str(&once).decode_utf8_lossy();
+        if segment.contains("[@") {
+            return segment.into_owned();
+        }
+        // "sip:user:1234" has lost its host, or has a port; either way the digits go.
+        let segment = split_password(&segment).0;
+        let end =
+            segment.match_indices(':').nth(1).filter(|_| !segment.contains('@') && !segment.ends_with('*'));
+        segment[..end.map_or(segment.len(), |(at, _)| at)].to_owned()
+    };
+    path.split('/').map(clean).collect::<Vec<_>>().join("/")
+}
+
+fn shortened(text: &str) -> &str {
+    &text[..text.floor_char_boundary(512)]
+}

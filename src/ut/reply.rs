@@ -1,0 +1,98 @@
+//! Responses, and refusals with their reason.
+
+use axum::body::Body;
+use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
+use axum::response::Response;
+
+use crate::subscribers;
+use crate::xcap::ETag;
+
+/// A response whose body is still at hand, for Digest to sign.
+#[derive(Debug)]
+pub struct Reply {
+    status: StatusCode,
+    headers: Vec<(HeaderName, HeaderValue)>,
+    body: String,
+}
+
+/// A reply that is no success, and what the log says about it.
+#[derive(Debug)]
+pub struct Refusal {
+    pub reply: Reply,
+    pub reason: String,
+}
+
+impl Reply {
+    pub fn new(status: StatusCode) -> Self {
+        Self { status, headers: Vec::new(), body: String::new() }
+    }
+
+    pub fn status(&self) -> StatusCode {
+        self.status
+    }
+
+    pub fn body(&self) -> &str {
+        &self.body
+    }
+
+    pub fn with(mut self, name: HeaderName, value: &str) -> Self {
+        self.headers.extend(HeaderValue::from_bytes(value.as_bytes()).map(|value| (name, value)));
+        self
+    }
+
+    pub fn with_body(mut self, media_type: &'static str, body: String) -> Self {
+        self.headers.push((header::CONTENT_TYPE, HeaderValue::from_static(media_type)));
+        Self { body, ..self }
+    }
+
+    /// A write through one URI changes what others return, so caches must ask (RFC 4825 9).
+    pub fn with_etag(mut self, etag: ETag) -> Self {
+        self.headers.push((header::CACHE_CONTROL, HeaderValue::from_static("no-cache")));
+        self.with(header::ETAG, &etag.to_string())
+    }
+}
+
+impl From<Reply> for Response {
+    fn from(reply: Reply) -> Self {
+        let mut response = Response::new(Body::from(reply.body));
+        *response.status_mut() = reply.status;
+        *response.headers_mut() = HeaderMap::from_iter(reply.headers);
+        response
+    }
+}
+
+impl Refusal {
+    /// A refusal that tells the client its reason.
+    pub fn new(status: StatusCode, reason: impl Into<String>) -> Self {
+        let reason = reason.into();
+        Self::discreet(status, &reason, reason.as_str())
+    }
+
+    /// A refusal that tells the client less than it tells the log.
+    pub fn discreet(status: StatusCode, public: &str, reason: impl Into<String>) -> Self {
+        let reply = Reply::new(status).with_body("text/plain; charset=utf-8", format!("{public}\n"));
+        Self { reply: reply.with(header::X_CONTENT_TYPE_OPTIONS, "nosniff"), reason: reason.into() }
+    }
+
+    pub fn bad_request(reason: impl Into<String>) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, reason)
+    }
+
+    pub fn not_found(reason: impl Into<String>) -> Self {
+        Self::new(StatusCode::NOT_FOUND, reason)
+    }
+
+    pub fn method_not_allowed(allowed: &'static str) -> Self {
+        Self::new(StatusCode::METHOD_NOT_ALLOWED, format!("this resource allows {allowed}"))
+            .with(header::ALLOW, allowed)
+    }
+
+    pub fn unavailable(error: subscribers::Error) -> Self {
+        Self::discreet(StatusCode::SERVICE_UNAVAILABLE, "try again later", error.to_string())
+            .with(header::RETRY_AFTER, "5")
+    }
+
+    pub fn with(self, name: HeaderName, value: &str) -> Self {
+        Self { reply: self.reply.with(name, value), ..self }
+    }
+}

@@ -1,0 +1,22 @@
+//! Tests of the built binary. They are one test program, so that it is linked only once.
+#![allow(clippy::unwrap_used)]
+
+mod harness;
+
+mod annexes;
+mod authentication;
+mod barring_conditions;
+mod barring_password;
+mod commands;
+mod durability;
+mod forwarding_targets;
+mod handset_cases;
+mod handset_flows;
+mod handset_repairs;
+mod multi_identity;
+mod operator_api;
+mod owner_rights;
+mod schemas;
+mod tls;
+mod uploads;
+mod xcap_protocol;
