@@ -67,7 +67,7 @@ impl Evaluator {
         let request = Request::from_file(request).map_err(input)?;
         let circumstances = Circumstances { now: Timestamp::try_from(now).map_err(input)?, visited: None };
         Ok(match services::screen(&request, &self.policy).map_err(input)? {
-            Screening::Decided(decision) => decision,
+            Screening::Decided(decision) => *decision,
             Screening::Open(session) => {
                 let user =
                     session.served.iter().find_map(|served| self.users.iter().find(|user| user.owns(served)));

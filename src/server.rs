@@ -10,11 +10,12 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::watch;
 
 use crate::config::{Config, Tls};
+use crate::gauges::Gauges;
 use crate::http::{self, Certificate};
 use crate::secret::{Secret, Tokens};
 use crate::store::{self, Embedded};
 use crate::subscribers::Subscribers;
-use crate::{admin, ut};
+use crate::{admin, sip, ut};
 
 /// A server whose store is open and whose sockets are bound.
 pub struct Server {
@@ -22,6 +23,7 @@ pub struct Server {
     pub(crate) tokens: Arc<Tokens>,
     ut: Endpoint,
     admin: Endpoint,
+    sip: Option<sip::Server>,
     signals: [Signal; 3],
 }
 
@@ -55,16 +57,28 @@ impl Server {
         let store = Embedded::open(path, u64::from(config.store.cache_megabytes) << 20)
             .map_err(|error| unusable(&error))?;
         store::format::open(&store, &secret.fingerprint()).await.map_err(|error| unusable(&error))?;
-        let subscribers =
-            Subscribers::open(Arc::new(store), &secret, Arc::new(config.policy()), config.quotas()).await;
+        let sockets = match config.sip.enabled {
+            true => Some(sip::Sockets::bind(config.sip.listen).map_err(|error| {
+                StartError(format!("sip.listen: cannot listen on {}: {error}", config.sip.listen))
+            })?),
+            false => None,
+        };
+        let mut policy = config.policy();
+        policy.sip_address = sockets.as_ref().map_or(policy.sip_address, sip::Sockets::address);
+        let policy = Arc::new(policy);
+        let subscribers = Subscribers::open(Arc::new(store), &secret, policy.clone(), config.quotas()).await;
         let subscribers = Arc::new(subscribers.map_err(|error| unusable(&error))?);
         let tokens = Arc::new(Tokens::new(&secret).map_err(fail)?);
 
         let ut = ut::router(config, &secret, tokens.clone(), subscribers.clone());
-        let admin = admin::router(config, tokens.clone(), subscribers.clone());
+        let gauges = Arc::new(Gauges::default());
+        let admin = admin::router(config, tokens.clone(), subscribers.clone(), gauges.clone());
+        let sip =
+            sockets.map(|sockets| sip::Server::new(sockets, config, policy, subscribers.clone(), gauges));
         Ok(Self {
             ut: Endpoint::bind("ut", config.ut.listen, config.ut.tls.as_ref(), ut).await?,
             admin: Endpoint::bind("admin", config.admin.listen, config.admin.tls.as_ref(), admin).await?,
+            sip: sip.transpose().map_err(StartError)?,
             subscribers,
             tokens,
             signals,
@@ -81,10 +95,16 @@ impl Server {
         self.admin.address
     }
 
+    /// Where the S-CSCF reaches the server, unless SIP is switched off.
+    pub fn sip_address(&self) -> Option<SocketAddr> {
+        self.sip.as_ref().map(sip::Server::address)
+    }
+
     /// Serves until SIGTERM or SIGINT. SIGHUP reloads the TLS certificates.
     pub async fn run(self) {
-        let Self { ut, admin, signals: [mut terminate, mut interrupt, mut hangup], .. } = self;
-        tracing::info!(ut = %ut.address, admin = %admin.address, version = env!("CARGO_PKG_VERSION"), "listening");
+        let sip_address = self.sip_address().map(tracing::field::display);
+        let Self { ut, admin, sip, signals: [mut terminate, mut interrupt, mut hangup], .. } = self;
+        tracing::info!(ut = %ut.address, admin = %admin.address, sip = sip_address, version = env!("CARGO_PKG_VERSION"), "listening");
         let certificates: Vec<_> =
             [&ut, &admin].iter().filter_map(|e| Some((e.name, e.certificate.clone()?))).collect();
         let (stop, stopped) = watch::channel(());
@@ -98,22 +118,31 @@ impl Server {
             }
             drop(stop);
         };
+        let sip = sip.map(|sip| tokio::spawn(sip.run()));
         tokio::join!(supervise, ut.serve(stopped.clone()), admin.serve(stopped));
+        if let Some(sip) = sip {
+            sip.abort();
+            // It ends only by being aborted, and must let go of the store before we return.
+            drop(sip.await);
+        }
         tracing::info!("stopped");
     }
 }
 
 /// The secret, made now if neither it nor a store that depends on it exists.
 pub(crate) fn secret(config: &Config) -> Result<Secret, StartError> {
+    existing_secret(config)?.map_or_else(|| Secret::create(&config.secret_file()).map_err(fail), Ok)
+}
+
+pub(crate) fn existing_secret(config: &Config) -> Result<Option<Secret>, StartError> {
     let path = config.secret_file();
     match Secret::load(&path).map_err(fail)? {
-        Some(secret) => Ok(secret),
         None if Embedded::exists(&config.store.path) => Err(StartError(format!(
             "the store in {} was made with a secret, but there is none at {}; restore that file or set secret_file",
             config.store.path.display(),
             path.display()
         ))),
-        None => Secret::create(&path).map_err(fail),
+        secret => Ok(secret),
     }
 }
 

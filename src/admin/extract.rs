@@ -31,10 +31,11 @@ impl FromRequestParts<Admin> for Named {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, admin: &Admin) -> Result<Self, Problem> {
-        let invalid = |problem: &dyn Display| Problem::at(StatusCode::BAD_REQUEST, "id", problem);
-        let Path(name) =
-            Path::<String>::from_request_parts(parts, admin).await.map_err(|error| invalid(&error))?;
-        name.parse().map(Self).map_err(|error| invalid(&error))
+        let field = if parts.uri.path().contains("/subscribers/") { "id" } else { "name" };
+        let invalid = |problem: &dyn Display| Problem::at(StatusCode::BAD_REQUEST, field, problem);
+        let Path(names) =
+            Path::<Vec<String>>::from_request_parts(parts, admin).await.map_err(|error| invalid(&error))?;
+        names.first().map_or("", String::as_str).parse().map(Self).map_err(|error| invalid(&error))
     }
 }
 
@@ -85,9 +86,7 @@ impl<T: DeserializeOwned> FromRequest<Admin> for Json<T> {
         let mut reader = serde_json::Deserializer::from_str(&text);
         let value =
             serde_path_to_error::deserialize(&mut reader).map_err(|error| match error.inner().is_data() {
-                true => {
-                    Problem::at(StatusCode::UNPROCESSABLE_ENTITY, &error.path().to_string(), error.inner())
-                }
+                true => Problem::at(StatusCode::UNPROCESSABLE_ENTITY, &field_of(&error), error.inner()),
                 false => malformed(error.inner()),
             })?;
         reader.end().map(|()| Self(value)).map_err(|error| malformed(&error))
@@ -103,5 +102,14 @@ impl FromRequest<Admin> for Upload {
         // In UTF-16 a document of the largest size takes twice the bytes.
         let bytes = http::read_body(&head.headers, body, 2 * limits.bytes).await?;
         Ok(Self(Draft::upload(&bytes, http::charset(&head.headers), limits)?))
+    }
+}
+
+/// The path of the member at fault. That of a missing member stops at the object that lacks it.
+fn field_of(error: &serde_path_to_error::Error<serde_json::Error>) -> String {
+    let (path, message) = (error.path().to_string(), error.inner().to_string());
+    match message.strip_prefix("missing field `").and_then(|rest| rest.split_once('`')) {
+        Some((member, _)) => format!("{path}.{member}").trim_start_matches('.').to_owned(),
+        None => path,
     }
 }

@@ -1,5 +1,6 @@
 //! The operator's listener: the REST API and the health checks.
 
+mod calls;
 mod catalog;
 mod evaluate;
 mod extract;
@@ -17,6 +18,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 
 use crate::config::Config;
+use crate::gauges::Gauges;
 use crate::http;
 use crate::secret::{Claims, Scope, Tokens};
 use crate::subscribers::{Shelf, Subscribers};
@@ -27,17 +29,24 @@ use problem::Problem;
 struct Admin {
     subscribers: Arc<Subscribers>,
     tokens: Arc<Tokens>,
+    gauges: Arc<Gauges>,
     sip_message_bytes: usize,
 }
 
 type Answer = Result<Response, Problem>;
 
-pub fn router(config: &Config, tokens: Arc<Tokens>, subscribers: Arc<Subscribers>) -> Router {
-    let admin = Admin { subscribers, tokens, sip_message_bytes: config.limits.sip_message_bytes };
+pub fn router(
+    config: &Config,
+    tokens: Arc<Tokens>,
+    subscribers: Arc<Subscribers>,
+    gauges: Arc<Gauges>,
+) -> Router {
+    let admin = Admin { subscribers, tokens, gauges, sip_message_bytes: config.limits.sip_message_bytes };
     let wrong_method =
         || async { Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route does not have that method") };
     let api = Router::new()
         .merge(subscribers::routes())
+        .merge(calls::routes())
         .merge(catalog::routes("/profiles", Shelf::Profiles))
         .merge(catalog::routes("/rulesets", Shelf::Rulesets))
         .route("/evaluate", post(evaluate::evaluate))

@@ -40,6 +40,14 @@ impl Client {
     pub fn new(config: &Config, connection: &Connection, scope: Scope) -> Result<Self, Failure> {
         let token = match std::env::var("SIMSERVD_TOKEN") {
             Ok(token) if !token.trim().is_empty() => token.trim().to_owned(),
+            // A token made from our secret must not go to a server that is somebody else's.
+            _ if connection
+                .url
+                .as_ref()
+                .is_some_and(|url| !matches!(url.host(), Some("127.0.0.1" | "[::1]" | "localhost"))) =>
+            {
+                return Err("--url needs a token in SIMSERVD_TOKEN".into());
+            }
             _ => {
                 let path = config.secret_file();
                 let missing = || {

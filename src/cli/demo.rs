@@ -1,6 +1,6 @@
 //! `simservd demo`: sample subscribers, and commands that work as pasted.
 
-use std::net::{SocketAddr, TcpListener};
+use std::net::{SocketAddr, TcpListener, UdpSocket};
 use std::time::Duration;
 
 use serde_json::json;
@@ -18,6 +18,8 @@ pub async fn run(settings: Config) -> Result<(), Failure> {
     config.store.path = directory.path().into();
     config.ut.listen = if_free(settings.ut.listen);
     config.admin.listen = if_free(settings.admin.listen);
+    config.sip.listen = if_free(settings.sip.listen);
+    config.sip.enabled = settings.sip.enabled;
     logging::start(&settings.log);
 
     let server = Server::bind(&config).await?;
@@ -33,6 +35,7 @@ pub async fn run(settings: Config) -> Result<(), Failure> {
         &include_str!("demo.txt")
             .replace("{ut}", &server.ut_address().to_string())
             .replace("{admin}", &server.admin_address().to_string())
+            .replace("{sip}", &server.sip_address().map_or("off".into(), |sip| format!("{sip}, UDP and TCP")))
             .replace("{token}", &token),
     )?;
     server.run().await;
@@ -41,7 +44,11 @@ pub async fn run(settings: Config) -> Result<(), Failure> {
 
 /// `address`, or any port of its host if that one is taken.
 fn if_free(address: SocketAddr) -> SocketAddr {
-    if TcpListener::bind(address).is_ok() { address } else { SocketAddr::new(address.ip(), 0) }
+    if TcpListener::bind(address).is_ok() && UdpSocket::bind(address).is_ok() {
+        address
+    } else {
+        SocketAddr::new(address.ip(), 0)
+    }
 }
 
 fn samples() -> [(&'static str, serde_json::Value); 3] {

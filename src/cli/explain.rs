@@ -80,6 +80,7 @@ impl fmt::Display for Decision {
             (Some(status), _) => {
                 writeln!(f, "Rejected with {status} {}{service}", self.reason.as_deref().unwrap_or_default())?
             }
+            (None, 0) => writeln!(f, "Taken as a dial code")?,
             (None, 1) => writeln!(f, "Forwarded{service}")?,
             (None, branches) => writeln!(f, "Forwarded on {branches} branches{service}")?,
         }

@@ -15,7 +15,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use crate::config::{Config, parse_duration};
 use crate::http::Certificate;
 use crate::identity::Uri;
-use crate::secret::{Scope, Secret, Tokens};
+use crate::secret::{Scope, Tokens};
 use crate::{Server, logging, server};
 
 type Failure = Box<dyn std::error::Error>;
@@ -104,7 +104,8 @@ fn check(config: &Config) -> Result<(), Failure> {
     for (name, tls) in [("ut", &config.ut.tls), ("admin", &config.admin.tls)] {
         tls.as_ref().map(Certificate::load).transpose().map_err(|error| format!("{name}.tls: {error}"))?;
     }
-    Secret::load(&config.secret_file())?;
+    config.stir.as_ref().map(crate::sip::Signer::load).transpose()?;
+    server::existing_secret(config)?;
     print("The configuration is valid.\n")
 }
 

@@ -35,7 +35,7 @@ impl Config {
             let key =
                 name.strip_prefix("SIMSERVD_").filter(|key| key.contains("__") || *key == "SECRET_FILE");
             if let Some(key) = key.map(|key| key.to_ascii_lowercase().replace("__", ".")) {
-                set(&mut table, &key, from_environment(&value.to_string_lossy()));
+                set(&mut table, &key, from_environment(&key, &value.to_string_lossy()));
                 overridden.push((key, name.into_owned()));
             }
         }
@@ -62,6 +62,7 @@ impl Config {
         let is_realm = |realm: &String| {
             !realm.is_empty() && realm.chars().all(|c| c.is_ascii_graphic() && !",\"\\".contains(c))
         };
+        let is_sip = |uri: &crate::identity::Uri| uri.host().is_some();
         let has_gateway = ut.msisdn_header.is_some() || ut.imsi_header.is_some();
         let requirements = [
             ("network.home_domains", !self.network.home_domains.is_empty(), "at least one is needed"),
@@ -84,7 +85,15 @@ impl Config {
                 self.admin.listen != ut.listen || ut.listen.port() == 0,
                 "it is the same as ut.listen",
             ),
-            ("sip.core", self.sip.core.iter().all(|core| core.host().is_some()), "it must be a SIP URI"),
+            ("sip.core", self.sip.core.iter().all(is_sip), "it must be a SIP URI"),
+            ("sip.advertise", self.sip.advertise.iter().all(is_sip), "it must be a SIP URI"),
+            ("sip.t1", (5..=10_000).contains(&self.sip.t1.0.as_millis()), "it must be from 5ms to 10s"),
+            (
+                "barring.anonymous_voicemail",
+                self.barring.anonymous_voicemail.iter().all(is_sip),
+                "it must be a SIP URI",
+            ),
+            ("dial_codes", self.dial_codes.is_valid(), "each code is digits, and no two are the same"),
             (
                 "log.level",
                 crate::logging::is_filter(&self.log.level),
@@ -94,11 +103,21 @@ impl Config {
         if let Some((key, _, problem)) = requirements.iter().find(|(_, met, _)| !met) {
             return Err((key, (*problem).to_owned()));
         }
-        let ranges: [(_, u64, RangeInclusive<u64>, _); 13] = [
+        let ranges: [(_, u64, RangeInclusive<u64>, _); 18] = [
             ("store.cache_megabytes", self.store.cache_megabytes.into(), 1..=1 << 20, ""),
             ("ut.nonce_lifetime", ut.nonce_lifetime.0.as_secs(), 1..=86_400, " seconds"),
             ("ut.login_attempts", ut.login_attempts.into(), 1..=255, ""),
             ("ut.login_pause", ut.login_pause.0.as_secs(), 1..=86_400, " seconds"),
+            ("sip.ring_timeout", self.sip.ring_timeout.0.as_secs(), 1..=3600, " seconds"),
+            ("sip.dialog_lifetime", self.sip.dialog_lifetime.0.as_secs(), 1..=30 * 86_400, " seconds"),
+            (
+                "barring.block_lifetime",
+                self.barring.block_lifetime.0.as_secs(),
+                1..=36_500 * 86_400,
+                " seconds",
+            ),
+            ("barring.block_window", self.barring.block_window.0.as_secs(), 1..=30 * 86_400, " seconds"),
+            ("limits.blocked_callers", limits.blocked_callers as u64, 1..=10_000, ""),
             ("mcid.bye_hold", self.mcid.bye_hold.0.as_secs(), 0..=120, " seconds"),
             ("mcid.identity_timeout", self.mcid.identity_timeout.0.as_secs(), 4..=15, " seconds"),
             ("limits.document_bytes", limits.document_bytes as u64, 8192..=64 << 20, ""),
@@ -138,12 +157,15 @@ fn anchor_paths(table: &mut Table, directory: &Path) {
     }
 }
 
-/// Arrays, numbers, booleans and quoted strings are read as TOML, and anything else as it stands.
-fn from_environment(text: &str) -> Value {
-    match text.parse() {
-        Ok(value @ (Value::Array(_) | Value::Boolean(_) | Value::Integer(_) | Value::String(_))) => value,
-        _ => Value::String(text.to_owned()),
-    }
+/// A value is read as TOML if the key takes what it then is, and otherwise as it stands: 999 may
+/// be a limit, or an emergency number.
+fn from_environment(key: &str, text: &str) -> Value {
+    let fits = |value: &Value| {
+        let mut alone = Table::new();
+        set(&mut alone, key, value.clone());
+        value.is_array() || value.is_str() || alone.try_into::<Config>().is_ok()
+    };
+    text.parse().ok().filter(fits).unwrap_or_else(|| Value::String(text.to_owned()))
 }
 
 fn set(table: &mut Table, key: &str, value: Value) {

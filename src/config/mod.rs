@@ -9,11 +9,11 @@ use std::path::PathBuf;
 use serde::Deserialize;
 
 pub use load::ConfigError;
-pub use sections::{DigestAlgorithm, DigestQop, Log, LogFormat, Tls, Ut};
-pub use values::parse_duration;
+pub use sections::{DigestAlgorithm, DigestQop, Log, LogFormat, Stir, StoreFailure, Tls, Ut};
+pub use values::{Networks, parse_duration};
 
 use crate::identity::{Domain, Plan, Uri};
-use crate::services::{Policy, XcapNames};
+use crate::services::{DialCodes, Policy, XcapNames};
 use crate::subscribers::Quotas;
 use crate::xml;
 
@@ -27,7 +27,9 @@ pub struct Config {
     pub(crate) ut: Ut,
     pub(crate) admin: sections::Admin,
     pub(crate) sip: sections::Sip,
-    barring: sections::Barring,
+    pub(crate) barring: sections::Barring,
+    dial_codes: DialCodes,
+    pub(crate) stir: Option<Stir>,
     multi_identity: sections::MultiIdentity,
     mcid: sections::Mcid,
     call_log: sections::CallLog,
@@ -46,6 +48,9 @@ impl Config {
             xml: xml::Limits { bytes: limits.document_bytes, depth: limits.xml_depth },
             identities: limits.identities,
             lists: limits.list_documents,
+            blocked_callers: limits.blocked_callers,
+            block_lifetime: self.barring.block_lifetime.0,
+            block_window: self.barring.block_window.0,
         }
     }
 
@@ -84,9 +89,13 @@ impl Config {
             rewrite_asserted_identity: self.multi_identity.rewrite_asserted_identity,
             conference_factories: factories.iter().map(|uri| plan.resolve(uri)).collect(),
             max_branches: self.limits.fork_branches,
+            anonymous_voicemail: barring.anonymous_voicemail.clone(),
+            dial_codes: self.dial_codes.clone(),
+            network_names: network.visited_networks.clone().into_iter().collect(),
             core: self.sip.core.clone(),
             sip_address: self.sip.listen,
             sip_names: self.sip.names.to_vec(),
+            sip_advertised: self.sip.advertise.clone(),
             xcap: XcapNames {
                 domains: public.chain(self.ut.hosts.to_vec()).collect(),
                 address: self.ut.listen,

@@ -1,5 +1,6 @@
 //! The tables of the configuration file, with their defaults.
 
+use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 
@@ -15,6 +16,7 @@ pub struct Network {
     pub home_country: Country,
     pub home_networks: List<Plmn>,
     pub emergency_numbers: List<String>,
+    pub visited_networks: BTreeMap<String, Plmn>,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -34,7 +36,7 @@ pub struct Ut {
     pub hosts: List<Domain>,
     pub strict: bool,
     pub trusted_proxies: Networks,
-    pub asserted_identity: bool,
+    pub asserted_identity: Option<bool>,
     pub msisdn_header: Option<Header>,
     pub imsi_header: Option<Header>,
     pub realm: Option<String>,
@@ -82,15 +84,40 @@ pub struct Sip {
     pub names: List<Domain>,
     pub trusted_peers: Networks,
     pub core: Option<Uri>,
+    pub advertise: Option<Uri>,
+    pub dns_servers: List<SocketAddr>,
+    pub on_store_failure: StoreFailure,
+    pub t1: Seconds,
+    pub ring_timeout: Seconds,
+    pub dialog_lifetime: Seconds,
 }
 
-#[derive(Debug, Clone, Default, Deserialize)]
+/// What becomes of a call whose subscriber cannot be read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum StoreFailure {
+    Reject,
+    Forward,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Stir {
+    pub key: PathBuf,
+    pub certificate_url: Uri,
+}
+
+#[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Barring {
     pub psap_identities: List<Uri>,
     pub match_from: bool,
     pub match_referred_by: bool,
     pub match_to: bool,
+    pub announcement: Option<Uri>,
+    pub anonymous_voicemail: Option<Uri>,
+    pub block_lifetime: Seconds,
+    pub block_window: Seconds,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -125,6 +152,7 @@ pub struct Limits {
     pub fork_branches: usize,
     pub identities: usize,
     pub list_documents: usize,
+    pub blocked_callers: usize,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -148,6 +176,7 @@ impl Default for Network {
             home_country: "US".parse().expect("the number database has the United States"),
             home_networks: List::of("001-01"),
             emergency_numbers: List::of("112, 911"),
+            visited_networks: BTreeMap::new(),
         }
     }
 }
@@ -167,7 +196,7 @@ impl Default for Ut {
             hosts: List::default(),
             strict: false,
             trusted_proxies: Networks::default(),
-            asserted_identity: true,
+            asserted_identity: None,
             msisdn_header: None,
             imsi_header: None,
             realm: None,
@@ -194,6 +223,27 @@ impl Default for Sip {
             names: List::default(),
             trusted_peers: List::of("127.0.0.0/8, ::1/128"),
             core: None,
+            advertise: None,
+            dns_servers: List::default(),
+            on_store_failure: StoreFailure::Reject,
+            t1: Seconds(std::time::Duration::from_millis(500)),
+            ring_timeout: Seconds::new(181),
+            dialog_lifetime: Seconds::new(12 * 3600),
+        }
+    }
+}
+
+impl Default for Barring {
+    fn default() -> Self {
+        Self {
+            psap_identities: List::default(),
+            match_from: false,
+            match_referred_by: false,
+            match_to: false,
+            announcement: None,
+            anonymous_voicemail: None,
+            block_lifetime: Seconds::new(365 * 24 * 3600),
+            block_window: Seconds::new(3600),
         }
     }
 }
@@ -226,6 +276,7 @@ impl Default for Limits {
             fork_branches: 32,
             identities: 100,
             list_documents: 32,
+            blocked_callers: 500,
         }
     }
 }

@@ -82,7 +82,7 @@ impl<'de, T: FromStr<Err: Display>> Deserialize<'de> for List<T> {
 impl Networks {
     /// An IPv4 peer counts as one even when it reaches an IPv6 socket.
     pub fn include(&self, address: IpAddr) -> bool {
-        self.iter().any(|Network(net)| net.contains(&address.to_canonical()) || net.contains(&address))
+        self.iter().any(|Network(net)| net.contains(&address.to_canonical()))
     }
 }
 
@@ -90,9 +90,15 @@ impl FromStr for Network {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let single = || text.parse::<IpAddr>().map(|address| address.to_canonical().into());
-        let network = text.parse().or_else(|_| single());
-        network.map(Self).map_err(|_| format!("{text:?} is not a network such as 192.0.2.0/24"))
+        let network = text.parse::<IpNet>().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
+        // Peers are compared in their IPv4 form, so ::ffff:192.0.2.0/120 must be too.
+        let unmapped = |net: IpNet| match (net, net.addr().to_canonical(), net.prefix_len().checked_sub(96)) {
+            (IpNet::V6(_), address @ IpAddr::V4(_), Some(length)) => {
+                IpNet::new(address, length).unwrap_or(net)
+            }
+            _ => net,
+        };
+        network.map(unmapped).map(Self).map_err(|_| format!("{text:?} is not a network such as 192.0.2.0/24"))
     }
 }
 

@@ -34,11 +34,13 @@ impl Country {
         !sharing.iter().any(|other| *other != self && other.assigns(national))
     }
 
-    /// The numbers that reach emergency services here, beside 112 and 911.
+    /// The numbers that reach emergency services here. Every handset knows 112 and 911
+    /// (TS 22.101 10.1.1).
     pub fn emergency_numbers(self) -> impl Iterator<Item = &'static str> {
         (EMERGENCY_NUMBERS.iter())
             .filter(move |(countries, _)| countries.split(' ').any(|id| id == self.0.id()))
             .flat_map(|(_, numbers)| numbers.split(' '))
+            .chain(["112", "911"])
     }
 
     pub(super) fn code(self) -> u16 {

@@ -30,6 +30,13 @@ pub enum Identity {
 }
 
 impl Identity {
+    /// Whether this is a number that somebody could have (ITU-T E.164 6.1).
+    pub fn is_valid_number(&self) -> bool {
+        let Self::Number(number) = self else { return false };
+        let digits = number.as_str().trim_start_matches('+');
+        digits.len() <= 15 && digits.bytes().all(|b| b.is_ascii_digit())
+    }
+
     pub fn e164(&self) -> Option<&E164> {
         match self {
             Self::Number(Number::Global(number)) => Some(number),

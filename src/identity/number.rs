@@ -126,10 +126,20 @@ impl fmt::Display for NumberPrefix {
 pub(super) fn dialled(subscriber: &str) -> Option<String> {
     let number = subscriber.split(';').next().unwrap_or_default();
     let mut digits = number.replace(['-', '.', '(', ')', ' '], "").to_ascii_lowercase();
-    // RFC 4967: what follows a pause or a wait is sent as tones once the call is up.
-    if let Some(pause) = digits.find(['p', 'x', 'w', ',']).filter(|at| *at >= SHORTEST_GLOBAL) {
-        digits.truncate(pause);
+    // These only hide or show the caller's number, and the call goes to what follows them.
+    if let Some(rest) = ["#31#", "*31#", "*67", "*82"].iter().find_map(|code| digits.strip_prefix(code))
+        && rest.trim_start_matches('+').bytes().take_while(u8::is_ascii_digit).count() >= 3
+    {
+        digits = rest.to_owned();
     }
+    // What follows a pause or a wait is sent as tones once the call is up (RFC 4967), and a switch
+    // takes # and * after a number for the end of it.
+    let end = digits.find(|c: char| !c.is_ascii_digit() && c != '+').filter(|end| {
+        let rest = &digits[*end..];
+        (*end >= 2 && (rest.starts_with(['p', 'x', 'w', ',']) || rest == "#"))
+            || (*end >= SHORTEST_GLOBAL && rest.starts_with(['#', '*']))
+    });
+    digits.truncate(end.unwrap_or(digits.len()));
     let valid = match digits.strip_prefix('+') {
         Some(global) => !global.is_empty() && global.bytes().all(|b| b.is_ascii_digit()),
         None => !digits.is_empty() && digits.bytes().all(|b| b"0123456789*#abcdef".contains(&b)),

@@ -34,12 +34,15 @@ impl Plan {
             let global = dialled(&user).filter(|digits| digits.starts_with('+'));
             Identity::Sip { user: global.unwrap_or_else(|| user.to_string()), domain: domain.clone() }
         });
-        let number = self.digits(uri).map(|digits| {
-            let context = phone_context(uri);
-            Identity::Number(Number::resolve(&digits, self.context(context.as_deref())))
-        });
+        let context = phone_context(uri);
+        let number = self
+            .digits(uri)
+            .map(|digits| Identity::Number(Number::resolve(&digits, self.context(context.as_deref()))));
         let (identity, literal) = match (number, literal) {
-            (Some(number), literal) => (number, literal),
+            // Under a context the same digits are another number.
+            (Some(number), literal) => {
+                (number, literal.filter(|_| context.is_none() || user.starts_with('+')))
+            }
             (None, Some(literal)) => (literal, None),
             (None, None) => (Identity::Other(uri.as_str().to_ascii_lowercase()), None),
         };
@@ -77,15 +80,15 @@ impl Plan {
     /// What was dialled, if `uri` is a telephone number.
     pub fn digits(&self, uri: &Uri) -> Option<String> {
         let digits = dialled(&uri.user())?;
-        let marked = uri.parameter("user").is_some_and(|kind| {
-            kind.eq_ignore_ascii_case("phone") || kind.eq_ignore_ascii_case("dialstring")
-        });
-        if uri.is_tel() || marked {
+        if uri.is_marked_as_number() {
             return Some(digits);
         }
         // An IMSI-derived identity (TS 23.003 13.4B) can start with 00, and "abe" is a name.
-        let is_number = self.is_home_domain(uri.host()?)
-            && !digits.contains(|c: char| c.is_ascii_alphabetic())
+        let host = uri.host()?;
+        let is_ims_domain = || self.home_networks.iter().any(|network| network.ims_domain() == host.as_str());
+        let is_number = (self.is_home_domain(host) || (digits.starts_with('+') && is_ims_domain()))
+            && (digits.starts_with('+')
+                || !uri.user().split(';').next()?.contains(|c: char| c.is_ascii_alphabetic()))
             && !self.home_networks.iter().any(|network| network.issues(&digits));
         is_number.then_some(digits)
     }

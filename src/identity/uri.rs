@@ -57,6 +57,13 @@ impl Uri {
         self.kind == Kind::Tel
     }
 
+    /// Whether the URI itself says that it is a telephone number.
+    pub fn is_marked_as_number(&self) -> bool {
+        let is_number =
+            |kind: Cow<str>| ["phone", "dialstring"].iter().any(|known| kind.eq_ignore_ascii_case(known));
+        self.is_tel() || self.parameter("user").is_some_and(is_number)
+    }
+
     pub fn is_sips(&self) -> bool {
         self.text.get(..5).is_some_and(|scheme| scheme.eq_ignore_ascii_case("sips:"))
     }
@@ -97,6 +104,11 @@ impl Uri {
         parameter(parameters, name)
     }
 
+    /// This SIP URI with a parameter that has no value, unless it has that already.
+    pub fn with_flag(self, flag: &str) -> Result<Self, UriError> {
+        if self.parameter(flag).is_some() { Ok(self) } else { self.with_parameter(flag) }
+    }
+
     /// This SIP URI with `parameter` added after its others.
     pub fn with_parameter(&self, parameter: &str) -> Result<Self, UriError> {
         let end = match &self.kind {
@@ -115,8 +127,9 @@ impl FromStr for Uri {
             scheme.starts_with(|c: char| c.is_ascii_alphabetic())
                 && scheme.chars().all(|c| c.is_ascii_alphanumeric() || "+-.".contains(c))
         };
-        let (scheme, rest) = (text.split_once(':'))
-            .filter(|(scheme, rest)| is_scheme(scheme) && !rest.is_empty())
+        let (scheme, rest) = text
+            .split_once(':')
+            .filter(|(scheme, _)| is_scheme(scheme.trim_start()))
             .ok_or(UriError::NoScheme)?;
         if text.contains(|c: char| c.is_whitespace() || c.is_control() || "<>\"".contains(c)) {
             return Err(UriError::Character);

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use memchr::memmem;
 
-use super::{Fields, Request, parameter};
+use super::{Fields, parameter};
 
 /// A body that is not multipart, or one leaf of a body that is.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -17,8 +17,9 @@ pub struct Part {
     content: Range<usize>,
 }
 
-impl Request {
-    pub fn parts(&self) -> Vec<Part> {
+/// The parts of any message.
+pub trait Parts: Fields {
+    fn parts(&self) -> Vec<Part> {
         let header = |name| self.header(name).unwrap_or_default();
         let mut parts = Vec::new();
         let whole = Entity { headers: 0..0, content: 0..self.body().len(), depth: 0 };
@@ -26,12 +27,12 @@ impl Request {
         parts
     }
 
-    pub fn content(&self, part: &Part) -> &[u8] {
+    fn content(&self, part: &Part) -> &[u8] {
         self.body().get(part.content.clone()).unwrap_or_default()
     }
 
     /// Gives `part` new content. Parts that stand after it must be looked up again.
-    pub fn replace_content(&mut self, part: &Part, content: &[u8]) {
+    fn replace_content(&mut self, part: &Part, content: &[u8]) {
         let body = self.body();
         let mut new = body[..part.headers.start].to_vec();
         for line in body[part.headers.clone()].split_inclusive(|b| *b == b'\n') {
@@ -45,7 +46,7 @@ impl Request {
     }
 
     /// The media of the `m=` lines in every session description (RFC 4566 5.14).
-    pub fn media(&self) -> Vec<String> {
+    fn media(&self) -> Vec<String> {
         let parts = self.parts();
         let descriptions = parts.iter().filter(|part| part.media_type == "application/sdp");
         descriptions
@@ -57,6 +58,8 @@ impl Request {
             .collect()
     }
 }
+
+impl<M: Fields> Parts for M {}
 
 struct Entity {
     headers: Range<usize>,

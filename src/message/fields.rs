@@ -5,12 +5,15 @@ use std::borrow::Cow;
 use bytes::Bytes;
 use sipx_sip::{Header, HeaderName, Headers};
 
-use super::{Address, split_list};
+use super::{Address, parameter, split_list};
 
 /// The header fields of a message. Names match in any case, and in their compact forms.
 pub trait Fields {
     fn raw(&self) -> &Headers;
     fn raw_mut(&mut self) -> &mut Headers;
+    fn body(&self) -> &[u8];
+    /// Sets Content-Length too.
+    fn set_body(&mut self, body: Vec<u8>);
 
     /// Each row of a header, unfolded.
     fn rows(&self, name: &'static str) -> impl Iterator<Item = Cow<'_, str>> {
@@ -40,6 +43,38 @@ pub trait Fields {
     /// The address in a header that has only one.
     fn address(&self, name: &'static str) -> Option<Address> {
         Address::parse(&self.header(name)?)
+    }
+
+    /// The tag of From or To.
+    fn tag(&self, name: &'static str) -> Option<String> {
+        parameter(&self.header(name)?, "tag").map(String::from)
+    }
+
+    /// The number and the method.
+    fn cseq(&self) -> Option<(u32, String)> {
+        let value = self.header("CSeq")?;
+        let (number, method) = value.trim().split_once([' ', '\t'])?;
+        Some((number.parse().ok()?, method.trim().to_owned()))
+    }
+
+    /// Adds a row above the others of its header, or below Via if there are none.
+    fn prepend(&mut self, name: &'static str, value: &str) {
+        let below_via = || self.raw().iter().take_while(|header| *header.name() == HeaderName::Via).count();
+        let index = position(self.raw(), name).unwrap_or_else(below_via);
+        insert(self.raw_mut(), index, name, value);
+    }
+
+    /// Adds a row at the end of the message.
+    fn append(&mut self, name: &'static str, value: &str) {
+        let end = self.raw().len();
+        insert(self.raw_mut(), end, name, value);
+    }
+
+    /// Puts `value` in the place of the first value of a comma-separated header.
+    fn replace_first(&mut self, name: &'static str, value: &str) {
+        let index = position(self.raw(), name).unwrap_or_default();
+        self.pop(name);
+        insert(self.raw_mut(), index, name, value);
     }
 
     /// Makes `value` the only row of a header, in the place of its first.

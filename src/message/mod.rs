@@ -1,4 +1,4 @@
-//! SIP messages. This is the only module that names the `sipx-sip` crate.
+//! SIP messages and transactions. This is the only module that names the `sipx-sip` crate.
 //!
 //! A header that nobody changes is written out byte for byte.
 
@@ -6,7 +6,15 @@ mod address;
 mod body;
 mod fields;
 mod request;
+mod response;
+pub mod transaction;
+mod via;
+mod wire;
 
 pub use address::{Address, parameter, split_list};
+pub use body::Parts;
 pub use fields::Fields;
 pub use request::Request;
+pub use response::Response;
+pub use via::Via;
+pub use wire::{Frame, Framer, Message};

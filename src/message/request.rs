@@ -1,15 +1,15 @@
 //! SIP requests, from the wire or from a file.
 
 use bytes::Bytes;
-use sipx_sip::{Headers, Limits, Message};
+use sipx_sip::Headers;
 
-use super::Fields;
+use super::{Fields, Message};
 use crate::identity::Uri;
 use crate::xml::encoding;
 
 #[derive(Debug, Clone)]
 pub struct Request {
-    inner: sipx_sip::Request,
+    pub(super) inner: sipx_sip::Request,
     uri: Uri,
 }
 
@@ -30,6 +30,9 @@ impl Request {
     pub fn from_file(bytes: &[u8]) -> Result<Self, MessageError> {
         let decoded = encoding::decode_text(bytes, None);
         let bytes = decoded.as_ref().map_or(bytes, |text| text.as_bytes()).trim_ascii_start();
+        if bytes.is_empty() {
+            return Err(MessageError::Syntax("it is empty".into()));
+        }
         let mut lines = bytes.split_inclusive(|b| *b == b'\n');
         let (mut head, mut head_length, mut declared) = (Vec::new(), 0, None);
         let mut bare_line_feeds = false;
@@ -54,9 +57,8 @@ impl Request {
         } else if bare_line_feeds && declared != Some(Some(body.len())) {
             body = lines.flat_map(|line| [line.trim_ascii_end(), b"\r\n"].concat()).collect();
         }
-        let message = sipx_sip::parse_datagram(head.into(), &Limits::datagram());
-        let mut request = match message.map_err(|error| MessageError::Syntax(error.to_string()))? {
-            Message::Request(request) => Self::new(request)?,
+        let mut request = match Message::parse(&head)? {
+            Message::Request(request) => *request,
             Message::Response(_) => return Err(MessageError::Response),
         };
         if !body.is_empty() {
@@ -88,16 +90,19 @@ impl Request {
 
     /// Whether the request belongs to a dialog (RFC 3261 12.2).
     pub fn is_in_dialog(&self) -> bool {
-        self.address("To").is_some_and(|to| to.parameter("tag").is_some())
+        self.tag("To").is_some()
     }
 
-    pub fn body(&self) -> &[u8] {
-        self.inner.body()
+    pub fn is_version_2(&self) -> bool {
+        self.inner.version.is_supported()
     }
 
-    pub fn set_body(&mut self, body: Vec<u8>) {
-        self.set("Content-Length", &body.len().to_string());
-        self.inner.set_body(body.into());
+    /// A request with no headers yet.
+    pub fn empty(method: &'static str, uri: &Uri) -> Result<Self, MessageError> {
+        let parsed = sipx_sip::Uri::parse(Bytes::copy_from_slice(uri.as_str().as_bytes()));
+        let parsed = parsed.map_err(|error| MessageError::RequestUri(error.to_string()))?;
+        let method = sipx_sip::Method::parse(&Bytes::from_static(method.as_bytes()));
+        Ok(Self { inner: sipx_sip::Request::new(method, parsed), uri: uri.clone() })
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
@@ -114,5 +119,14 @@ impl Fields for Request {
 
     fn raw_mut(&mut self) -> &mut Headers {
         &mut self.inner.headers
+    }
+
+    fn body(&self) -> &[u8] {
+        self.inner.body()
+    }
+
+    fn set_body(&mut self, body: Vec<u8>) {
+        self.set("Content-Length", &body.len().to_string());
+        self.inner.set_body(body.into());
     }
 }

@@ -4,6 +4,7 @@ mod token;
 mod vault;
 
 use std::io::{self, Write};
+use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
 use aws_lc_rs::hmac;
@@ -37,7 +38,7 @@ impl Secret {
     pub fn create(path: &Path) -> Result<Self, SecretError> {
         let write = || {
             let directory = path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
-            std::fs::create_dir_all(directory)?;
+            std::fs::DirBuilder::new().recursive(true).mode(0o700).create(directory)?;
             let mut file = tempfile::NamedTempFile::new_in(directory)?;
             writeln!(file, "{}", hex::encode(random::<32>()))?;
             file.as_file().sync_all()?;

@@ -2,7 +2,7 @@
 
 use super::conditions::Call;
 use super::decision::Trace;
-use super::{Rejection, Service, Source, Step};
+use super::{Rejection, Service, Source, Step, blocking};
 use crate::simservs::{Allow, Direction, Flag, Simservs};
 
 /// A rejection, and the service behind it.
@@ -16,10 +16,24 @@ struct Tally {
     anonymous: bool,
 }
 
-/// The operator's rules decide if any of them matches; otherwise the subscriber's do.
+/// The operator's rules decide if any of them matches; then the block list; then the subscriber's.
 pub(super) fn judge(call: &Call, trace: &mut Trace) -> Result<(), Bar> {
     if let Some(verdict) = judge_by_operator(call, trace) {
         return verdict;
+    }
+    if call.direction == Direction::Incoming
+        && let Some(entry) =
+            blocking::entry_against(&call.user.blocked, call.request, &call.policy.plan, call.now)
+    {
+        let detail = format!("the caller is blocked until {:.0}", entry.end);
+        trace.0.push(Step {
+            source: Source::Blocklist,
+            ruleset: None,
+            rule: Some(entry.id.clone()),
+            matched: true,
+            detail,
+        });
+        return Err((Rejection::Barred, Service::DynamicIcb));
     }
     let mut tally = Tally::default();
     tally.count(call, &call.user.document, None, trace);

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use super::location::Location;
 use super::{Case, Circumstances, Lists, Policy, ServedUser, Session};
 use crate::identity::{Domain, Identity, Party};
-use crate::message::{Fields, Request};
+use crate::message::{Fields, Parts, Request};
 use crate::simservs::{Condition, Direction, Except, Flag, IdentityPattern, Rule};
 
 /// The facts of one call that conditions can ask about.
@@ -24,8 +24,10 @@ pub(super) struct Call<'a> {
     /// What the caller's own headers say. It can bar a call, but never allow one.
     claimed: Vec<Party>,
     methods: Vec<String>,
+    /// Whether the served user sent the request.
+    is_own: bool,
     location: Location,
-    now: Timestamp,
+    pub now: Timestamp,
     lists: Rc<OnceCell<Lists<'a>>>,
 }
 
@@ -59,6 +61,7 @@ impl<'a> Call<'a> {
             remote,
             claimed: claimed.map(|address| policy.plan.resolve(&address.uri)).collect(),
             methods: vec![request.method().to_owned()],
+            is_own,
             location: Location::find(circumstances.visited, is_own.then_some(request), user.registered_in),
             now: circumstances.now,
             lists: Rc::default(),
@@ -71,16 +74,16 @@ impl<'a> Call<'a> {
         Self { remote: vec![target], claimed: Vec::new(), methods, ..self.clone() }
     }
 
-    /// Tests every condition of `rule`, which is one of `siblings`. An unasserted identity counts
-    /// only if `restrictive`.
+    /// Tests every condition of `rule`, which is one of `siblings`. What the caller could have made up
+    /// counts only if the rule is `restrictive`.
     pub fn test<A>(&self, rule: &Rule<A>, siblings: &[Rule<A>], restrictive: bool) -> Finding {
         if rule.is_deactivated() {
             return finding(false, "the rule is switched off");
         }
-        let claimed = if restrictive { self.claimed.as_slice() } else { &[] };
+
         let mut reasons = Vec::new();
         for condition in &rule.conditions {
-            let Finding { holds, why } = self.test_condition(condition, siblings, claimed);
+            let Finding { holds, why } = self.test_condition(condition, siblings, restrictive);
             let why = format!("{}: {why}", condition.name());
             if !holds {
                 return finding(false, why);
@@ -90,18 +93,18 @@ impl<'a> Call<'a> {
         finding(true, if reasons.is_empty() { "no conditions".into() } else { reasons.join("; ") })
     }
 
-    fn test_condition<A>(&self, condition: &Condition, siblings: &[Rule<A>], claimed: &[Party]) -> Finding {
-        let mut parties = self.remote.iter().chain(claimed);
+    fn test_condition<A>(&self, condition: &Condition, siblings: &[Rule<A>], restrictive: bool) -> Finding {
+        let mut parties = self.remote.iter().chain(self.claimed(restrictive));
         match condition {
             Condition::Flag(Flag::OtherIdentity) => {
                 let mut others = siblings.iter().filter(|rule| !rule.is_deactivated());
-                let names = |c: &Condition| self.test_identity(c, &[]).is_some_and(|found| found.holds);
+                let names = |c: &Condition| self.test_identity(c, false).is_some_and(|found| found.holds);
                 match others.find(|rule| rule.conditions.iter().any(names)) {
                     Some(rule) => finding(false, format!("rule {} names {}", rule.id, self.remote_name())),
                     None => finding(true, format!("no rule names {}", self.remote_name())),
                 }
             }
-            Condition::Flag(flag) => self.test_flag(*flag),
+            Condition::Flag(flag) => self.test_flag(*flag, restrictive),
             Condition::Validity(periods) => {
                 let holds = periods.iter().any(|period| period.contains(&self.now));
                 finding(holds, format!("{:.0} is {} the period", self.now, pick(holds, "in", "outside")))
@@ -128,13 +131,13 @@ impl<'a> Call<'a> {
                 finding(holds, format!("{} {verb} with {prefix}", self.remote_name()))
             }
             Condition::Identity(_) | Condition::ExternalList(_) | Condition::Unknown(_) => self
-                .test_identity(condition, claimed)
+                .test_identity(condition, restrictive)
                 // RFC 4745 7
                 .unwrap_or_else(|| finding(false, "this server does not know the condition")),
         }
     }
 
-    fn test_flag(&self, flag: Flag) -> Finding {
+    fn test_flag(&self, flag: Flag, restrictive: bool) -> Finding {
         let plan = &self.policy.plan;
         let incoming = self.direction == Direction::Incoming;
         match flag {
@@ -153,7 +156,10 @@ impl<'a> Call<'a> {
                 )
             }
             Flag::Diverted => {
-                let holds = self.session.case == Case::Diverted || was_diverted(self.request);
+                // In the user's own call, their handset could have written the headers.
+                let is_credible = restrictive || !self.is_own;
+                let holds =
+                    self.session.case == Case::Diverted || (is_credible && was_diverted(self.request));
                 finding(holds, format!("the call {} diverted", pick(holds, "was", "was not")))
             }
             Flag::Roaming => {
@@ -182,9 +188,10 @@ impl<'a> Call<'a> {
     }
 
     /// `None` if `condition` names no identities.
-    fn test_identity(&self, condition: &Condition, claimed: &[Party]) -> Option<Finding> {
+    fn test_identity(&self, condition: &Condition, restrictive: bool) -> Option<Finding> {
+        let claimed = self.claimed(restrictive);
         let (holds, remark) = match condition {
-            Condition::Identity(patterns) => (patterns.iter().any(|p| self.fits(p, claimed)), ""),
+            Condition::Identity(patterns) => (patterns.iter().any(|p| self.fits(p, restrictive)), ""),
             Condition::ExternalList(anchors) => {
                 let ServedUser { lists, identities, .. } = self.user;
                 let members =
@@ -209,9 +216,15 @@ impl<'a> Call<'a> {
     }
 
     // RFC 4745 7.1
-    fn fits(&self, pattern: &IdentityPattern, claimed: &[Party]) -> bool {
-        let plan = &self.policy.plan;
-        let is_in = |party: &Party, domain: &Domain| party.uri().host() == Some(domain);
+    fn fits(&self, pattern: &IdentityPattern, restrictive: bool) -> bool {
+        let (plan, claimed) = (&self.policy.plan, self.claimed(restrictive));
+        // A called number goes where its digits say, whatever host the caller writes after it.
+        // So that host can count against the call, but never for it.
+        let is_in = |party: &Party, domain: &Domain, counts_against: bool| {
+            let is_called_number =
+                self.direction == Direction::Outgoing && matches!(party.identity(), Identity::Number(_));
+            party.uri().host() == Some(domain) && (counts_against || !is_called_number)
+        };
         match pattern {
             IdentityPattern::Nobody => false,
             IdentityPattern::One(uri) => {
@@ -222,16 +235,21 @@ impl<'a> Call<'a> {
                 let is_excepted = |party: &Party| {
                     except.iter().any(|except| match except {
                         Except::One(uri) => party.is(&plan.resolve(uri)),
-                        Except::Domain(domain) => is_in(party, domain),
+                        Except::Domain(domain) => is_in(party, domain, !restrictive),
                     })
                 };
-                let is_included = |party: &Party| domain.as_ref().is_none_or(|domain| is_in(party, domain));
+                let is_included =
+                    |party: &Party| domain.as_ref().is_none_or(|domain| is_in(party, domain, restrictive));
                 // A caller's SIP and tel identities are one person: excepting one excepts both.
                 !self.remote.iter().any(is_excepted)
                     && (self.remote.iter().any(is_included)
                         || claimed.iter().any(|party| is_included(party) && !is_excepted(party)))
             }
         }
+    }
+
+    fn claimed(&self, restrictive: bool) -> &[Party] {
+        if restrictive { &self.claimed } else { &[] }
     }
 
     fn remote_name(&self) -> String {

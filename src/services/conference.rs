@@ -5,7 +5,7 @@ use super::conditions::Call;
 use super::decision::Trace;
 use super::{Rejection, Service, Source};
 use crate::identity::Uri;
-use crate::message::{Fields, Request};
+use crate::message::{Fields, Parts, Request};
 use crate::simservs::Direction;
 use crate::xcap::resource_lists::{self, Member};
 use crate::xml::{self, Limits};
@@ -26,8 +26,17 @@ pub(super) fn apply(call: &Call, request: &mut Request, trace: &mut Trace) -> Re
             judge_target(call, target.as_ref(), "INVITE", trace)?;
         }
     }
+    let parts = request.parts();
+    if parts.iter().any(|part| part.media_type.starts_with("multipart/")) {
+        trace.note(
+            Source::Network,
+            true,
+            "the body has a multipart that cannot be read, and may hold recipients",
+        );
+        return Err((Rejection::UnreadableRecipients, Service::Ocb));
+    }
     let mut changed = None;
-    for part in request.parts().iter().rev().filter(|part| part.disposition == "recipient-list") {
+    for part in parts.iter().rev().filter(|part| part.disposition == "recipient-list") {
         if let Some(shortened) = without_barred(call, request.content(part), trace)? {
             if is_refer {
                 return Err((Rejection::Barred, Service::Ocb));
@@ -37,6 +46,15 @@ pub(super) fn apply(call: &Call, request: &mut Request, trace: &mut Trace) -> Re
         }
     }
     Ok(changed)
+}
+
+/// Whether the call sets up a conference, whose creator's REFERs barring must see.
+pub(super) fn is_created(call: &Call) -> bool {
+    let request = call.request;
+    request.method() == "INVITE"
+        && has_live_rules(call)
+        && (call.policy.is_conference_factory(request.uri())
+            || request.parts().iter().any(|part| part.disposition == "recipient-list"))
 }
 
 fn has_live_rules(call: &Call) -> bool {
@@ -60,7 +78,8 @@ fn judge_target(
         );
         return Err((Rejection::Barred, Service::Ocb));
     };
-    let method = target.parameter("method").unwrap_or(default_method.into());
+    let method = target.parameter("method").filter(|_| call.request.method() == "REFER");
+    let method = method.unwrap_or(default_method.into());
     // Removing a participant calls nobody.
     if method == "BYE" || call.policy.plan.is_emergency(target) {
         return Ok(());

@@ -2,7 +2,7 @@
 
 use serde::{Serialize, Serializer};
 
-use super::{Case, Session};
+use super::{Case, DialCode, Presentation, Session};
 use crate::identity::Party;
 use crate::message::Request;
 
@@ -11,6 +11,7 @@ use crate::message::Request;
 pub struct Decision {
     pub(crate) action: Action,
     pub(crate) service: Option<Service>,
+    pub(crate) role: Option<Role>,
     pub(crate) served_user: Option<Party>,
     pub(crate) case: Option<Case>,
     pub(crate) trace: Vec<Step>,
@@ -21,6 +22,40 @@ pub enum Action {
     /// One request for each branch. The served user's own comes first.
     Forward(Vec<Request>),
     Reject(Rejection),
+    /// The request goes nowhere: it asks for a change to the served user's barring.
+    Dial(DialCode),
+}
+
+/// Why a service needs to see the rest of a call.
+#[derive(Debug, Clone)]
+pub enum Role {
+    /// The served user's REFERs in the dialog need a decision.
+    MayRefer,
+    /// A delegate calls under the served user's identity.
+    IdentityC(Presentation),
+    /// The served user's delegates are called, on each branch but the first.
+    IdentityD(Presentation),
+}
+
+/// A decision without its explanation.
+pub(super) struct Outcome {
+    pub action: Action,
+    pub service: Option<Service>,
+    pub role: Option<Role>,
+}
+
+impl Outcome {
+    pub fn forward(request: Request) -> Self {
+        Self { action: Action::Forward(vec![request]), service: None, role: None }
+    }
+
+    pub fn reject(rejection: Rejection, service: Service) -> Self {
+        Self { action: Action::Reject(rejection), service: Some(service), role: None }
+    }
+
+    pub fn with_role(self, role: Role) -> Self {
+        Self { role: Some(role), ..self }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -40,6 +75,7 @@ pub enum Service {
     Icb,
     Acr,
     Ocb,
+    DynamicIcb,
     MultiIdentity,
 }
 
@@ -59,6 +95,7 @@ pub struct Step {
 pub enum Source {
     Network,
     Operator,
+    Blocklist,
     Subscriber,
     MultiIdentity,
 }
@@ -67,14 +104,10 @@ pub enum Source {
 pub(super) struct Trace(pub Vec<Step>);
 
 impl Decision {
-    pub(super) fn new(
-        session: Option<&Session>,
-        action: Action,
-        service: Option<Service>,
-        trace: Trace,
-    ) -> Self {
+    pub(super) fn new(session: Option<&Session>, outcome: Outcome, trace: Trace) -> Self {
+        let Outcome { action, service, role } = outcome;
         let served_user = session.and_then(|session| session.served.first().cloned());
-        Self { action, service, served_user, case: session.map(|session| session.case), trace: trace.0 }
+        Self { action, service, role, served_user, case: session.map(|session| session.case), trace: trace.0 }
     }
 
     /// The status with which the request is rejected, or `None` if it goes on.
@@ -86,13 +119,13 @@ impl Decision {
     pub fn requests(&self) -> Vec<Vec<u8>> {
         match &self.action {
             Action::Forward(requests) => requests.iter().map(Request::to_bytes).collect(),
-            Action::Reject(_) => Vec::new(),
+            Action::Reject(_) | Action::Dial(_) => Vec::new(),
         }
     }
 
     fn rejection(&self) -> Option<Rejection> {
         match self.action {
-            Action::Forward(_) => None,
+            Action::Forward(_) | Action::Dial(_) => None,
             Action::Reject(rejection) => Some(rejection),
         }
     }
@@ -144,7 +177,11 @@ impl Serialize for Decision {
         }
         let rejection = self.rejection();
         let json = Json {
-            action: if rejection.is_some() { "reject" } else { "forward" },
+            action: match self.action {
+                Action::Forward(_) => "forward",
+                Action::Reject(_) => "reject",
+                Action::Dial(_) => "dial-code",
+            },
             status: self.status(),
             reason: rejection.map(|rejection| rejection.response().1),
             warning: rejection.and_then(Rejection::warning),

@@ -4,27 +4,34 @@
 use super::conditions::Call;
 use super::decision::Trace;
 use super::{Case, Circumstances, Policy, ServedUser, Session, barring};
-use crate::identity::Uri;
+use crate::identity::{Identity, Number, Party, Uri};
 use crate::message::Request;
+use crate::simservs::rights::Target;
 use crate::xcap::Conflict;
 
 /// Refuses a target that is no address, an emergency number, the user, or barred by the operator.
 pub fn check_forwarding_target(
-    target: &str,
+    target: &Target,
     user: &ServedUser,
     policy: &Policy,
     circumstances: Circumstances,
 ) -> Result<(), Conflict> {
     let refuse = |phrase: &str| Err(Conflict::Constraint(phrase.to_owned()));
-    let uri = Uri::guess(&target.replace(' ', "")).ok();
+    let uri = Uri::guess(&target.uri.replace(' ', "")).ok();
     if uri.as_ref().is_some_and(|uri| policy.plan.is_emergency(uri)) {
         return refuse("Calls cannot be forwarded to an emergency number.");
     }
-    let uri = uri.filter(|uri| uri.is_tel() || uri.host().is_some());
-    let (Some(uri), Ok(request)) = (uri, Request::from_file(ANY_CALL.as_bytes())) else {
+    // One offer stands for all the calls that would be forwarded.
+    let media: String = target
+        .media
+        .iter()
+        .map(|medium| format!("m={} 9 RTP/AVP 0\n", medium.replace(char::is_whitespace, "")))
+        .collect();
+    let request = Request::from_file(format!("{VOICE_CALL}{media}").as_bytes());
+    let (Some(target), Ok(request)) = (uri.map(|uri| policy.plan.resolve(&uri)).filter(is_plain), request)
+    else {
         return refuse("This is not a number that calls can be forwarded to.");
     };
-    let target = policy.plan.resolve(&uri);
     if user.owns(&target) {
         return refuse("Calls cannot be forwarded to your own number.");
     }
@@ -36,6 +43,15 @@ pub fn check_forwarding_target(
     }
 }
 
-/// The voice call that stands for all that would be forwarded.
-const ANY_CALL: &str =
+/// Whether we can tell whom a target reaches. A switch may make a number of what we cannot.
+fn is_plain(target: &Party) -> bool {
+    match target.identity() {
+        Identity::Number(Number::Global(_)) => true,
+        Identity::Number(Number::Short(keys)) => keys.len() < 8 && !keys.contains(char::is_alphabetic),
+        Identity::Sip { user, .. } => !target.uri().is_marked_as_number() && !user.contains(char::is_control),
+        Identity::Other(_) => false,
+    }
+}
+
+const VOICE_CALL: &str =
     "INVITE sip:target.invalid SIP/2.0\nContent-Type: application/sdp\n\nm=audio 9 RTP/AVP 0\n";

@@ -2,21 +2,45 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 use crate::identity::{Country, Plan, Plmn};
 use crate::message::{Fields, parameter};
 
 /// The network that the served user is in, and how we know.
 #[derive(Debug, Clone, Copy)]
-pub struct Location(Option<(Plmn, &'static str)>);
+pub struct Location(Option<(Network, &'static str)>);
+
+/// A network that a user is attached to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Network {
+    Known(Plmn),
+    /// Not ours, and its name does not tell which it is.
+    Unnamed,
+}
+
+impl Network {
+    pub fn plmn(self) -> Option<Plmn> {
+        match self {
+            Self::Known(plmn) => Some(plmn),
+            Self::Unnamed => None,
+        }
+    }
+
+    pub fn is_foreign(self, plan: &Plan) -> bool {
+        self.plmn().is_none_or(|plmn| !plan.home_networks.contains(&plmn))
+    }
+}
 
 impl Location {
     /// `own` is the request if the served user sent it. The access network of anybody else's
     /// request says nothing about them.
-    pub fn find(assumed: Option<Plmn>, own: Option<&impl Fields>, registered: Option<Plmn>) -> Self {
-        let access = |network_provided| access_network(own?, network_provided);
+    pub fn find(assumed: Option<Plmn>, own: Option<&impl Fields>, registered: Option<Network>) -> Self {
+        let access = |network_provided| access_network(own?, network_provided).map(Network::Known);
         // A handset writes its own header, so what the network says comes first.
         let sources = [
-            (assumed, "assumed"),
+            (assumed.map(Network::Known), "assumed"),
             (access(true), "reported by the network"),
             (registered, "last registration"),
             (access(false), "reported by the handset"),
@@ -25,19 +49,24 @@ impl Location {
     }
 
     pub fn is_roaming(self, plan: &Plan) -> bool {
-        self.0.is_some_and(|(network, _)| !plan.home_networks.contains(&network))
+        self.0.is_some_and(|(network, _)| network.is_foreign(plan))
     }
 
     /// `None` on a ship or satellite, from where every call is international.
     pub fn country(self, plan: &Plan) -> Option<Country> {
-        self.0.map_or(Some(plan.home_country), |(network, _)| plan.country_of(network))
+        self.0
+            .and_then(|(network, _)| network.plmn())
+            .map_or(Some(plan.home_country), |plmn| plan.country_of(plmn))
     }
 }
 
 impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self.0 {
-            Some((network, source)) => write!(f, "in network {network} ({source})"),
+            Some((Network::Unnamed, source)) => {
+                write!(f, "in a visited network of unknown country ({source})")
+            }
+            Some((Network::Known(network), source)) => write!(f, "in network {network} ({source})"),
             None => f.write_str("taken to be at home"),
         }
     }

@@ -1,35 +1,43 @@
 //! The decision on a SIP request. Nothing here does I/O or reads a clock.
 //!
 //! [`screen`] settles what needs no subscriber, or says whose data is needed; [`decide`] does the
-//! rest. The order is: emergency, PSAP callback, operator rules, the subscriber's rules,
+//! rest. The order is: emergency, PSAP callback, dial codes, operator rules, the block list, the subscriber's rules,
 //! multi-identity.
 
 mod barring;
+mod blocking;
 mod conditions;
 mod conference;
 mod decision;
+mod dial_code;
 mod forwarding;
 mod lists;
 mod location;
 mod multi_identity;
 mod policy;
+mod registration;
 mod session;
 
 use std::sync::Arc;
 
 use jiff::Timestamp;
 
-pub use decision::{Action, Decision, Rejection, Service, Source, Step};
+pub use blocking::{Blocked, Caller, asks_to_block};
+pub use decision::{Action, Decision, Rejection, Role, Service, Source, Step};
+pub use dial_code::{DialCode, DialCodes};
 pub use forwarding::check_forwarding_target;
 pub use lists::{ListDocuments, Lists};
+pub use location::Network;
+pub use multi_identity::{HEADER as ADDITIONAL_IDENTITY, Presentation, add_privacy};
 pub use policy::{Policy, XcapNames};
+pub use registration::{Register, Registration};
 pub use session::{BadRequest, Case, Session};
 
 use crate::identity::{Party, Plmn};
-use crate::message::{Fields, Request};
+use crate::message::{Fields, Parts, Request};
 use crate::simservs::{Direction, Simservs};
 use conditions::Call;
-use decision::Trace;
+use decision::{Outcome, Trace};
 
 /// What the services need to know of the user for whom they run.
 #[derive(Debug, Clone, Default)]
@@ -42,7 +50,8 @@ pub struct ServedUser {
     pub oip_override: bool,
     pub presence: Vec<String>,
     /// The network of the user's latest registration.
-    pub registered_in: Option<Plmn>,
+    pub registered_in: Option<Network>,
+    pub blocked: Vec<Blocked>,
 }
 
 /// When and where a request is judged.
@@ -56,7 +65,7 @@ pub struct Circumstances {
 /// The result of looking at a request alone.
 #[derive(Debug)]
 pub enum Screening {
-    Decided(Decision),
+    Decided(Box<Decision>),
     /// Look up the served user and call [`decide`].
     Open(Session),
 }
@@ -77,8 +86,7 @@ pub fn screen(request: &Request, policy: &Policy) -> Result<Screening, BadReques
         if strip_identity {
             request.remove(multi_identity::HEADER);
         }
-        let action = Action::Forward(vec![request]);
-        Ok(Screening::Decided(Decision::new(session.as_ref().ok(), action, None, trace)))
+        Ok(Screening::Decided(Decision::new(session.as_ref().ok(), Outcome::forward(request), trace).into()))
     };
     // TS 24.611 4.5.2.4.1; TS 24.174 4.5.3.1
     if policy.plan.is_emergency(request.uri()) {
@@ -109,20 +117,25 @@ pub fn decide(
     circumstances: Circumstances,
 ) -> Decision {
     let mut trace = Trace::default();
-    let (action, service) = match user {
+    let outcome = match user {
         Some(user) => run(&Call::new(request, session, user, policy, circumstances), request, &mut trace),
         None => {
             trace.note(Source::Network, false, "the served user is not a subscriber here");
             match session.case == Case::Originating && request.has(multi_identity::HEADER) {
                 true => multi_identity::refuse("an unknown user has no other identity", &mut trace),
-                false => (Action::Forward(vec![policy.onward(request)]), None),
+                false => Outcome::forward(policy.onward(request)),
             }
         }
     };
-    Decision::new(Some(session), action, service, trace)
+    Decision::new(Some(session), outcome, trace)
 }
 
-fn run(call: &Call, request: &Request, trace: &mut Trace) -> (Action, Option<Service>) {
+fn run(call: &Call, request: &Request, trace: &mut Trace) -> Outcome {
+    // Before barring, which would otherwise stop the very call that lifts it.
+    if let Some(code) = dial_code(call) {
+        trace.note(Source::Network, true, format!("a dial code: {code:?}"));
+        return Outcome { action: Action::Dial(code), service: None, role: None };
+    }
     let mut onward = call.policy.onward(request);
     let mut barring = Ok(None);
     if !request.is_in_dialog() {
@@ -133,10 +146,56 @@ fn run(call: &Call, request: &Request, trace: &mut Trace) -> (Action, Option<Ser
     }
     // TS 24.611 4.6.12: barring takes precedence over multi-identity.
     match barring {
-        Err((rejection, service)) => (Action::Reject(rejection), Some(service)),
+        Err((rejection, service)) => match to_voicemail(call, onward).filter(|_| service == Service::Acr) {
+            Some(request) => {
+                trace.note(Source::Network, true, "the anonymous call goes to voicemail");
+                Outcome { service: Some(service), ..Outcome::forward(request) }
+            }
+            None => Outcome::reject(rejection, service),
+        },
         Ok(barring) => {
-            let (action, service) = multi_identity::apply(call, onward, trace);
-            (action, service.or(barring))
+            let outcome = multi_identity::apply(call, onward, trace);
+            let is_conference = call.direction == Direction::Outgoing && conference::is_created(call);
+            Outcome {
+                service: outcome.service.or(barring),
+                role: outcome.role.or(is_conference.then_some(Role::MayRefer)),
+                ..outcome
+            }
         }
     }
 }
+
+/// Only the user's own call may change their barring: not a delegate's, nor one that they forward.
+fn dial_code(call: &Call) -> Option<DialCode> {
+    let (request, session) = (call.request, call.session);
+    let applies = call.direction == Direction::Outgoing && !request.is_in_dialog();
+    let code = call.policy.dial_codes.recognise(request.uri()).filter(|_| applies)?;
+    let owns = |address: &crate::message::Address| call.user.owns(&call.policy.plan.resolve(&address.uri));
+    let is_own_call = session.case == Case::Originating
+        && request.method() == "INVITE"
+        && request.addresses(ADDITIONAL_IDENTITY).iter().all(owns)
+        && match session.asserted.as_slice() {
+            [] => !request.has(ADDITIONAL_IDENTITY) && !request.has("P-Asserted-Identity"),
+            callers => callers.iter().any(|caller| call.user.owns(caller)),
+        };
+    Some(if is_own_call {
+        code
+    } else {
+        DialCode::Refused("Codes work only in a call from your own identity.")
+    })
+}
+
+/// A voice or video call as it goes to the voicemail for anonymous callers, if there is one
+/// (TS 24.611 4.5.2.6.2, RFC 4458).
+fn to_voicemail(call: &Call, mut request: Request) -> Option<Request> {
+    let voicemail = call.policy.anonymous_voicemail.as_ref().filter(|_| request.method() == "INVITE")?;
+    let media = request.media();
+    let is_voice = media.is_empty() || media.iter().any(|medium| medium == "audio" || medium == "video");
+    let target = percent_encoding::utf8_percent_encode(request.uri().as_str(), TARGET_PARAMETER);
+    let uri = voicemail.with_parameter(&format!("target={target};cause=302")).ok().filter(|_| is_voice)?;
+    call.policy.retarget(&mut request, &uri).then_some(request)
+}
+
+/// What a URI parameter may not hold (RFC 3261 25.1).
+const TARGET_PARAMETER: &percent_encoding::AsciiSet =
+    &percent_encoding::NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'+').remove(b':');

@@ -3,15 +3,22 @@
 //! User A calls under identity C; a call to identity D also rings user B.
 
 use super::conditions::Call;
-use super::decision::Trace;
-use super::{Action, Case, Rejection, Service, Source};
-use crate::identity::{Party, Uri};
+use super::decision::{Outcome, Trace};
+use super::{Action, Case, Rejection, Role, Service, Source};
+use crate::identity::Party;
 use crate::message::{Address, Fields, Request};
 use crate::simservs::{MultiIdentity, SwitchedIdentity};
 
 pub const HEADER: &str = "Additional-Identity";
 
-type Outcome = (Action, Option<Service>);
+/// How one of the served user's identities is shown to the other side of a call.
+#[derive(Debug, Clone)]
+pub struct Presentation {
+    /// For From and Referred-By.
+    pub uri: String,
+    /// The value of P-Asserted-Identity.
+    pub asserted: String,
+}
 
 pub(super) fn apply(call: &Call, mut request: Request, trace: &mut Trace) -> Outcome {
     let is_call = ["INVITE", "MESSAGE"].contains(&request.method());
@@ -25,15 +32,15 @@ pub(super) fn apply(call: &Call, mut request: Request, trace: &mut Trace) -> Out
         // request to call under that identity, and means nothing to the new target.
         (_, true) => {
             request.remove(HEADER);
-            changed(vec![request], "Additional-Identity has no meaning here, and is removed", trace)
+            changed(request, "Additional-Identity has no meaning here, and is removed", trace)
         }
-        (_, false) => (Action::Forward(vec![request]), None),
+        (_, false) => Outcome::forward(request),
     }
 }
 
 pub(super) fn refuse(reason: &str, trace: &mut Trace) -> Outcome {
     trace.note(Source::MultiIdentity, true, format!("Identity not allowed: {reason}"));
-    (Action::Reject(Rejection::IdentityNotAllowed), Some(Service::MultiIdentity))
+    Outcome::reject(Rejection::IdentityNotAllowed, Service::MultiIdentity)
 }
 
 /// The servers of A and of C can both see a served user equal to Additional-Identity. Only the
@@ -47,7 +54,7 @@ fn originate(call: &Call, mut request: Request, trace: &mut Trace) -> Outcome {
         // 4.5.3.2.1
         (true, true) => {
             request.remove(HEADER);
-            changed(vec![request], &format!("{wanted} is the user's own identity"), trace)
+            changed(request, &format!("{wanted} is the user's own identity"), trace)
         }
         (true, false) => serve_user_a(call, request, &wanted, trace),
         (false, true) => serve_identity_c(call, request, &wanted, trace),
@@ -64,26 +71,27 @@ fn serve_user_a(call: &Call, mut request: Request, wanted: &Party, trace: &mut T
     };
     // 4.6.7.2.2.2
     if request.is_in_dialog() {
-        return changed(vec![request], &format!("the user may transfer calls as {wanted}"), trace);
+        return changed(request, &format!("the user may transfer calls as {wanted}"), trace);
     }
     let policy = call.policy;
     let home = shared.host().map_or(policy.domain(), |host| host.as_str());
     // The provisioned spelling, so that the caller has no say in where the request goes.
     request.set("P-Served-User", &format!("<{shared}>"));
-    let core = core(call, &request).or_else(|| format!("sip:{home};lr").parse().ok());
-    if let Some(route) = core.and_then(|core| flagged(core, "orig")) {
+    let core = policy.core_for(&request).or_else(|| format!("sip:{home};lr").parse().ok());
+    if let Some(route) = core.and_then(|core| core.with_flag("orig").ok()) {
         request.set("Route", &format!("<{route}>"));
     }
     // 4.6.8.2.2
-    let called = policy.plan.resolve(request.uri());
+
     if request.method() == "INVITE"
-        && policy.conference_factories.iter().any(|factory| factory.is(&called))
+        && policy.is_conference_factory(request.uri())
         && let Ok(factory) = format!("sip:mmtel@conf-factory.{home}").parse()
         && request.set_uri(&factory).is_ok()
     {
         trace.note(Source::MultiIdentity, true, format!("the conference is created at {factory}"));
     }
-    changed(vec![request], &format!("{wanted} is shared with the user; its own services come next"), trace)
+    changed(request, &format!("{wanted} is shared with the user; its own services come next"), trace)
+        .with_role(Role::MayRefer)
 }
 
 // 4.5.3.3
@@ -95,7 +103,8 @@ fn serve_identity_c(call: &Call, mut request: Request, wanted: &Party, trace: &m
         }
         None => return refuse(&format!("the asserted caller is no delegate of {wanted}"), trace),
     };
-    let (shown, asserted) = presentation(call, wanted);
+    let presentation = presentation(call, wanted);
+    let Presentation { uri: shown, asserted } = &presentation;
     let from = request.address("From");
     // A caller who hides behind an anonymous From (RFC 3323 4.1.1.3) stays hidden.
     if from.as_ref().and_then(|from| from.uri.host()).is_none_or(|h| h.as_str() != "anonymous.invalid") {
@@ -104,13 +113,11 @@ fn serve_identity_c(call: &Call, mut request: Request, wanted: &Party, trace: &m
             .set("From", &format!("<{shown}>{}", tag.map(|tag| format!(";tag={tag}")).unwrap_or_default()));
     }
     if call.policy.rewrite_asserted_identity {
-        request.set("P-Asserted-Identity", &asserted);
+        request.set("P-Asserted-Identity", asserted);
         // A signature of the native identity would no longer verify, and would reveal it.
         request.remove("Identity");
     } else {
-        let privacy = request.rows("Privacy").collect::<Vec<_>>().join(";").to_ascii_lowercase();
-        let others = privacy.split([';', ',']).map(str::trim).filter(|v| !["", "none", "id"].contains(v));
-        request.set("Privacy", &["id"].into_iter().chain(others).collect::<Vec<_>>().join(";"));
+        add_privacy(&mut request);
     }
     // 4.6.7.2.2.3, 4.6.8.2.3
     let referrers = request.addresses("Referred-By");
@@ -121,14 +128,15 @@ fn serve_identity_c(call: &Call, mut request: Request, wanted: &Party, trace: &m
     for name in [HEADER, "P-Served-User", "P-Preferred-Identity"] {
         request.remove(name);
     }
-    changed(vec![request], &format!("{caller} is a delegate, and calls as {wanted}"), trace)
+    changed(request, &format!("{caller} is a delegate, and calls as {wanted}"), trace)
+        .with_role(Role::IdentityC(presentation))
 }
 
 // 4.5.3.4
 fn serve_identity_d(call: &Call, request: Request, trace: &mut Trace) -> Outcome {
     let lists = call.user.document.multi_identity.as_ref();
     let Some(lists) = lists.filter(|lists| !lists.delegated.is_empty()) else {
-        return (Action::Forward(vec![request]), None);
+        return Outcome::forward(request);
     };
     // 4.6.11
     if let Some(rule) = forwarding_rule(call) {
@@ -137,21 +145,20 @@ fn serve_identity_d(call: &Call, request: Request, trace: &mut Trace) -> Outcome
             false,
             format!("rule {rule} forwards the call, so no delegate rings"),
         );
-        return (Action::Forward(vec![request]), None);
+        return Outcome::forward(request);
     }
     let mut template = request.clone();
     template.set(HEADER, &format!("<{}>", request.uri()));
-    template.remove("P-Served-User");
-    if let Some(core) = core(call, &request) {
-        template.set("Route", &format!("<{core}>"));
-    }
+    let called = call.policy.plan.resolve(request.uri());
+    let own = if call.user.owns(&called) { &called } else { call.session.served.first().unwrap_or(&called) };
+    let role = Role::IdentityD(presentation(call, own));
     let mut branches = vec![request];
     for SwitchedIdentity { identity, activated } in &lists.delegated {
         let mut branch = template.clone();
         let obstacle = match () {
             () if !(lists.active && *activated) => Some("is switched off"),
             () if branches.len() >= call.policy.max_branches => Some("is beyond the limit of branches"),
-            () if branch.set_uri(identity).is_err() => Some("is not a valid Request-URI"),
+            () if !call.policy.retarget(&mut branch, identity) => Some("is not a valid Request-URI"),
             () => None,
         };
         let detail = format!("the delegate {identity} {}", obstacle.unwrap_or("is called too"));
@@ -159,7 +166,7 @@ fn serve_identity_d(call: &Call, request: Request, trace: &mut Trace) -> Outcome
         branches.extend(obstacle.is_none().then_some(branch));
     }
     let service = (branches.len() > 1).then_some(Service::MultiIdentity);
-    (Action::Forward(branches), service)
+    Outcome { action: Action::Forward(branches), service, role: service.map(|_| role) }
 }
 
 // 4.5.3.5. Not forking again also keeps two users who delegate to each other from looping.
@@ -168,19 +175,19 @@ fn serve_user_b(call: &Call, request: Request, trace: &mut Trace) -> Outcome {
     // 4.5.2: the switch governs incoming calls too.
     if let Some((shared, false)) = entry(call, |lists| &lists.shared, called.as_slice()) {
         trace.note(Source::MultiIdentity, true, format!("the user has switched {} off", shared.identity));
-        return (Action::Reject(Rejection::IdentitySwitchedOff), Some(Service::MultiIdentity));
+        return Outcome::reject(Rejection::IdentitySwitchedOff, Service::MultiIdentity);
     }
     trace.note(
         Source::MultiIdentity,
         false,
         "the request already has Additional-Identity, so it is not forked",
     );
-    (Action::Forward(vec![request]), None)
+    Outcome::forward(request).with_role(Role::MayRefer)
 }
 
-fn changed(requests: Vec<Request>, detail: &str, trace: &mut Trace) -> Outcome {
+fn changed(request: Request, detail: &str, trace: &mut Trace) -> Outcome {
     trace.note(Source::MultiIdentity, true, detail);
-    (Action::Forward(requests), Some(Service::MultiIdentity))
+    Outcome { service: Some(Service::MultiIdentity), ..Outcome::forward(request) }
 }
 
 fn additional_identity(call: &Call, request: &Request) -> Option<Party> {
@@ -207,17 +214,17 @@ fn entry<'a>(
 
 /// The URI for From and the value of P-Asserted-Identity that present one of the served user's
 /// identities. They come from what the operator provisioned, never from the caller's spelling.
-pub(super) fn presentation(call: &Call, identity: &Party) -> (String, String) {
+fn presentation(call: &Call, identity: &Party) -> Presentation {
     let own = || call.user.identities.iter().filter(|own| own.is(identity));
     let Some(number) = own().find_map(|own| own.identity().e164()) else {
         let uri = own().next().unwrap_or(identity).uri();
-        return (uri.to_string(), format!("<{uri}>"));
+        return Presentation { uri: uri.to_string(), asserted: format!("<{uri}>") };
     };
     let host = own().find_map(|own| own.uri().host()).map_or(call.policy.domain(), |host| host.as_str());
     let (sip, tel) =
         (format!("sip:{}@{host};user=phone", number.as_str()), format!("tel:{}", number.as_str()));
     let asserted = format!("<{sip}>, <{tel}>");
-    (if identity.uri().is_tel() { tel } else { sip }, asserted)
+    Presentation { uri: if identity.uri().is_tel() { tel } else { sip }, asserted }
 }
 
 /// The rule by which the served user forwards this call without ringing.
@@ -227,18 +234,9 @@ fn forwarding_rule<'a>(call: &Call<'a>) -> Option<&'a str> {
     rule.action.0.as_ref().map(|_| rule.id.as_str())
 }
 
-/// Where a retargeted request goes: the configured core, else the host of the next Route. That
-/// Route's own user part and parameters would resume the services of the old target.
-fn core(call: &Call, request: &Request) -> Option<Uri> {
-    let next = || {
-        let route = request.addresses("Route").into_iter().next()?.uri;
-        let port = route.port().map(|port| format!(":{port}")).unwrap_or_default();
-        let transport = route.parameter("transport").map(|t| format!(";transport={t}")).unwrap_or_default();
-        format!("sip:{}{port}{transport}", route.host()?).parse().ok()
-    };
-    flagged(call.policy.core.clone().or_else(next)?, "lr")
-}
-
-fn flagged(uri: Uri, flag: &str) -> Option<Uri> {
-    if uri.parameter(flag).is_some() { Some(uri) } else { uri.with_parameter(flag).ok() }
+/// Asks the network to withhold the asserted identity (RFC 3325 7).
+pub fn add_privacy(message: &mut impl Fields) {
+    let privacy = message.rows("Privacy").collect::<Vec<_>>().join(";").to_ascii_lowercase();
+    let others = privacy.split([';', ',']).map(str::trim).filter(|v| !["", "none", "id"].contains(v));
+    message.set("Privacy", &["id"].into_iter().chain(others).collect::<Vec<_>>().join(";"));
 }

@@ -2,8 +2,8 @@
 
 use std::net::SocketAddr;
 
-use super::{Case, Session};
-use crate::identity::{Domain, Party, Plan, Uri};
+use super::{Case, DialCodes, Session};
+use crate::identity::{Domain, Party, Plan, Plmn, Uri};
 use crate::message::{Fields, Request};
 
 #[derive(Debug, Clone)]
@@ -17,11 +17,17 @@ pub struct Policy {
     pub rewrite_asserted_identity: bool,
     pub conference_factories: Vec<Party>,
     pub max_branches: usize,
+    pub anonymous_voicemail: Option<Uri>,
+    pub dial_codes: DialCodes,
+    /// The networks behind values of P-Visited-Network-ID.
+    pub network_names: Vec<(String, Plmn)>,
     /// Where retargeted requests go.
     pub core: Option<Uri>,
     pub sip_address: SocketAddr,
     /// The host names under which peers route to us. Empty accepts any.
     pub sip_names: Vec<Domain>,
+    /// The address that we give peers, if it is not the one on which we listen.
+    pub sip_advertised: Option<Uri>,
     pub xcap: XcapNames,
 }
 
@@ -57,6 +63,46 @@ impl Policy {
             && session.asserted.iter().any(is_psap)
     }
 
+    /// Sends a request that is on its way onward to another target. False if that is no Request-URI.
+    pub fn retarget(&self, request: &mut Request, target: &Uri) -> bool {
+        request.remove("P-Served-User");
+        if let Some(core) = self.core_for(request) {
+            request.set("Route", &format!("<{core}>"));
+        }
+        request.set_uri(target).is_ok()
+    }
+
+    /// Where a retargeted request goes: the configured core, else the host of the next Route. That
+    /// Route's own user part and parameters would resume the services of the old target.
+    pub(super) fn core_for(&self, request: &Request) -> Option<Uri> {
+        let next = || {
+            let route = request.addresses("Route").into_iter().next()?.uri;
+            let port = route.port().map(|port| format!(":{port}")).unwrap_or_default();
+            let transport =
+                route.parameter("transport").map(|t| format!(";transport={t}")).unwrap_or_default();
+            format!("sip:{}{port}{transport}", route.host()?).parse().ok()
+        };
+        self.core.clone().or_else(next)?.with_flag("lr").ok()
+    }
+
+    pub(super) fn is_conference_factory(&self, uri: &Uri) -> bool {
+        let called = self.plan.resolve(uri);
+        self.conference_factories.iter().any(|factory| factory.is(&called))
+    }
+
+    /// Whether `uri` is this server's own address, as opposed to a name that might be.
+    pub fn is_this_server(&self, uri: &Uri, local: SocketAddr) -> bool {
+        let is_exact =
+            |host: &Domain| host.ip() == Some(local.ip()) && uri.port().unwrap_or(5060) == local.port();
+        self.is_advertised(uri)
+            || uri.host().is_some_and(|host| is_exact(host) || self.sip_names.contains(host))
+    }
+
+    fn is_advertised(&self, uri: &Uri) -> bool {
+        let address = |uri: &Uri| (uri.host().cloned(), uri.port().unwrap_or(5060));
+        self.sip_advertised.as_ref().is_some_and(|ours| address(ours) == address(uri))
+    }
+
     /// The first home domain.
     pub fn domain(&self) -> &str {
         self.plan.home_domains.first().map_or("invalid", Domain::as_str)
@@ -66,7 +112,7 @@ impl Policy {
     fn is_ours(&self, route: &Uri) -> bool {
         let Some(host) = route.host() else { return false };
         match host.ip() {
-            _ if self.sip_names.contains(host) => true,
+            _ if self.sip_names.contains(host) || self.is_advertised(route) => true,
             Some(ip) => {
                 let listen = self.sip_address;
                 (listen.ip() == ip || listen.ip().is_unspecified())

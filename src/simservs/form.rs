@@ -19,6 +19,7 @@ pub fn tidy(root: &mut Element) {
     if !root.declarations.iter().any(|(_, namespace)| namespace == CP) {
         root.declarations.push(("cp".into(), CP.into()));
     }
+    settle_namespaces(root);
     gather_extensions(root);
     visit(root, &mut spell_out);
     visit(root, &mut add_target);
@@ -34,6 +35,31 @@ pub fn visit(element: &mut Element, change: &mut impl FnMut(&mut Element) -> boo
     element.children_mut().fold(changed, |changed, child| visit(child, change) | changed)
 }
 
+/// Moves each of our elements into the namespace that its name belongs to. Returns whether any
+/// was elsewhere. Foreign elements and what they hold are left alone.
+pub fn settle_namespaces(element: &mut Element) -> bool {
+    let name = &mut element.name;
+    if !["", SS, CP, OCP].contains(&name.namespace.as_str()) {
+        return false;
+    }
+    let proper = proper_namespace(&name.local);
+    let moved = name.namespace != proper && name.namespace != OCP;
+    if moved {
+        name.namespace = proper.to_owned();
+    }
+    element.children_mut().fold(moved, |moved, child| settle_namespaces(child) | moved)
+}
+
+/// No name is used in two of our namespaces, so the name alone tells.
+pub fn proper_namespace(local: &str) -> &'static str {
+    match local {
+        "ruleset" | "rule" | "conditions" | "actions" | "transformations" => CP,
+        "identity" | "one" | "many" | "except" | "validity" | "from" | "until" | "sphere" => CP,
+        "external-list" | "entry" | "other-identity" => OCP,
+        _ => SS,
+    }
+}
+
 /// Gives a `forward-to` the `target` that the schema requires, empty.
 pub fn add_target(element: &mut Element) -> bool {
     let lacks = element.is(SS, "forward-to") && element.child(SS, "target").is_none();
@@ -41,6 +67,14 @@ pub fn add_target(element: &mut Element) -> bool {
         element.prepend(Element::new(SS, "target"));
     }
     lacks
+}
+
+/// Writes a service's attributes as `true` or `false`, and `active` even if it is the default.
+pub fn spell_switch(element: &mut Element) {
+    if element.name.namespace == SS && super::is_service(&element.name.local) {
+        spell_attribute(element, "active", Some("true"));
+        spell_attribute(element, REQUIRED_ATTRIBUTE, None);
+    }
 }
 
 /// Puts the children of `element` in the order of its schema.
@@ -82,9 +116,16 @@ pub fn express_off_by_deactivation(root: &mut Element) {
     }
 }
 
-/// Some vendors put their elements beside the services, where the schema has no room for them.
+/// Some vendors put their elements beside the services or in them, where the schema has no room.
 fn gather_extensions(root: &mut Element) {
-    let strays = root.take(|child| !["", SS, CP, OCP].contains(&child.name.namespace.as_str()));
+    let mut strays = Vec::new();
+    visit(root, &mut |element| {
+        let name = element.name.local.as_str();
+        if super::is_service(name) || ["simservs", "ruleset", "rule", "forward-to"].contains(&name) {
+            strays.extend(element.take(|child| !super::USAGE.knows(&child.name.namespace)));
+        }
+        false
+    });
     if !strays.is_empty() {
         let old = root.take(|child| child.is(SS, "extensions"));
         let mut extensions = Element::new(SS, "extensions");
@@ -102,10 +143,7 @@ fn spell_out(element: &mut Element) -> bool {
         element.set_text(xml::trim(&text));
     }
     let name = element.name.local.clone();
-    if super::is_service(&name) {
-        spell_attribute(element, "active", Some("true"));
-        spell_attribute(element, REQUIRED_ATTRIBUTE, None);
-    }
+    spell_switch(element);
     match name.as_str() {
         SHARED | DELEGATED => spell_attribute(element, ACTIVATED, Some("true")),
         OIR | TIR => default_child(element, SS, "default-behaviour", "presentation-restricted"),

@@ -7,6 +7,7 @@ mod document;
 pub mod form;
 mod multi_identity;
 pub mod password;
+pub mod program;
 pub mod provision;
 pub mod rights;
 mod rule;

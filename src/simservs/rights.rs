@@ -9,7 +9,7 @@ use super::document::RuleService;
 use super::multi_identity::ACTIVATED;
 use super::password::REQUIRED_ATTRIBUTE;
 use super::rule::Forward;
-use super::{INCOMING, MULTI_IDENTITY, OUTGOING, Rule, SS, Simservs};
+use super::{Condition, INCOMING, MULTI_IDENTITY, OUTGOING, Rule, SS, Simservs};
 use crate::xcap::Conflict;
 use crate::xml::{self, Document, Node, compare, datatypes};
 
@@ -19,7 +19,15 @@ pub struct Change {
     /// Whether barring changes, which takes the barring password if one is required.
     pub touches_barring: bool,
     /// The targets that calls would newly be forwarded to, which the operator may forbid.
-    pub new_targets: Vec<String>,
+    pub new_targets: Vec<Target>,
+}
+
+/// Where a rule forwards calls.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Target {
+    pub uri: String,
+    /// The media that the rule is limited to.
+    pub media: Vec<String>,
 }
 
 /// Validates `after`, and judges the owner's change from `before` to it.
@@ -62,7 +70,10 @@ pub fn judge(before: &Document, after: &Document) -> Result<Change, Conflict> {
         for (_, rule) in rules.filter(|(_, rule)| !rule.is_deactivated()) {
             let Forward(target) = &rule.action;
             let target = target.clone().ok_or_else(|| refusal("Enter a number to forward calls to."))?;
-            change.new_targets.push(target);
+            let media = rule.tests().filter_map(|test| {
+                if let Condition::Media(medium) = test { Some(medium.clone()) } else { None }
+            });
+            change.new_targets.push(Target { uri: target, media: media.collect() });
         }
     }
     Ok(change)

@@ -8,6 +8,7 @@ use std::collections::HashMap;
 use std::fs::File;
 use std::io;
 use std::ops::Bound;
+use std::os::unix::fs::DirBuilderExt;
 use std::path::Path;
 use std::sync::mpsc::{self, Receiver, SyncSender, TrySendError};
 use std::sync::{Arc, OnceLock};
@@ -43,6 +44,7 @@ impl Embedded {
     }
 
     pub fn open(directory: &Path, cache_bytes: u64) -> io::Result<Self> {
+        std::fs::DirBuilder::new().recursive(true).mode(0o700).create(directory)?;
         let db = sled::Config::new().path(directory).cache_capacity(cache_bytes).open().map_err(|error| {
             match error.to_string().contains("could not acquire lock") {
                 true => io::Error::other("another simservd is using it"),

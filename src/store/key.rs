@@ -31,6 +31,21 @@ impl Key {
         Self(format!("l/{id}/{name}"))
     }
 
+    /// A subscriber's registrations.
+    pub fn registrations(id: &str) -> Self {
+        Self(format!("e/{id}"))
+    }
+
+    /// The callers whom a subscriber has blocked.
+    pub fn blocklist(id: &str) -> Self {
+        Self(format!("b/{id}"))
+    }
+
+    /// Who last called a subscriber who may block callers.
+    pub fn last_call(id: &str) -> Self {
+        Self(format!("c/{id}"))
+    }
+
     pub fn profile(name: &str) -> Self {
         Self(format!("p/{name}"))
     }

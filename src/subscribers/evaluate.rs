@@ -1,5 +1,7 @@
 //! Loads what the services need for a request, and runs them.
 
+use jiff::Timestamp;
+
 use super::{Error, Name, Subscriber, Subscribers};
 use crate::identity::Party;
 use crate::message::Request;
@@ -8,15 +10,25 @@ use crate::services::{self, Circumstances, Decision, Screening, ServedUser, Sess
 impl Subscribers {
     /// Decides on `request` by what is stored now. It changes nothing.
     pub async fn evaluate(&self, request: &Request, circumstances: Circumstances) -> Result<Decision, Error> {
-        let session = match services::screen(request, &self.policy)? {
-            Screening::Decided(decision) => return Ok(decision),
-            Screening::Open(session) => session,
-        };
-        let user = match self.served(&session).await? {
-            Some(subscriber) => Some(self.served_user(&subscriber).await?),
+        match services::screen(request, &self.policy)? {
+            Screening::Decided(decision) => Ok(*decision),
+            Screening::Open(session) => Ok(self.decide(request, &session, circumstances).await?.0),
+        }
+    }
+
+    /// The decision on a request that has been screened, and the subscriber whom it serves.
+    pub async fn decide(
+        &self,
+        request: &Request,
+        session: &Session,
+        circumstances: Circumstances,
+    ) -> Result<(Decision, Option<Subscriber>), Error> {
+        let subscriber = self.served(session).await?;
+        let user = match &subscriber {
+            Some(subscriber) => Some(self.served_user(subscriber, circumstances.now).await?),
             None => None,
         };
-        Ok(services::decide(request, &session, user.as_ref(), &self.policy, circumstances))
+        Ok((services::decide(request, session, user.as_ref(), &self.policy, circumstances), subscriber))
     }
 
     async fn served(&self, session: &Session) -> Result<Option<Subscriber>, Error> {
@@ -28,8 +40,13 @@ impl Subscribers {
         Ok(None)
     }
 
-    async fn served_user(&self, subscriber: &Subscriber) -> Result<ServedUser, Error> {
+    async fn served_user(&self, subscriber: &Subscriber, now: Timestamp) -> Result<ServedUser, Error> {
         let mut user = self.as_operator_sees(subscriber).await?;
+        user.registered_in =
+            self.registrations(&subscriber.id, now).await?.pop().and_then(|latest| latest.network);
+        if subscriber.may_block_callers() {
+            user.blocked = self.blocklist(&subscriber.id, now).await?;
+        }
         user.document = subscriber.simservs()?;
         let diversion = user.document.diversion.iter().flat_map(|service| &service.rules);
         let barring = user.document.barring_rules().flat_map(|rule| &rule.conditions);

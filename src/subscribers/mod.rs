@@ -1,22 +1,29 @@
 //! The only way to a subscriber's data: load, change, check, commit if unchanged, else retry.
 
+mod blocklist;
 mod catalog;
+mod dial;
 mod error;
 mod evaluate;
 mod name;
 mod owner;
 mod provision;
 mod record;
+mod registrations;
+mod sidecar;
 mod spec;
 mod template;
 mod view;
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::sync::Mutex;
 
+pub use blocklist::{Block, block_reason, blocklist_etag};
 pub use catalog::Shelf;
+pub use dial::Dialled;
 pub use error::Error;
 pub use name::Name;
 pub use owner::{DocumentName, OwnerWrite};
@@ -47,6 +54,11 @@ pub struct Quotas {
     pub xml: xml::Limits,
     pub identities: usize,
     pub lists: usize,
+    pub blocked_callers: usize,
+    /// The longest that a caller stays blocked.
+    pub block_lifetime: Duration,
+    /// How long after a call its caller can be blocked with a dial code.
+    pub block_window: Duration,
 }
 
 impl Subscribers {

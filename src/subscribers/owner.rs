@@ -23,6 +23,8 @@ pub struct OwnerWrite<'a, F> {
     pub document: &'a DocumentName,
     pub preconditions: &'a Preconditions,
     pub password: &'a Offer,
+    /// Checks the password even if barring turns out to stay as it is.
+    pub always_guarded: bool,
     /// Makes the edit from the document as it is now; `None` deletes the document. It runs again
     /// if another write comes between.
     pub edit: F,
@@ -63,12 +65,8 @@ impl Subscribers {
                 DocumentName::Simservs => self.stage_simservs(&before, &write).await?,
                 DocumentName::List(name) => self.stage_list(&before, name, &write).await?,
             };
-            match before.record.barring.control {
-                Control::Provider if touches_barring => return Err(Error::Denied(Denied::Provider)),
-                Control::Password if touches_barring => {
-                    self.try_password(&before, &mut after, write.password, &mut transaction).await?;
-                }
-                _ => {}
+            if touches_barring || write.always_guarded {
+                self.guard_barring(&before, &mut after, write.password, &mut transaction).await?;
             }
             self.save(Some(&before), &after, transaction).await?;
             let etag = match write.document {
@@ -103,6 +101,21 @@ impl Subscribers {
             documents.extend(self.list(subscriber, name).await?.map(|(text, _)| (name.to_string(), text)));
         }
         Ok(documents)
+    }
+
+    /// Lets a change to barring through if the subscriber is in control of it.
+    pub(super) async fn guard_barring(
+        &self,
+        before: &Subscriber,
+        after: &mut Subscriber,
+        offer: &Offer,
+        transaction: &mut Transaction,
+    ) -> Result<(), Error> {
+        match before.record.barring.control {
+            Control::Subscriber => Ok(()),
+            Control::Password => self.try_password(before, after, offer, transaction).await,
+            Control::Provider => Err(Error::Denied(Denied::Provider)),
+        }
     }
 
     /// A miss is on disk before it is reported. A hit resets the counter in `after`.
@@ -151,9 +164,8 @@ impl Subscribers {
         if !change.new_targets.is_empty() {
             let user = self.as_operator_sees(before).await?;
             let circumstances = Circumstances { now: Timestamp::now(), visited: None };
-            let check = |target: &String| {
-                services::check_forwarding_target(target, &user, &self.policy, circumstances)
-            };
+            let check =
+                |target| services::check_forwarding_target(target, &user, &self.policy, circumstances);
             change.new_targets.iter().try_for_each(check)?;
         }
         let mut after = before.clone();

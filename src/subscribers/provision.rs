@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::record::{self, Record};
-use super::spec::{BarringSpec, Field, IdentitySpec, UtSpec};
+use super::spec::{BarringSpec, Field, IdentitySpec, Object, UtSpec};
 use super::template::Template;
 use super::{Error, Name, Shelf, Spec, Subscriber, Subscribers};
 use crate::identity::{Uri, split_password};
@@ -46,7 +46,9 @@ impl Subscribers {
             preconditions.check(Some(before.view()?.etag))?;
             let mut transaction = self.reindex(id, Some(&before.record), None).await?;
             transaction.expect(Key::subscriber(id.as_str()), before.version);
-            transaction.delete(Key::subscriber(id.as_str()));
+            for key in [Key::subscriber, Key::registrations, Key::blocklist, Key::last_call] {
+                transaction.delete(key(id.as_str()));
+            }
             before.lists().keys().for_each(|name| transaction.delete(Key::list(id.as_str(), name.as_str())));
             Ok(self.store.commit(transaction).await?)
         })
@@ -218,6 +220,9 @@ impl Subscribers {
             text if text.len() > 256 => Err("an identity has at most 256 bytes"),
             text if split_password(text).1.is_some() => Err("an identity holds no password"),
             _ if uri.user().contains(char::is_control) => Err("an identity holds no control character"),
+            _ if uri.is_marked_as_number() && !self.policy.plan.resolve(uri).identity().is_valid_number() => {
+                Err("a number has 1 to 15 digits")
+            }
             _ if self.policy.plan.is_emergency(uri) => Err("an emergency number is nobody's identity"),
             _ => Ok(()),
         }
@@ -279,7 +284,11 @@ impl Subscribers {
         }
     }
 
-    fn merge(&self, wanted: &Field<Vec<IdentitySpec>>, old: &[SwitchedIdentity]) -> Vec<SwitchedIdentity> {
+    fn merge(
+        &self,
+        wanted: &Field<Vec<Object<IdentitySpec>>>,
+        old: &[SwitchedIdentity],
+    ) -> Vec<SwitchedIdentity> {
         let Some(wanted) = wanted.change() else { return old.to_vec() };
         let resolve = |uri| self.policy.plan.resolve(uri);
         let old: Vec<_> = old.iter().map(|entry| (resolve(&entry.identity), entry.activated)).collect();
@@ -288,7 +297,7 @@ impl Subscribers {
             let chosen = old.iter().find(|(known, _)| known.is(&party)).map(|(_, chosen)| *chosen);
             SwitchedIdentity { identity: identity.clone(), activated: activated.or(chosen).unwrap_or(true) }
         };
-        wanted.into_iter().flatten().map(entry).collect()
+        wanted.into_iter().flatten().map(|wanted| entry(wanted)).collect()
     }
 
     /// The changes to the indexes: identities and user names, each of which has one holder, and

@@ -111,6 +111,10 @@ impl Subscriber {
         !self.record.ut.disabled
     }
 
+    pub fn may_block_callers(&self) -> bool {
+        self.record.barring.dynamic
+    }
+
     pub fn has_barring_password(&self) -> bool {
         self.record.barring.password.is_some()
     }

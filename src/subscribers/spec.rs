@@ -1,6 +1,9 @@
 //! What an operator asks a subscriber to be: the JSON of PUT and PATCH.
 
-use serde::de::{Error as _, IgnoredAny};
+use std::marker::PhantomData;
+
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{Error as _, IgnoredAny, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
 use super::Name;
@@ -15,9 +18,9 @@ pub struct Spec {
     pub(super) id: Option<Name>,
     pub(super) identities: Field<Vec<Uri>>,
     pub(super) profile: Field<Name>,
-    pub(super) ut: Field<UtSpec>,
-    pub(super) barring: Field<BarringSpec>,
-    pub(super) multi_identity: Field<MultiIdentitySpec>,
+    pub(super) ut: Field<Object<UtSpec>>,
+    pub(super) barring: Field<Object<BarringSpec>>,
+    pub(super) multi_identity: Field<Object<MultiIdentitySpec>>,
     pub(super) multi_device: Field<bool>,
     pub(super) mcid: Field<Mcid>,
 }
@@ -51,8 +54,8 @@ pub(super) struct BarringSpec {
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct MultiIdentitySpec {
-    pub shared: Field<Vec<IdentitySpec>>,
-    pub delegated: Field<Vec<IdentitySpec>>,
+    pub shared: Field<Vec<Object<IdentitySpec>>>,
+    pub delegated: Field<Vec<Object<IdentitySpec>>>,
 }
 
 #[derive(Deserialize)]
@@ -73,6 +76,9 @@ pub(super) enum Field<T> {
     Reset,
     Set(T),
 }
+
+/// Takes only a JSON object. By itself, serde would also fill a struct from an array.
+pub(super) struct Object<T>(T);
 
 /// A string that no error message repeats.
 pub(super) struct Hidden<T>(pub T);
@@ -115,5 +121,33 @@ impl<'de, T: std::str::FromStr<Err: std::fmt::Display>> Deserialize<'de> for Hid
             serde_json::Value::String(text) => text.parse().map(Self).map_err(D::Error::custom),
             _ => Err(D::Error::custom("a password is a string in quotes, so that it keeps any leading zero")),
         }
+    }
+}
+
+impl<T> std::ops::Deref for Object<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Object<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Members<T>(PhantomData<T>);
+
+        impl<'de, T: Deserialize<'de>> Visitor<'de> for Members<T> {
+            type Value = T;
+
+            fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+                f.write_str("an object")
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, members: A) -> Result<T, A::Error> {
+                T::deserialize(MapAccessDeserializer::new(members))
+            }
+        }
+
+        deserializer.deserialize_map(Members(PhantomData)).map(Self)
     }
 }

@@ -6,6 +6,7 @@ use axum::http::request::Parts;
 use axum::http::{Method, StatusCode, header};
 
 use super::auth::Principal;
+use super::blocklist;
 use super::dialect::{Dialect, Put};
 use super::reply::{Refusal, Reply};
 use super::target::{Kind, Target, USAGES};
@@ -50,6 +51,9 @@ pub async fn serve(
             let (text, etag) = found.ok_or_else(|| Refusal::not_found("there is no such document"))?;
             request.read(&text, etag, selector)
         }
+        (&Method::PUT | &Method::DELETE, Some(owner)) if target.kind == Kind::Blocklist => {
+            request.write_blocklist(subscribers, owner, selector).await
+        }
         (&Method::PUT | &Method::DELETE, Some(owner)) => request.write(subscribers, owner, selector).await,
         (&Method::PUT | &Method::DELETE, None) => {
             Err(Refusal::new(StatusCode::FORBIDDEN, "the global tree is not yours"))
@@ -77,6 +81,10 @@ impl Request<'_> {
                 let Ok(name) = name.parse() else { return Ok(None) };
                 let list = subscribers.list(owner, &name).await.map_err(Refusal::unavailable)?;
                 return Ok(list.map(|(text, etag)| (text.into(), etag)));
+            }
+            (Kind::Blocklist, Some(owner), blocklist::DOCUMENT) => {
+                let (text, etag) = blocklist::read(subscribers, owner).await.map_err(Refusal::unavailable)?;
+                return Ok(Some((text.into(), etag)));
             }
             (Kind::Caps, None, caps::DOCUMENT) => caps::document(&USAGES.map(|(_, usage)| usage)),
             (Kind::Directory, Some(owner), directory::DOCUMENT) => {
@@ -152,13 +160,38 @@ impl Request<'_> {
             None => Ok(None),
         };
         let preconditions = &http::preconditions(&self.head.headers);
-        let write = OwnerWrite { document: &document, preconditions, password: &self.target.password, edit };
+        let write = OwnerWrite {
+            document: &document,
+            preconditions,
+            password: &self.target.password,
+            always_guarded: false,
+            edit,
+        };
         let (outcome, etag) =
             subscribers.write_as_owner(&owner.id, write).await.map_err(|error| self.refusal(error))?;
-        // Handsets take nothing else for success, not even 204.
-        let reply =
-            Reply::new(if outcome == Outcome::Created { StatusCode::CREATED } else { StatusCode::OK });
-        Ok(etag.into_iter().fold(reply, Reply::with_etag))
+        Ok(written(outcome, etag))
+    }
+
+    async fn write_blocklist(
+        &self,
+        subscribers: &Subscribers,
+        owner: &Subscriber,
+        selector: Option<&NodeSelector>,
+    ) -> Result<Reply, Refusal> {
+        let Target { uri, password, .. } = self.target;
+        if !uri.directories.is_empty() || uri.document != blocklist::DOCUMENT {
+            return Err(Refusal::not_found("there is no such document"));
+        }
+        let body = (self.head.method == Method::PUT).then_some(self.body);
+        let write = blocklist::Write {
+            selector,
+            body,
+            preconditions: &http::preconditions(&self.head.headers),
+            password,
+        };
+        let (outcome, etag) =
+            blocklist::write(subscribers, owner, write).await.map_err(|error| self.refusal(error))?;
+        Ok(written(outcome, Some(etag)))
     }
 
     fn writable_document(&self) -> Result<DocumentName, Conflict> {
@@ -169,7 +202,7 @@ impl Request<'_> {
                 .parse()
                 .map(DocumentName::List)
                 .map_err(|error| Conflict::Constraint(format!("This cannot be stored: {error}."))),
-            (_, simservs::DOCUMENT) => Ok(DocumentName::Simservs),
+            (Kind::Simservs, simservs::DOCUMENT) => Ok(DocumentName::Simservs),
             _ if uri.node.is_some() => Err(Conflict::NoParent(Ancestor::Directory)),
             _ => Err(Conflict::Constraint(format!("Your settings are in {}.", simservs::DOCUMENT))),
         }
@@ -220,4 +253,10 @@ impl Request<'_> {
         let host = host.filter(|host| crate::identity::Domain::with_port(host).is_ok());
         host.map(|host| format!("{scheme}://{host}")).unwrap_or_default() + &self.target.root
     }
+}
+
+/// Handsets take nothing but 200 and 201 for success, not even 204.
+fn written(outcome: Outcome, etag: Option<ETag>) -> Reply {
+    let reply = Reply::new(if outcome == Outcome::Created { StatusCode::CREATED } else { StatusCode::OK });
+    etag.into_iter().fold(reply, Reply::with_etag)
 }

@@ -27,8 +27,9 @@ impl Exchange {
 
     /// Texts are logged as strings, so that they are quoted and escaped.
     pub fn log(&self, head: &Parts, status: StatusCode, dialect: &Dialect) {
-        let path = head.uri.path();
-        let (document, selector) = path.split_once("/~~/").map_or((path, None), |(d, s)| (d, Some(s)));
+        let path = &without_passwords(head.uri.path());
+        let (document, selector) =
+            path.split_once("/~~/").map_or((path.as_str(), None), |(d, s)| (d, Some(s)));
         let user_agent =
             head.headers.get(header::USER_AGENT).map(|value| String::from_utf8_lossy(value.as_bytes()));
         tracing::info!(
@@ -37,8 +38,8 @@ impl Exchange {
             subscriber = self.subscriber.as_ref().map(Name::as_str),
             user_agent = user_agent.as_deref().map(shortened),
             method = shortened(head.method.as_str()),
-            document = shortened(&without_passwords(document)),
-            selector = selector.map(without_passwords).as_deref().map(shortened),
+            document = shortened(document),
+            selector = selector.map(shortened),
             status = status.as_u16(),
             repairs = dialect.applied().as_deref(),
             reason = self.reason.as_deref().map(shortened),
@@ -49,16 +50,20 @@ impl Exchange {
 
 /// A path in its decoded form, without the barring password, however badly the path is formed.
 pub fn without_passwords(path: &str) -> String {
+    let mut in_selector = false;
     let clean = |segment: &str| {
         let once = percent_decode_str(segment).decode_utf8_lossy();
         let segment = percent_decode_str(&once).decode_utf8_lossy();
-        if segment.contains("[@") {
+        in_selector |= segment == "~~";
+        if in_selector && !segment.starts_with("sip") && (segment.contains("[@") || !segment.contains('@')) {
             return segment.into_owned();
         }
-        // "sip:user:1234" has lost its host, or has a port; either way the digits go.
+        // Without a host, nothing marks the password but its place after the user.
         let segment = split_password(&segment).0;
-        let end =
-            segment.match_indices(':').nth(1).filter(|_| !segment.contains('@') && !segment.ends_with('*'));
+        let has_scheme = segment
+            .split_once(':')
+            .is_some_and(|(scheme, _)| ["sip", "sips", "tel"].contains(&&*scheme.to_ascii_lowercase()));
+        let end = segment.match_indices(':').nth(has_scheme.into()).filter(|_| !segment.contains('@'));
         segment[..end.map_or(segment.len(), |(at, _)| at)].to_owned()
     };
     path.split('/').map(clean).collect::<Vec<_>>().join("/")

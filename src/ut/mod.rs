@@ -1,6 +1,7 @@
 //! The Ut listener: XCAP for handsets.
 
 mod auth;
+mod blocklist;
 mod dialect;
 mod documents;
 mod exchange;

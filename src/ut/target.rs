@@ -12,9 +12,10 @@ use crate::xcap::{
 };
 
 /// The application usages that this server has.
-pub static USAGES: [(Kind, &Usage); 4] = [
+pub static USAGES: [(Kind, &Usage); 5] = [
     (Kind::Simservs, &simservs::USAGE),
     (Kind::Lists, &resource_lists::USAGE),
+    (Kind::Blocklist, &super::blocklist::USAGE),
     (Kind::Caps, &caps::USAGE),
     (Kind::Directory, &directory::USAGE),
 ];
@@ -23,6 +24,7 @@ pub static USAGES: [(Kind, &Usage); 4] = [
 pub enum Kind {
     Simservs,
     Lists,
+    Blocklist,
     Caps,
     Directory,
 }

@@ -83,9 +83,7 @@ fn validate_member(member: Node, key: &str) -> Result<(), Conflict> {
 
 fn display_name(children: &mut Sequence) -> Result<(), Conflict> {
     let Some(name) = children.optional(NAMESPACE, "display-name") else { return Ok(()) };
-    if !name.attributes().all(|a| a.namespace() == Some(xml::XML_NAMESPACE) && a.name() == "lang") {
-        return Err(schema::invalid(name, "takes no attribute but xml:lang"));
-    }
+    schema::attributes(name, &[], Others::Language)?;
     schema::text(name).map(drop)
 }
 

@@ -18,6 +18,8 @@ pub enum Others {
     None,
     /// Those in a namespace other than the element's.
     Foreign,
+    /// `xml:lang`.
+    Language,
 }
 
 impl<'a, 'i> Sequence<'a, 'i> {
@@ -80,7 +82,10 @@ pub fn attributes(node: Node, named: &[&str], others: Others) -> Result<(), Conf
     let unknown = node.attributes().find(|attribute| match attribute.namespace() {
         None => !named.contains(&attribute.name()),
         Some(SCHEMA_INSTANCE) if attribute.name().ends_with("chemaLocation") => false,
-        Some(namespace) => others == Others::None || namespace == xml::namespace(node),
+        Some(xml::XML_NAMESPACE) if attribute.name() == "lang" => {
+            others == Others::None || !datatypes::is_language(attribute.value())
+        }
+        Some(namespace) => others != Others::Foreign || namespace == xml::namespace(node),
     });
     unknown.map_or(Ok(()), |a| Err(invalid(node, &format!("has no attribute \"{}\"", a.name()))))
 }
@@ -144,7 +149,15 @@ pub fn root<'a, 'i>(node: Node<'a, 'i>, namespace: &str, name: &str) -> Result<N
 }
 
 pub fn invalid(node: Node, problem: &str) -> Conflict {
-    Conflict::Schema(format!("<{}> {problem}.", xml::qualified_name(node)))
+    let named = |ancestor: Node| {
+        Some(format!(
+            " (in the {} \"{}\")",
+            xml::local(ancestor),
+            xml::attribute(ancestor, "id").or(xml::attribute(ancestor, "name"))?
+        ))
+    };
+    let place = node.ancestors().skip(1).find_map(named).unwrap_or_default();
+    Conflict::Schema(format!("<{}> {problem}{place}.", xml::qualified_name(node)))
 }
 
 pub fn unexpected(node: Node) -> Conflict {

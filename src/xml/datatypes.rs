@@ -19,6 +19,15 @@ pub fn is_ncname(name: &str) -> bool {
     chars.next().is_some_and(starts_a_name) && chars.all(continues_a_name)
 }
 
+/// The value of `xml:lang`: an `xs:language`, or nothing.
+pub fn is_language(text: &str) -> bool {
+    let is_tag = |(index, tag): (usize, &str)| {
+        (1..=8).contains(&tag.len())
+            && tag.bytes().all(|b| b.is_ascii_alphabetic() || (index > 0 && b.is_ascii_digit()))
+    };
+    text.is_empty() || trim(text).split('-').enumerate().all(is_tag)
+}
+
 /// `xs:anyURI`: anything that is a URI reference once spaces and non-ASCII text are escaped.
 pub fn is_any_uri(text: &str) -> bool {
     let text = trim(text);

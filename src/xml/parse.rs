@@ -2,7 +2,8 @@
 
 use roxmltree::{Document, Node, ParsingOptions};
 
-use super::encoding;
+use super::datatypes::is_ncname;
+use super::{encoding, is_space};
 
 /// How large a document may be.
 #[derive(Debug, Clone, Copy)]
@@ -69,7 +70,8 @@ fn undeclares_a_prefix(node: Node) -> bool {
 }
 
 /// Bounds nesting, attributes and namespaces before a tree is built: the parser's work is
-/// quadratic in the last two. Malformed markup is left for the parser to report.
+/// quadratic in the last two. Refuses the few names that it wrongly accepts, and leaves other
+/// malformed markup for it to report.
 fn check_shape(text: &str, max_depth: usize) -> Result<(), XmlError> {
     let mut declared_by_ancestors = Vec::new();
     let mut rest = text;
@@ -81,13 +83,18 @@ fn check_shape(text: &str, max_depth: usize) -> Result<(), XmlError> {
             rest = skip("]]>");
         } else if markup.starts_with('!') {
             break;
-        } else if markup.starts_with('?') {
+        } else if let Some(instruction) = markup.strip_prefix('?') {
+            let is_first = text.len() - markup.len() <= "\u{feff}<".len();
+            check_instruction(instruction.split("?>").next().unwrap_or_default(), is_first)?;
             rest = skip("?>");
         } else if markup.starts_with('/') {
             declared_by_ancestors.pop();
             rest = markup;
         } else {
             let tag = StartTag::scan(markup);
+            if markup.starts_with(':') || tag.has_bad_name {
+                return Err(XmlError::Malformed("a name starts with a colon, or ends in :xmlns".into()));
+            }
             let in_scope = tag.declarations + declared_by_ancestors.last().unwrap_or(&0);
             if declared_by_ancestors.len() >= max_depth {
                 return Err(XmlError::TooDeep(max_depth));
@@ -104,11 +111,30 @@ fn check_shape(text: &str, max_depth: usize) -> Result<(), XmlError> {
     Ok(())
 }
 
+/// The parser checks neither an instruction's target nor the values in the XML declaration.
+fn check_instruction(instruction: &str, is_first: bool) -> Result<(), XmlError> {
+    let (target, data) = instruction.split_once(is_space).unwrap_or((instruction, ""));
+    let value = |name| data.split_once(name).and_then(|(_, rest): (_, &str)| rest.split(['"', '\'']).nth(1));
+    let valid = match target {
+        "xml" => {
+            is_first
+                && value("version") == Some("1.0")
+                && matches!(value("standalone"), None | Some("yes" | "no"))
+        }
+        _ => is_ncname(target) && !target.eq_ignore_ascii_case("xml"),
+    };
+    valid.then_some(()).ok_or_else(|| {
+        XmlError::Malformed("the XML declaration or a processing instruction is not valid".into())
+    })
+}
+
 #[derive(Default)]
 struct StartTag {
     end: usize,
     attributes: usize,
     declarations: usize,
+    /// The parser would take `p:xmlns` for a declaration, where others see an attribute.
+    has_bad_name: bool,
 }
 
 impl StartTag {
@@ -122,7 +148,13 @@ impl StartTag {
                 return tag;
             }
             tag.attributes += 1;
-            tag.declarations += usize::from(before.contains("xmlns"));
+            let name = before
+                .trim_end_matches(|c| c == '=' || is_space(c))
+                .rsplit(is_space)
+                .next()
+                .unwrap_or_default();
+            tag.declarations += usize::from(name.starts_with("xmlns"));
+            tag.has_bad_name |= name.starts_with(':') || name.ends_with(":xmlns");
             match memchr::memchr(found, &markup.as_bytes()[tag.end + 1..]) {
                 Some(length) => tag.end += length + 2,
                 None => break,

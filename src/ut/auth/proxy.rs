@@ -53,7 +53,25 @@ impl Authenticator {
                 }
             });
         }
-        Ok(agreed)
+        // Where they are not believed, they must still not name somebody else.
+        let unbelieved =
+            ASSERTED.iter().filter(|_| !self.believes_asserted()).flat_map(|name| headers.get_all(*name));
+        let named = unbelieved
+            .filter_map(|row| self.read(str::from_utf8(row.as_bytes()).ok()?.trim(), Form::Identities));
+        match agreed {
+            Some(principal) if named.flatten().any(|party| !principal.is(&party)) => {
+                Err(Refusal::bad_request("an asserted identity conflicts with the gateway's header"))
+            }
+            agreed => Ok(agreed),
+        }
+    }
+
+    /// A packet gateway adds its own header, and lets through whatever the handset has written.
+    fn believes_asserted(&self) -> bool {
+        let settings = &self.settings;
+        settings
+            .asserted_identity
+            .unwrap_or(settings.msisdn_header.is_none() && settings.imsi_header.is_none())
     }
 
     pub(super) fn has_proxy_header(&self, headers: &HeaderMap) -> bool {
@@ -62,10 +80,11 @@ impl Authenticator {
 
     fn proxy_headers(&self) -> impl Iterator<Item = (&str, Form)> + Send {
         let settings = &self.settings;
-        let asserted = |name| settings.asserted_identity.then_some((name, Form::Identities));
+        let [asserted, oma] =
+            ASSERTED.map(|name| self.believes_asserted().then_some((name, Form::Identities)));
         let headers = [
-            asserted("x-3gpp-asserted-identity"),
-            asserted("x-xcap-asserted-identity"),
+            asserted,
+            oma,
             settings.msisdn_header.as_ref().map(|header| (header.0.as_str(), Form::Msisdn)),
             settings.imsi_header.as_ref().map(|header| (header.0.as_str(), Form::Imsi)),
         ];
@@ -94,6 +113,8 @@ impl Authenticator {
             }
         };
         let sized = (1..=self.subscribers.quotas().identities).contains(&texts.len());
-        texts.iter().map(|text| self.party(text).filter(|_| sized)).collect()
+        sized.then(|| texts.iter().map(|text| self.party(text)).collect())?
     }
 }
+
+const ASSERTED: [&str; 2] = ["x-3gpp-asserted-identity", "x-xcap-asserted-identity"];

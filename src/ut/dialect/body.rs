@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use axum::http::header;
 use axum::http::request::Parts;
 
-use super::fragment::{Fragment, settle_namespaces};
+use super::fragment::Fragment;
 use super::{Dialect, Repair};
 use crate::simservs::form::{self, STYLE};
 use crate::simservs::{CP, INCOMING, OUTGOING, SS};
@@ -37,7 +37,7 @@ impl Dialect {
             return Edit::put(current, selector, put.body);
         };
         let body = match (&selector.terminal, selector.parent(document)) {
-            (Terminal::Attribute(_), _) => self.attribute(body),
+            (Terminal::Attribute(name), _) => self.attribute(&name.local, body),
             (Terminal::Element, Ok(parent)) if xml::is(document.root_element(), SS, "simservs") => {
                 let body = self.element(self.undeclared(body), parent, selector, put);
                 if let Some(sibling) = self.later_sibling(parent, selector) {
@@ -61,8 +61,13 @@ impl Dialect {
         STYLE.fragment(&fragment.element, Scope::default()).into_bytes().into()
     }
 
-    fn attribute<'b>(&self, body: &'b str) -> Cow<'b, str> {
-        let value = xml::trim(body);
+    fn attribute<'b>(&self, name: &str, body: &'b str) -> Cow<'b, str> {
+        // Other handsets read 1 as off, and 0 as on.
+        let value = match (name, xml::trim(body)) {
+            ("active" | "Activated", "1") => "true",
+            ("active" | "Activated", "0") => "false",
+            (_, value) => value,
+        };
         let is_bare = !value.is_empty() && !value.contains(['"', '\'', '<', '&']);
         if self.repair(Repair::BareAttributeValue, is_bare) {
             format!("\"{value}\"").into()
@@ -108,12 +113,18 @@ impl Dialect {
             changed |= self.restore_losses(&mut element, stored, agent.unwrap_or_default());
         }
         changed |= self.repair(Repair::ChildOrder, form::visit(&mut element, &mut order_unless_free));
-        if changed { STYLE.fragment(&element, scope).into() } else { body.into() }
+        if !changed {
+            return body.into();
+        }
+        if !element.name.local.ends_with("-serv-cap") {
+            form::spell_switch(&mut element);
+        }
+        STYLE.fragment(&element, scope).into()
     }
 
     fn settle(&self, fragment: &mut Fragment) -> bool {
         self.repair(Repair::UndeclaredPrefix, fragment.borrowed_prefix)
-            | self.repair(Repair::WrongNamespace, settle_namespaces(&mut fragment.element))
+            | self.repair(Repair::WrongNamespace, form::settle_namespaces(&mut fragment.element))
     }
 
     /// The sibling before which a new element belongs, where RFC 4825 would append it and the

@@ -37,31 +37,6 @@ impl Fragment {
     }
 }
 
-/// Moves each of our elements into the namespace that its name belongs to. Returns whether any
-/// was elsewhere. Foreign elements and what they hold are left alone.
-pub fn settle_namespaces(element: &mut Element) -> bool {
-    let name = &mut element.name;
-    if !["", SS, CP, OCP].contains(&name.namespace.as_str()) {
-        return false;
-    }
-    let proper = proper_namespace(&name.local);
-    let moved = name.namespace != proper && name.namespace != OCP;
-    if moved {
-        name.namespace = proper.to_owned();
-    }
-    element.children_mut().fold(moved, |moved, child| settle_namespaces(child) | moved)
-}
-
-/// No name is used in two of our namespaces, so the name alone tells.
-pub fn proper_namespace(local: &str) -> &'static str {
-    match local {
-        "ruleset" | "rule" | "conditions" | "actions" | "transformations" => CP,
-        "identity" | "one" | "many" | "except" | "validity" | "from" | "until" | "sphere" => CP,
-        "external-list" | "entry" | "other-identity" => OCP,
-        _ => SS,
-    }
-}
-
 /// The prefixes that handsets use without declaring them.
 pub fn well_known(prefix: &str) -> Option<&'static str> {
     match prefix {

@@ -49,6 +49,7 @@ impl Dialect {
             return true;
         }
         if let (Some(sent), Some(rules)) = (sent.child_mut(CP, "ruleset"), stored.child(CP, "ruleset")) {
+            changed |= is_handset(user_agent) && self.restore_allowances(sent, rules);
             changed |= self.restore_rules(sent, rules, true);
             changed |= stored.is(SS, DIVERSION) && self.restore_hidden_rules(sent, rules, user_agent);
         }
@@ -88,10 +89,29 @@ impl Dialect {
         restore
     }
 
+    /// Samsung writes `allow` false into every rule, even where it keeps the identities. No
+    /// handset has a menu that turns an allow-list into a bar, so that is never what the user meant.
+    fn restore_allowances(&self, sent: &mut Element, stored: &Element) -> bool {
+        let allows = |rule: &Element| {
+            let allow = rule.child(CP, "actions").and_then(|actions| actions.child(SS, "allow"));
+            allow.and_then(|allow| xml::datatypes::boolean(&allow.text())) == Some(true)
+        };
+        let lists = stored.children().filter(|rule| allows(rule) && !conditions(rule).all(is_modelled));
+        let by_id: HashMap<_, _> = lists.map(|rule| (rule.attribute("id"), rule)).collect();
+        let mut changed = false;
+        for rule in sent.children_mut().filter(|rule| !allows(rule)) {
+            if let Some(list) = by_id.get(&rule.attribute("id")).copied() {
+                *rule = list.clone();
+                changed = self.repair(Repair::KeptRule, true);
+            }
+        }
+        changed
+    }
+
     /// Samsung skips forwarding rules with certain ids, such as the operator's voicemail rule.
     fn restore_hidden_rules(&self, sent: &mut Element, stored: &Element, user_agent: &str) -> bool {
         // Anybody might call a rule "rule2", so those are kept only for what looks like a handset.
-        let marks: &[&str] = if user_agent.contains("3gpp-gba") {
+        let marks: &[&str] = if is_handset(user_agent) {
             &["-vm", "-default", "rule2", "rule3"]
         } else {
             &["-vm", "-default"]
@@ -109,6 +129,10 @@ impl Dialect {
         sent.sort_by_rank(|rule| places.get(&rule.attribute("id")).copied().unwrap_or(usize::MAX));
         true
     }
+}
+
+fn is_handset(user_agent: &str) -> bool {
+    user_agent.contains("3gpp-gba")
 }
 
 fn conditions(rule: &Element) -> impl Iterator<Item = &Element> {

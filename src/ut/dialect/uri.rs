@@ -2,9 +2,10 @@
 
 use axum::http;
 
-use super::fragment::{proper_namespace, well_known};
+use super::fragment::well_known;
 use super::{Dialect, Repair};
 use crate::identity::{Uri, UriError};
+use crate::simservs::form::proper_namespace;
 use crate::simservs::{self, CP, SS};
 use crate::xcap::{Bindings, Name, NodeSelector, SelectorError, Step, Usage};
 

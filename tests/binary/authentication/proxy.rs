@@ -29,7 +29,7 @@ fn an_asserted_identity_counts_in_every_real_spelling() {
 
 #[test]
 fn a_gateway_names_the_user_by_msisdn_or_imsi() {
-    let server = with_gateway("");
+    let server = with_gateway("ut.asserted_identity = true");
     for header in [
         (MSISDN, "15550100001"),
         (MSISDN, "+15550100001"),
@@ -58,7 +58,7 @@ fn an_imsi_finds_its_identity_with_either_length_of_mnc_or_at_the_home_domain() 
 
 #[test]
 fn an_imsi_is_never_read_as_a_telephone_number() {
-    let server = with_gateway("");
+    let server = with_gateway("ut.asserted_identity = true");
     get(&server, ALICE, &[(IMSI, "01115550100001")]).expect(403);
 }
 
@@ -70,12 +70,12 @@ fn headers_that_agree_are_accepted_together() {
         (MSISDN, "15550100001"),
         (IMSI, ALICES_IMSI),
     ];
-    get(&with_gateway(""), ALICE, &headers).expect(200);
+    get(&with_gateway("ut.asserted_identity = true"), ALICE, &headers).expect(200);
 }
 
 #[test]
 fn repeated_conflicting_or_unreadable_headers_are_refused() {
-    let server = with_gateway("");
+    let server = with_gateway("ut.asserted_identity = true");
     let both = format!("\"{ALICE}\", \"{BOB}\"");
     let cases: [&[(&str, &str)]; 14] = [
         &[(ASSERTED, ALICE), (ASSERTED, BOB)],
@@ -100,7 +100,7 @@ fn repeated_conflicting_or_unreadable_headers_are_refused() {
 
 #[test]
 fn identity_headers_mean_nothing_from_an_untrusted_peer() {
-    let server = with_gateway("");
+    let server = with_gateway("ut.asserted_identity = true");
     let url = url(&server, &document(ALICE));
     for (name, value) in
         [(ASSERTED, ALICE), ("X-XCAP-Asserted-Identity", ALICE), (MSISDN, "15550100001"), (IMSI, ALICES_IMSI)]
@@ -125,9 +125,10 @@ fn by_default_not_even_loopback_is_trusted() {
 #[test]
 fn only_the_configured_kinds_of_header_count() {
     get(&Server::with_alice(""), ALICE, &[(MSISDN, "15550100001")]).expect(401);
-    let gateway = with_gateway("ut.asserted_identity = false");
+    let gateway = with_gateway("");
     get(&gateway, ALICE, &[(ASSERTED, ALICE)]).expect(401);
-    get(&gateway, ALICE, &[(ASSERTED, ALICE), (MSISDN, "15550100002")]).expect(403);
+    get(&gateway, ALICE, &[(ASSERTED, ALICE), (MSISDN, "15550100002")]).expect(400);
+    get(&gateway, ALICE, &[(ASSERTED, ALICE), (MSISDN, "15550100001")]).expect(200);
 }
 
 #[test]

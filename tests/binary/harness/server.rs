@@ -15,6 +15,8 @@ use super::{ALICE, ALICE_TEL, Response, TRUSTED, send};
 pub struct Server {
     pub ut: SocketAddr,
     pub admin: SocketAddr,
+    /// `None` when SIP is switched off.
+    pub sip: Option<SocketAddr>,
     process: Child,
     directory: TempDir,
     token: OnceLock<String>,
@@ -40,7 +42,7 @@ impl Server {
         fs::write(directory.path().join("simservd.toml"), config).unwrap();
         let (process, listening) = launch(directory.path());
         let (ut, admin) = (address(&listening, "ut"), address(&listening, "admin"));
-        Self { ut, admin, process, directory, token: OnceLock::new() }
+        Self { ut, admin, sip: sip_address(&listening), process, directory, token: OnceLock::new() }
     }
 
     /// A server that trusts loopback as a proxy, with the subscriber `alice` (Digest `alice:secret`).
@@ -161,6 +163,7 @@ impl Server {
         self.process.wait().unwrap();
         let listening;
         (self.process, listening) = launch(self.directory());
+        self.sip = sip_address(&listening);
         (self.ut, self.admin) = (address(&listening, "ut"), address(&listening, "admin"));
     }
 }
@@ -191,6 +194,10 @@ fn launch(directory: &Path) -> (Child, Value) {
 
 fn address(listening: &Value, listener: &str) -> SocketAddr {
     listening[listener].as_str().unwrap().parse().unwrap()
+}
+
+fn sip_address(listening: &Value) -> Option<SocketAddr> {
+    listening["sip"].is_string().then(|| address(listening, "sip"))
 }
 
 fn log_in(directory: &Path) -> Vec<Value> {

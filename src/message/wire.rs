@@ -1,0 +1,148 @@
+//! Messages as they arrive: one to a datagram, or one after another in a stream.
+
+use bytes::Bytes;
+use memchr::memmem;
+use sipx_sip::Limits;
+
+use super::request::MessageError;
+use super::{Request, Response};
+
+#[derive(Debug, Clone)]
+pub enum Message {
+    Request(Box<Request>),
+    Response(Box<Response>),
+}
+
+/// Cuts a stream into messages (RFC 3261 18.3). A bad one among them does not cost the others.
+pub struct Framer {
+    buffer: Vec<u8>,
+    /// How much of the buffer is known to hold no end of headers, and then the message's length.
+    searched: usize,
+    length: Option<usize>,
+    limit: usize,
+}
+
+/// A piece of a stream.
+pub enum Frame {
+    Message(Vec<u8>),
+    /// A keep-alive (RFC 5626 4.4.1).
+    Ping,
+}
+
+/// Nobody can tell where the next message starts.
+#[derive(Debug, thiserror::Error)]
+#[error("a message is too large, or its Content-Length is not a number")]
+pub struct FramingLost;
+
+impl Message {
+    pub fn parse(bytes: &[u8]) -> Result<Self, MessageError> {
+        let bytes = bytes.trim_ascii_start();
+        let size = bytes.len() + 1024;
+        let limits = Limits {
+            max_message_bytes: size,
+            max_body_bytes: size,
+            max_header_bytes: size,
+            ..Limits::datagram()
+        };
+        let parse = |bytes: Bytes| sipx_sip::parse_datagram(bytes, &limits);
+        let parsed = parse(Bytes::copy_from_slice(bytes))
+            .or_else(|error| respelt(bytes).and_then(|bytes| parse(bytes.into()).ok()).ok_or(error));
+        match parsed.map_err(|error| MessageError::Syntax(error.to_string()))? {
+            sipx_sip::Message::Request(request) => Ok(Self::Request(Request::new(request)?.into())),
+            sipx_sip::Message::Response(response) => Ok(Self::Response(Response(response).into())),
+        }
+    }
+}
+
+/// Handsets write the keys `*` and `#` both raw and escaped. The parser takes them only raw in a
+/// tel URI, and `#` only escaped in a SIP URI.
+fn respelt(message: &[u8]) -> Option<Vec<u8>> {
+    let (line, rest) = message.split_at(memchr::memchr(b'\r', message)?);
+    let line = str::from_utf8(line).ok()?;
+    let line = match line.split_once(' ')?.1.get(..4)?.eq_ignore_ascii_case("tel:") {
+        true => line.replace("%23", "#").replace("%2A", "*").replace("%2a", "*"),
+        false => line.replace('#', "%23"),
+    };
+    Some([line.as_bytes(), rest].concat())
+}
+
+impl Framer {
+    pub fn new(limit: usize) -> Self {
+        Self { buffer: Vec::new(), searched: 0, length: None, limit }
+    }
+
+    pub fn push(&mut self, bytes: &[u8]) {
+        self.buffer.extend_from_slice(bytes);
+    }
+
+    /// The next whole piece, if there is one yet.
+    pub fn pull(&mut self) -> Result<Option<Frame>, FramingLost> {
+        let blank = self.buffer.iter().take_while(|b| matches!(b, b'\r' | b'\n')).count();
+        if blank >= 4 || blank < self.buffer.len() {
+            self.buffer.drain(..blank);
+            if blank >= 4 {
+                return Ok(Some(Frame::Ping));
+            }
+        } else {
+            return Ok(None);
+        }
+        if self.length.is_none() {
+            let end =
+                memmem::find(&self.buffer[self.searched..], b"\r\n\r\n").map(|at| self.searched + at + 4);
+            self.searched = self.buffer.len().saturating_sub(3);
+            self.length =
+                end.map(|end| Ok(end.saturating_add(content_length(&self.buffer[..end])?))).transpose()?;
+        }
+        match self.length {
+            length if length.unwrap_or(self.buffer.len()) > self.limit => Err(FramingLost),
+            Some(length) if length <= self.buffer.len() => {
+                (self.searched, self.length) = (0, None);
+                Ok(Some(Frame::Message(self.buffer.drain(..length).collect())))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    pub fn is_inside_a_message(&self) -> bool {
+        !self.buffer.trim_ascii().is_empty()
+    }
+}
+
+fn content_length(head: &[u8]) -> Result<usize, FramingLost> {
+    let mut values = head.split(|b| *b == b'\n').filter_map(|line| {
+        let (name, value) = line.split_at(memchr::memchr(b':', line)?);
+        let name = name.trim_ascii_end();
+        let is_length = name.eq_ignore_ascii_case(b"content-length") || name.eq_ignore_ascii_case(b"l");
+        is_length.then(|| str::from_utf8(value[1..].trim_ascii()).ok()?.parse().ok())
+    });
+    let first = values.next().unwrap_or(Some(0));
+    first.filter(|_| values.all(|other| other == first)).ok_or(FramingLost)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stream_is_framed_however_it_is_cut() {
+        let stream = b"\r\nA b\r\nl: 3\r\n\r\nxyz\r\n\r\nC d\r\nContent-Length : 0\r\n\r\n";
+        for size in 1..stream.len() {
+            let (mut framer, mut frames) = (Framer::new(100), Vec::new());
+            for chunk in stream.chunks(size) {
+                framer.push(chunk);
+                while let Some(frame) = framer.pull().unwrap() {
+                    frames.push(if let Frame::Message(bytes) = frame {
+                        String::from_utf8(bytes).unwrap()
+                    } else {
+                        "ping".into()
+                    });
+                }
+            }
+            assert_eq!(
+                frames,
+                ["A b\r\nl: 3\r\n\r\nxyz", "ping", "C d\r\nContent-Length : 0\r\n\r\n"],
+                "{size}"
+            );
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! Dynamic incoming barring (TS 24.611 4.5.2.6.1): who can be blocked, and who is.
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::conditions::is_anonymous;
+use crate::identity::{Party, Plan, Uri};
+use crate::message::{Fields, Request, parameter};
+
+/// A caller whom we would know again.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Caller {
+    pub identities: Vec<Uri>,
+    /// False if they come from From, which anybody can write. Such an entry stops only calls that
+    /// have no asserted identity either, so nobody can get somebody else blocked.
+    pub asserted: bool,
+    /// The subscriber must never see these identities.
+    pub withheld: bool,
+}
+
+/// One entry of a block list.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Blocked {
+    pub id: String,
+    pub caller: Caller,
+    pub start: Timestamp,
+    pub end: Timestamp,
+    pub reason: Option<String>,
+}
+
+impl Caller {
+    /// `None` if the request names nobody: "anonymous" is not one person.
+    pub fn of(request: &Request) -> Option<Self> {
+        let usable = |name| -> Vec<Uri> {
+            let uris = request.addresses(name).into_iter().map(|address| address.uri);
+            uris.filter(is_somebody).take(MOST_IDENTITIES).collect()
+        };
+        let asserted = request.has("P-Asserted-Identity");
+        let identities = usable(if asserted { "P-Asserted-Identity" } else { "From" });
+        // A caller with no name in From has asked not to be shown, Privacy or not.
+        let withheld =
+            is_anonymous(request) || usable("From").is_empty() || (!asserted && request.has("Privacy"));
+        (!identities.is_empty()).then_some(Self { identities, asserted, withheld })
+    }
+
+    fn parties(&self, plan: &Plan) -> Vec<Party> {
+        self.identities.iter().map(|uri| plan.resolve(uri)).collect()
+    }
+}
+
+/// The entry that is in force against the caller of `request`.
+pub(super) fn entry_against<'l>(
+    list: &'l [Blocked],
+    request: &Request,
+    plan: &Plan,
+    now: Timestamp,
+) -> Option<&'l Blocked> {
+    let caller = (!list.is_empty()).then(|| Caller::of(request))??;
+    let calling = caller.parties(plan);
+    list.iter().find(|entry| {
+        (entry.start..entry.end).contains(&now)
+            && (entry.caller.asserted || !caller.asserted)
+            && entry.caller.parties(plan).iter().any(|blocked| calling.iter().any(|party| party.is(blocked)))
+    })
+}
+
+/// Whether a 603 or a BYE asks to block the caller, and the reason if it gives one of its own.
+pub fn asks_to_block(message: &impl Fields) -> Option<Option<String>> {
+    let is_decline = |value: &&String| {
+        let protocol = value.split(';').next().unwrap_or_default();
+        protocol.trim().eq_ignore_ascii_case("SIP") && parameter(value, "cause") == Some("603")
+    };
+    let values = message.values("Reason");
+    let text = parameter(values.iter().find(is_decline)?, "text");
+    Some(
+        text.filter(|text| !["", "decline", "declined"].contains(&&*text.to_ascii_lowercase()))
+            .map(String::from),
+    )
+}
+
+// RFC 3323 4.1.1.3, TS 23.003 13.6 and 13.7
+fn is_somebody(uri: &Uri) -> bool {
+    let user = uri.user().to_ascii_lowercase();
+    uri.as_str().len() <= 256
+        && !["", "anonymous", "unavailable", "unknown", "restricted", "private", "withheld"]
+            .contains(&user.as_str())
+        && uri.host().is_none_or(|host| !host.as_str().ends_with(".invalid"))
+}
+
+/// RFC 3325 allows one SIP and one tel URI.
+const MOST_IDENTITIES: usize = 4;

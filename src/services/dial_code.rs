@@ -1,0 +1,157 @@
+//! Recognises the codes by which subscribers manage barring from the keypad (TS 24.238, TS 22.030).
+
+use std::fmt;
+
+use serde::Deserialize;
+
+use crate::identity::Uri;
+use crate::simservs::password::Offer;
+use crate::simservs::program::Program;
+
+/// The digits of each service. An empty one is not offered.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct DialCodes {
+    pub enabled: bool,
+    all_outgoing: String,
+    international: String,
+    international_except_home: String,
+    all_incoming: String,
+    incoming_when_roaming: String,
+    anonymous: String,
+    all_barring: String,
+    change_password: String,
+    block_last_caller: String,
+    /// Where a call goes once its code has worked, and once it has found barring on or off.
+    pub announcement: Option<Uri>,
+    pub announcement_on: Option<Uri>,
+    pub announcement_off: Option<Uri>,
+}
+
+/// What a subscriber has dialled.
+#[derive(Clone, PartialEq, Eq)]
+pub enum DialCode {
+    Switch {
+        programs: Vec<Program>,
+        on: bool,
+        password: Offer,
+    },
+    Interrogate(Vec<Program>),
+    ChangePassword {
+        old: Offer,
+        new: String,
+    },
+    BlockLastCaller,
+    /// One of our codes that cannot be obeyed. It may hold a password, so it must not travel on.
+    Refused(&'static str),
+}
+
+impl DialCodes {
+    /// The code in a Request-URI, if it is for one of our services.
+    pub fn recognise(&self, uri: &Uri) -> Option<DialCode> {
+        let user = uri.user();
+        let dialled = user.split(';').next()?.trim_start_matches('+').replace(['-', '.', '(', ')', ' '], "");
+        let body = dialled.trim_start_matches(['*', '#']);
+        let procedure = &dialled[..dialled.len() - body.len()];
+        let fields: Vec<_> = body.trim_end_matches('#').split('*').collect();
+        let (service, arguments) =
+            fields.split_first().filter(|(s, _)| self.enabled && !s.is_empty() && !procedure.is_empty())?;
+        let offer = |digits: Option<&&str>| {
+            digits.filter(|d| !d.is_empty()).map_or(Offer::Missing, |d| Offer::Given((*d).into()))
+        };
+        if *service == self.block_last_caller {
+            return (procedure == "*" && arguments.is_empty()).then_some(DialCode::BlockLastCaller);
+        }
+        let code = if *service == self.change_password {
+            match (procedure, arguments) {
+                ("*" | "**", [_, old, new, again]) if new == again => {
+                    DialCode::ChangePassword { old: offer(Some(old)), new: (*new).into() }
+                }
+                ("*" | "**", [_, _, _, _]) => DialCode::Refused("The two new passwords differ."),
+                _ => DialCode::Refused(MALFORMED),
+            }
+        } else {
+            let programs = self.programs(service)?;
+            match procedure {
+                // A second field would limit barring to some kinds of call.
+                _ if arguments.iter().skip(1).any(|field| !field.is_empty()) => DialCode::Refused(MALFORMED),
+                "*#" => DialCode::Interrogate(programs),
+                "*" if programs.len() > 1 => DialCode::Refused("This code can only switch barring off."),
+                "*" | "#" => {
+                    DialCode::Switch { programs, on: procedure == "*", password: offer(arguments.first()) }
+                }
+                _ => DialCode::Refused(MALFORMED),
+            }
+        };
+        // "*33" and "*351" alone may be other services' short codes, and hold no secret.
+        match body.ends_with('#') {
+            true => Some(code),
+            false => (!arguments.is_empty()).then_some(DialCode::Refused(MALFORMED)),
+        }
+    }
+
+    /// Whether each code is digits, and no two are the same.
+    pub fn is_valid(&self) -> bool {
+        let others = [&self.all_barring, &self.change_password, &self.block_last_caller];
+        let codes: Vec<_> =
+            self.table().map(|(code, _)| code).into_iter().chain(others).filter(|c| !c.is_empty()).collect();
+        codes
+            .iter()
+            .enumerate()
+            .all(|(n, code)| code.bytes().all(|b| b.is_ascii_digit()) && !codes[..n].contains(code))
+    }
+
+    fn programs(&self, service: &str) -> Option<Vec<Program>> {
+        let chosen =
+            self.table().into_iter().filter(|(code, _)| *code == service || self.all_barring == service);
+        Some(chosen.map(|(_, program)| program).collect::<Vec<_>>()).filter(|programs| !programs.is_empty())
+    }
+
+    fn table(&self) -> [(&String, Program); 6] {
+        [
+            (&self.all_outgoing, Program::AllOutgoing),
+            (&self.international, Program::International),
+            (&self.international_except_home, Program::InternationalExceptHome),
+            (&self.all_incoming, Program::AllIncoming),
+            (&self.incoming_when_roaming, Program::IncomingWhenRoaming),
+            (&self.anonymous, Program::Anonymous),
+        ]
+    }
+}
+
+impl Default for DialCodes {
+    fn default() -> Self {
+        Self {
+            enabled: true,
+            all_outgoing: "33".into(),
+            international: "331".into(),
+            international_except_home: "332".into(),
+            all_incoming: "35".into(),
+            incoming_when_roaming: "351".into(),
+            anonymous: "157".into(),
+            all_barring: "330".into(),
+            change_password: "03".into(),
+            block_last_caller: "60".into(),
+            announcement: None,
+            announcement_on: None,
+            announcement_off: None,
+        }
+    }
+}
+
+/// What the code asks for, without its passwords.
+impl fmt::Debug for DialCode {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Switch { programs, on, .. } => {
+                write!(f, "switch {} {programs:?}", if *on { "on" } else { "off" })
+            }
+            Self::Interrogate(programs) => write!(f, "interrogate {programs:?}"),
+            Self::ChangePassword { .. } => f.write_str("change the barring password"),
+            Self::BlockLastCaller => f.write_str("block the last caller"),
+            Self::Refused(reason) => write!(f, "refused: {reason}"),
+        }
+    }
+}
+
+const MALFORMED: &str = "This code is not complete, or has an option that is not offered.";

@@ -1,0 +1,278 @@
+//! Answers the proxy's questions: runs the services, and turns their decisions into instructions.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
+
+use super::Signer;
+use super::proxy::{Answer, Blockable, Conceal, Instruction, Leg, Question, Side, Treatment};
+use crate::config::{Config, StoreFailure};
+use crate::identity::Uri;
+use crate::message::{Fields, Request};
+use crate::services::{
+    self, ADDITIONAL_IDENTITY, Action, Caller, Case, Circumstances, Decision, DialCode, Register, Rejection,
+    Role, Screening, Service, Session,
+};
+use crate::store::StoreError;
+use crate::subscribers::{Block, Dialled, Error, Subscriber, Subscribers};
+
+pub struct Application {
+    subscribers: Arc<Subscribers>,
+    signer: Option<Signer>,
+    announcement: Option<Uri>,
+    on_store_failure: StoreFailure,
+}
+
+impl Application {
+    pub fn new(config: &Config, subscribers: Arc<Subscribers>) -> Result<Self, String> {
+        Ok(Self {
+            subscribers,
+            signer: config.stir.as_ref().map(Signer::load).transpose()?,
+            announcement: config.barring.announcement.clone(),
+            on_store_failure: config.sip.on_store_failure,
+        })
+    }
+
+    pub async fn answer(&self, question: Question) -> Instruction {
+        let now = Timestamp::now();
+        match question {
+            Question::Request(request, _) if request.method() == "REGISTER" => Instruction::Respond(
+                in_time(self.register(&request, now)).await.unwrap_or_else(|error| failure(&error)),
+            ),
+            Question::Request(request, session) => self.serve(&request, session, now).await,
+            Question::Block(Blockable { subscriber, caller }, reason) => {
+                let block = Block { caller, start: None, end: None, reason };
+                match in_time(self.subscribers.block(&subscriber, block, now)).await {
+                    Ok(entry) => {
+                        tracing::info!(subscriber = subscriber.as_str(), entry = entry.id, "caller blocked")
+                    }
+                    Err(error) => {
+                        tracing::error!(subscriber = subscriber.as_str(), %error, "cannot block a caller")
+                    }
+                }
+                Instruction::Resume
+            }
+        }
+    }
+
+    /// A user whom we do not know is accepted too: a refusal could end their registration.
+    async fn register(&self, request: &Request, now: Timestamp) -> Result<Answer, Error> {
+        let policy = self.subscribers.policy();
+        let Some(to) = request.address("To") else {
+            return Ok(Answer::new(400, "Bad Request").because("To is no address"));
+        };
+        // With no Contact it is a query (RFC 3261 10.2.3).
+        let Some(contact) = request.values("Contact").into_iter().next() else {
+            return Ok(Answer::new(200, "OK"));
+        };
+        let register = Register::read(request, policy, now);
+        let subscriber = self.subscribers.find(&policy.plan.resolve(&to.uri)).await?;
+        if let Some(subscriber) = &subscriber {
+            self.subscribers.register(&subscriber.id, &register).await?;
+        }
+        let seconds = register.granted;
+        tracing::info!(
+            subscriber = subscriber.as_ref().map(|s| s.id.as_str()),
+            seconds,
+            "third-party registration"
+        );
+        let binding = crate::message::Address::parse(&contact).filter(|_| seconds > 0);
+        let answer = Answer::new(200, "OK").with("Expires", seconds.to_string());
+        Ok(binding.into_iter().fold(answer, |answer, binding| {
+            answer.with("Contact", format!("<{}>;expires={seconds}", binding.uri))
+        }))
+    }
+
+    async fn serve(&self, request: &Request, session: Option<Session>, now: Timestamp) -> Instruction {
+        let screening = session.map_or_else(
+            || services::screen(request, self.subscribers.policy()),
+            |known| Ok(Screening::Open(known)),
+        );
+        let session = match screening {
+            Err(bad) => {
+                return Instruction::Respond(Answer::new(400, "Bad Request").because(&bad.to_string()));
+            }
+            Ok(Screening::Decided(decision)) => {
+                log(request, &decision, None);
+                let Action::Forward(requests) = decision.action else { return Instruction::Resume };
+                return Instruction::Forward(
+                    requests.into_iter().map(|request| Leg { request, treatment: None }).collect(),
+                );
+            }
+            Ok(Screening::Open(session)) => session,
+        };
+        let decided = async {
+            let (decision, subscriber) =
+                self.subscribers.decide(request, &session, Circumstances { now, visited: None }).await?;
+            log(request, &decision, subscriber.as_ref());
+            self.carry_out(request, &session, decision, subscriber, now).await
+        };
+        in_time(decided).await.unwrap_or_else(|error| {
+            let answer = failure(&error);
+            // Unchecked, these would let anybody borrow an identity, or send a password abroad.
+            let is_unsafe = session.case != Case::Terminating
+                && (request.has(ADDITIONAL_IDENTITY)
+                    || self.subscribers.policy().dial_codes.recognise(request.uri()).is_some());
+            match self.on_store_failure {
+                StoreFailure::Forward if !is_unsafe => Instruction::Resume,
+                _ => Instruction::Respond(answer),
+            }
+        })
+    }
+
+    async fn carry_out(
+        &self,
+        request: &Request,
+        session: &Session,
+        decision: Decision,
+        subscriber: Option<Subscriber>,
+        now: Timestamp,
+    ) -> Result<Instruction, Error> {
+        let requests = match (decision.action, &subscriber) {
+            (Action::Reject(rejection), _) => return Ok(Instruction::Respond(self.refusal(rejection))),
+            (Action::Dial(code), Some(subscriber)) => {
+                return self.dial(request, session, subscriber, &code, now).await;
+            }
+            (Action::Dial(_), None) => return Ok(Instruction::Resume),
+            (Action::Forward(requests), _) => requests,
+        };
+        let rings = session.case == Case::Terminating
+            && decision.service != Some(Service::Acr)
+            && ["INVITE", "MESSAGE"].contains(&request.method());
+        let mut blockable = None;
+        if let Some(subscriber) = subscriber.filter(|subscriber| rings && subscriber.may_block_callers()) {
+            let caller = Caller::of(request);
+            // A store that cannot write is no reason to lose the call.
+            if request.method() == "INVITE"
+                && let Err(error) = self.subscribers.note_call(&subscriber.id, caller.as_ref(), now).await
+            {
+                tracing::error!(subscriber = subscriber.id.as_str(), %error, "cannot note the last caller");
+            }
+            blockable = caller.map(|caller| Blockable { subscriber: subscriber.id, caller });
+        }
+        let role = decision.role.as_ref().filter(|_| !request.is_in_dialog());
+        let legs = requests
+            .into_iter()
+            .enumerate()
+            .map(|(index, request)| self.leg(request, index == 0, session, role, blockable.take(), now));
+        Ok(Instruction::Forward(legs.collect()))
+    }
+
+    fn leg(
+        &self,
+        mut request: Request,
+        is_first: bool,
+        session: &Session,
+        role: Option<&Role>,
+        blockable: Option<Blockable>,
+        now: Timestamp,
+    ) -> Leg {
+        let policy = self.subscribers.policy();
+        let signer = self.signer.as_ref().filter(|_| request.method() == "INVITE");
+        let (conceal, speaker) = match role {
+            Some(Role::IdentityC(shown)) => {
+                let keep_asserted = !policy.rewrite_asserted_identity;
+                signer.inspect(|signer| signer.attest(&mut request, &shown.uri, &policy.plan, now));
+                (Some(Conceal::Caller { shown: shown.clone(), keep_asserted }), session.asserted.clone())
+            }
+            Some(Role::IdentityD(shown)) if !is_first => {
+                let delegate = policy.plan.resolve(request.uri());
+                signer.inspect(|signer| signer.divert(&mut request, &policy.plan, now));
+                (Some(Conceal::Delegate { shown: shown.clone(), delegate: delegate.clone() }), vec![delegate])
+            }
+            _ => (None, session.served.clone()),
+        };
+        let is_needed = conceal.is_some() || blockable.is_some() || matches!(role, Some(Role::MayRefer));
+        let treatment = is_needed.then(|| Treatment { conceal, blockable, ..treatment(session, speaker) });
+        Leg { request, treatment: treatment.map(Arc::new) }
+    }
+
+    async fn dial(
+        &self,
+        request: &Request,
+        session: &Session,
+        subscriber: &Subscriber,
+        code: &DialCode,
+        now: Timestamp,
+    ) -> Result<Instruction, Error> {
+        let policy = self.subscribers.policy();
+        let result = self.subscribers.dial(subscriber, code, now).await;
+        let reason = result.as_ref().err().map(Error::to_string);
+        tracing::info!(subscriber = subscriber.id.as_str(), ?code, reason, "dial code");
+        let codes = &policy.dial_codes;
+        let (text, announcement) = match result {
+            Ok(Dialled::Done) => ("Done", &codes.announcement),
+            Ok(Dialled::BarringIsOn) => ("Barring is active", &codes.announcement_on),
+            Ok(Dialled::BarringIsOff) => ("Barring is not active", &codes.announcement_off),
+            Err(error @ Error::Store(_)) => return Err(error),
+            Err(refusal) => {
+                return Ok(Instruction::Respond(Answer::new(403, "Forbidden").because(&refusal.to_string())));
+            }
+        };
+        let mut onward = policy.onward(request);
+        let announcement = announcement.as_ref().or(codes.announcement.as_ref());
+        let Some(announcement) = announcement.filter(|uri| policy.retarget(&mut onward, uri)) else {
+            return Ok(Instruction::AnswerAndHangUp(Answer::new(200, "OK").because(text)));
+        };
+        // These may repeat what was dialled. We stay in the dialog to keep it out of To.
+        onward.set("To", &format!("<{announcement}>"));
+        ["History-Info", "P-Called-Party-ID", "Diversion", "Identity"]
+            .into_iter()
+            .for_each(|name| onward.remove(name));
+        let treatment = Arc::new(treatment(session, session.served.clone()));
+        Ok(Instruction::Forward(vec![Leg { request: onward, treatment: Some(treatment) }]))
+    }
+
+    fn refusal(&self, rejection: Rejection) -> Answer {
+        let (status, reason) = rejection.response();
+        let mut answer = Answer::new(status, reason);
+        answer.headers.extend(rejection.warning().map(|warning| ("Warning", warning.to_owned())));
+        // TS 24.628 4.2.4
+        let announcement = self
+            .announcement
+            .as_ref()
+            .filter(|_| matches!(rejection, Rejection::Barred | Rejection::Anonymous));
+        answer.headers.extend(announcement.map(|uri| ("Error-Info", format!("<{uri}>"))));
+        answer
+    }
+}
+
+/// Follows a dialog and changes nothing. `speaker` is who is on the served side: a request in a
+/// dialog need not say so again.
+fn treatment(session: &Session, speaker: Vec<crate::identity::Party>) -> Treatment {
+    Treatment {
+        served: if session.case == Case::Terminating { Side::Callee } else { Side::Caller },
+        session: Session { case: Case::Originating, served: session.served.clone(), asserted: speaker },
+        conceal: None,
+        blockable: None,
+    }
+}
+
+/// The Request-URI is left out: it may be a dial code with its password.
+fn log(request: &Request, decision: &Decision, subscriber: Option<&Subscriber>) {
+    let rules: Vec<_> =
+        decision.trace.iter().filter(|step| step.matched).filter_map(|step| step.rule.as_deref()).collect();
+    tracing::info!(
+        call_id = request.header("Call-ID").as_deref(),
+        method = request.method(),
+        subscriber = subscriber.map(|subscriber| subscriber.id.as_str()),
+        case = decision.case.map(tracing::field::debug),
+        status = decision.status(),
+        service = decision.service.map(tracing::field::debug),
+        rules = (!rules.is_empty()).then(|| rules.join(",")),
+        "sip request"
+    );
+}
+
+fn failure(error: &Error) -> Answer {
+    tracing::error!(%error, "the store cannot serve a SIP request");
+    Answer::new(500, "Server Internal Error")
+}
+
+async fn in_time<T>(work: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {
+    tokio::time::timeout(STORE_TIMEOUT, work).await.unwrap_or(Err(StoreError::Busy.into()))
+}
+
+/// Well inside the 32 s of a transaction, and about as long as a caller waits in silence.
+const STORE_TIMEOUT: Duration = Duration::from_secs(5);

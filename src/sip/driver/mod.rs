@@ -1,0 +1,183 @@
+//! Joins the proxy core to sockets, the clock, DNS and the application. One task owns the core;
+//! whatever may wait runs in another and reports back.
+
+mod dns;
+mod sockets;
+mod tcp;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+
+pub use sockets::Sockets;
+
+use super::application::Application;
+use super::proxy::{BranchId, Flow, Hop, Id, Instruction, Output, Proxy, Settings, Transport};
+use crate::config::{Config, Networks};
+use crate::gauges::Gauges;
+use crate::message::Message;
+use crate::services::Policy;
+use crate::subscribers::Subscribers;
+
+pub struct Server {
+    sockets: Sockets,
+    proxy: Proxy,
+    application: Arc<Application>,
+    resolver: Arc<dns::Resolver>,
+    connections: tcp::Connections,
+    trusted_peers: Networks,
+    message_bytes: usize,
+    gauges: Arc<Gauges>,
+    events: mpsc::Receiver<Event>,
+    tasks: JoinSet<Event>,
+}
+
+/// What other tasks report.
+enum Event {
+    Received(Message, Flow),
+    Instructed(Id, Instruction),
+    Resolved(BranchId, Vec<Hop>),
+    SendFailed(BranchId, Hop),
+}
+
+impl Server {
+    pub fn new(
+        sockets: Sockets,
+        config: &Config,
+        policy: Arc<Policy>,
+        subscribers: Arc<Subscribers>,
+        gauges: Arc<Gauges>,
+    ) -> Result<Self, String> {
+        let sip = &config.sip;
+        let settings = Settings {
+            policy,
+            trusted_peers: sip.trusted_peers.clone(),
+            t1: sip.t1.0,
+            ring_timeout: sip.ring_timeout.0,
+            dialog_lifetime: sip.dialog_lifetime.0,
+        };
+        let (reports, events) = mpsc::channel(1024);
+        let message_bytes = config.limits.sip_message_bytes;
+        Ok(Self {
+            proxy: Proxy::new(settings, Instant::now()),
+            application: Arc::new(Application::new(config, subscribers)?),
+            resolver: Arc::new(dns::Resolver::new(&sip.dns_servers, sockets.address().ip())),
+            connections: tcp::Connections::new(sockets.address(), message_bytes, reports),
+            trusted_peers: sip.trusted_peers.clone(),
+            sockets,
+            message_bytes,
+            gauges,
+            events,
+            tasks: JoinSet::new(),
+        })
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        self.sockets.address()
+    }
+
+    /// Serves until it is dropped.
+    pub async fn run(mut self) {
+        let mut buffer = vec![0; 1 << 16];
+        let timer = tokio::time::sleep(Duration::ZERO);
+        tokio::pin!(timer);
+        loop {
+            let event = tokio::select! {
+                received = self.sockets.udp.recv_from(&mut buffer) => {
+                    received.ok().and_then(|(length, source)| self.on_datagram(&buffer[..length], source))
+                }
+                accepted = self.sockets.tcp.accept() => {
+                    self.on_accept(accepted).await;
+                    None
+                }
+                Some(event) = self.events.recv() => Some(event),
+                Some(joined) = self.tasks.join_next() => joined.ok(),
+                () = &mut timer => None,
+            };
+            self.proxy.advance(Instant::now());
+            match event {
+                Some(Event::Received(message, flow)) => self.proxy.receive(message, flow),
+                Some(Event::Instructed(id, instruction)) => self.proxy.instruct(id, instruction),
+                Some(Event::Resolved(branch, hops)) => self.proxy.resolved(branch, hops),
+                Some(Event::SendFailed(branch, hop)) => self.proxy.send_failed(branch, hop),
+                None => {}
+            }
+            while let Some(output) = self.proxy.poll() {
+                self.perform(output).await;
+            }
+            self.gauges.set(self.proxy.load());
+            let deadline = self
+                .proxy
+                .next_deadline()
+                .unwrap_or_else(|| Instant::now() + Duration::from_secs(3600))
+                .into();
+            if timer.is_elapsed() || deadline < timer.deadline() {
+                timer.as_mut().reset(deadline);
+            }
+        }
+    }
+
+    fn on_datagram(&mut self, bytes: &[u8], source: SocketAddr) -> Option<Event> {
+        let address = SocketAddr::new(source.ip().to_canonical(), source.port());
+        let flow = Flow {
+            peer: Hop { transport: Transport::Udp, address },
+            local: self.sockets.local_towards(address),
+        };
+        received(Some(bytes).filter(|bytes| bytes.len() <= self.message_bytes)?, flow)
+    }
+
+    async fn on_accept(&mut self, accepted: std::io::Result<(tokio::net::TcpStream, SocketAddr)>) {
+        match accepted {
+            Ok((stream, peer)) if self.trusted_peers.include(peer.ip()) => {
+                self.connections.adopt(stream, peer)
+            }
+            Ok((_, peer)) => tracing::debug!(%peer, "connection from outside sip.trusted_peers closed"),
+            Err(error) => {
+                // Most likely we are out of file descriptors; without a pause this would spin.
+                tracing::warn!(%error, "cannot accept a SIP connection");
+                tokio::time::sleep(Duration::from_millis(5)).await;
+            }
+        }
+    }
+
+    async fn perform(&mut self, output: Output) {
+        match output {
+            Output::Request { to, bytes, branch } => {
+                let sent = match to.transport {
+                    Transport::Udp => self.sockets.send(&bytes, to.address).await,
+                    Transport::Tcp => self.connections.send(to.address, to.address, bytes, branch),
+                };
+                if let Some(branch) = branch.filter(|_| !sent) {
+                    self.proxy.send_failed(branch, to);
+                }
+            }
+            // If a response is lost, its request is repeated or times out.
+            Output::Response { to, listener, bytes } => match to.transport {
+                Transport::Udp => drop(self.sockets.send(&bytes, to.address).await),
+                Transport::Tcp => drop(self.connections.send(to.address, listener, bytes, None)),
+            },
+            Output::Resolve { branch, host, port, transport } => {
+                let resolver = self.resolver.clone();
+                self.tasks.spawn(async move {
+                    Event::Resolved(branch, resolver.locate(&host, port, transport).await)
+                });
+            }
+            Output::Ask(id, question) => {
+                let application = self.application.clone();
+                self.tasks.spawn(async move { Event::Instructed(id, application.answer(question).await) });
+            }
+        }
+    }
+}
+
+/// What cannot be parsed is dropped. The parser's error is not logged: it may quote a dial code.
+fn received(bytes: &[u8], flow: Flow) -> Option<Event> {
+    let message = Message::parse(bytes);
+    if message.is_err() && !bytes.trim_ascii().is_empty() {
+        tracing::debug!(peer = %flow.peer.address, "unreadable SIP message dropped");
+    }
+    Some(Event::Received(message.ok()?, flow))
+}

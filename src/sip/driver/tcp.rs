@@ -1,0 +1,159 @@
+//! TCP connections. Each has a task of its own, so that a slow peer holds up nobody else.
+
+use std::collections::HashMap;
+use std::io;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpSocket, TcpStream};
+use tokio::sync::mpsc::{self, Receiver, Sender};
+use tokio::time::{Instant, sleep_until, timeout};
+
+use super::{Event, received};
+use crate::message::{Frame, Framer};
+use crate::sip::proxy::{BranchId, Flow, Hop, Transport};
+
+pub struct Connections {
+    open: HashMap<SocketAddr, Sender<Parcel>>,
+    /// The size at which the closed ones are next cleared out.
+    sweep_at: usize,
+    link: Link,
+}
+
+/// A message, and the branch that wants to know if it cannot be sent.
+type Parcel = (Vec<u8>, Option<BranchId>);
+
+/// What every connection needs.
+#[derive(Clone)]
+struct Link {
+    listen: SocketAddr,
+    message_bytes: usize,
+    reports: Sender<Event>,
+}
+
+impl Connections {
+    pub fn new(listen: SocketAddr, message_bytes: usize, reports: Sender<Event>) -> Self {
+        Self { open: HashMap::new(), sweep_at: 64, link: Link { listen, message_bytes, reports } }
+    }
+
+    pub fn adopt(&mut self, stream: TcpStream, peer: SocketAddr) {
+        self.start(SocketAddr::new(peer.ip().to_canonical(), peer.port()), Some(stream));
+    }
+
+    /// Sends over the connection with `peer`, or else one to `listener`. False if it is congested.
+    pub fn send(
+        &mut self,
+        peer: SocketAddr,
+        listener: SocketAddr,
+        bytes: Vec<u8>,
+        branch: Option<BranchId>,
+    ) -> bool {
+        let open = [peer, listener]
+            .into_iter()
+            .find_map(|address| self.open.get(&address).filter(|queue| !queue.is_closed()));
+        open.cloned().unwrap_or_else(|| self.start(listener, None)).try_send((bytes, branch)).is_ok()
+    }
+
+    fn start(&mut self, peer: SocketAddr, stream: Option<TcpStream>) -> Sender<Parcel> {
+        if self.open.len() >= self.sweep_at {
+            self.open.retain(|_, queue| !queue.is_closed());
+            self.sweep_at = 64 + 2 * self.open.len();
+        }
+        let (queue, parcels) = mpsc::channel(QUEUE_LENGTH);
+        self.open.insert(peer, queue.clone());
+        tokio::spawn(self.link.clone().run(
+            Hop { transport: Transport::Tcp, address: peer },
+            stream,
+            parcels,
+        ));
+        queue
+    }
+}
+
+impl Link {
+    async fn run(self, peer: Hop, stream: Option<TcpStream>, mut parcels: Receiver<Parcel>) {
+        let mut unsent = None;
+        let conversation = async {
+            let stream = match stream {
+                Some(stream) => stream,
+                None => timeout(CONNECT_TIMEOUT, self.connect(peer.address)).await??,
+            };
+            self.converse(stream, peer, &mut parcels, &mut unsent).await
+        };
+        if let Err(error) = conversation.await {
+            tracing::debug!(peer = %peer.address, %error, "SIP connection ended");
+        }
+        parcels.close();
+        let queued: Vec<_> =
+            std::iter::from_fn(|| parcels.try_recv().ok()).filter_map(|(_, branch)| branch).collect();
+        for branch in unsent.into_iter().chain(queued) {
+            // It fails only when the server is stopping.
+            let _ = self.reports.send(Event::SendFailed(branch, peer)).await;
+        }
+    }
+
+    /// From the address on which we listen, which is the one that peers trust.
+    async fn connect(&self, peer: SocketAddr) -> io::Result<TcpStream> {
+        let socket = if peer.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        if self.listen.is_ipv4() == peer.is_ipv4() && !self.listen.ip().is_unspecified() {
+            socket.bind(SocketAddr::new(self.listen.ip(), 0))?;
+        }
+        socket.connect(peer).await
+    }
+
+    async fn converse(
+        &self,
+        mut stream: TcpStream,
+        peer: Hop,
+        parcels: &mut Receiver<Parcel>,
+        unsent: &mut Option<BranchId>,
+    ) -> io::Result<()> {
+        stream.set_nodelay(true)?;
+        let flow = Flow {
+            peer,
+            local: SocketAddr::new(stream.local_addr()?.ip().to_canonical(), self.listen.port()),
+        };
+        let mut framer = Framer::new(self.message_bytes);
+        let mut buffer = vec![0; 8192];
+        let mut deadline = Instant::now() + IDLE_TIMEOUT;
+        loop {
+            // A message that has begun must end in time, however slowly its bytes trickle.
+            let mut was_waiting = framer.is_inside_a_message();
+            tokio::select! {
+                length = stream.read(&mut buffer) => match length? {
+                    0 => return Ok(()),
+                    length => framer.push(&buffer[..length]),
+                },
+                parcel = parcels.recv() => {
+                    let Some((bytes, branch)) = parcel else { return Ok(()) };
+                    *unsent = branch;
+                    timeout(MESSAGE_TIMEOUT, stream.write_all(&bytes)).await??;
+                    *unsent = None;
+                }
+                () = sleep_until(deadline) => return Err(io::ErrorKind::TimedOut.into()),
+            }
+            while let Some(frame) = framer.pull().map_err(io::Error::other)? {
+                was_waiting = false;
+                match frame {
+                    Frame::Ping => timeout(MESSAGE_TIMEOUT, stream.write_all(b"\r\n")).await??,
+                    Frame::Message(bytes) => {
+                        if let Some(event) = received(&bytes, flow) {
+                            self.reports.send(event).await.map_err(|_| io::ErrorKind::ConnectionAborted)?;
+                        }
+                    }
+                }
+            }
+            if !was_waiting {
+                deadline = Instant::now()
+                    + if framer.is_inside_a_message() { MESSAGE_TIMEOUT } else { IDLE_TIMEOUT };
+            }
+        }
+    }
+}
+
+const QUEUE_LENGTH: usize = 4096;
+/// Short, because a large request waits this long before it falls back to UDP.
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+const MESSAGE_TIMEOUT: Duration = Duration::from_secs(32);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(3600);

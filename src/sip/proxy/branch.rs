@@ -1,0 +1,324 @@
+//! Sending a request on (RFC 3261 16.6): the next hop, fail-over, CANCEL and Timer C.
+
+use std::collections::VecDeque;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::timers::Alarm;
+use super::{Answer, BranchId, ClientEntry, Context, Hop, Id, Leg, Output, Proxy, Transport, Treatment};
+use crate::identity::Uri;
+use crate::message::transaction::{Client, Effect};
+use crate::message::{Fields, Request, Response};
+
+pub(super) struct Branch {
+    /// Without our Via and Record-Route, which depend on the hop.
+    request: Request,
+    /// The addresses that have not been tried.
+    hops: VecDeque<Hop>,
+    pub client: Option<Id>,
+    /// The value of our Via, and the address at which it was sent.
+    sent: Option<(String, Hop)>,
+    pub state: State,
+    cancel: Cancel,
+    deadline: Option<Instant>,
+    pub dialog: Option<(Id, Arc<Treatment>)>,
+}
+
+pub(super) enum State {
+    Resolving,
+    Calling,
+    Proceeding,
+    /// With a response that may yet be chosen as the best.
+    Done(Option<Box<Response>>),
+}
+
+/// A CANCEL may not overtake its INVITE, so it waits for a provisional response (RFC 3261 9.1).
+enum Cancel {
+    No,
+    /// With the values of its Reason header.
+    Wanted(Vec<String>),
+    Sent,
+}
+
+impl Branch {
+    pub fn is_done(&self) -> bool {
+        matches!(self.state, State::Done(_))
+    }
+}
+
+impl Proxy {
+    /// Takes the addresses for an [`Output::Resolve`], best first; none if the look-up failed.
+    pub fn resolved(&mut self, id: BranchId, hops: Vec<Hop>) {
+        let Some(branch) = self.branch_mut(id).filter(|branch| matches!(branch.state, State::Resolving))
+        else {
+            return;
+        };
+        // RFC 3261 18.1.1: a large request goes by TCP, and by UDP only if that is refused.
+        let is_large = branch.request.to_bytes().len() + OUR_HEADERS > LARGEST_DATAGRAM;
+        let by_size = |hop: Hop| {
+            [Hop { transport: Transport::Tcp, ..hop }, hop]
+                .into_iter()
+                .skip((!is_large || hop.transport == Transport::Tcp).into())
+        };
+        branch.hops = hops.into_iter().take(MOST_HOPS).flat_map(by_size).collect();
+        self.try_next_hop(id, &unreachable("The next hop has no address"));
+    }
+
+    /// The request of this branch could not be sent to `hop`.
+    pub fn send_failed(&mut self, id: BranchId, hop: Hop) {
+        let is_current = |branch: &&mut Branch| {
+            matches!(branch.state, State::Calling) && branch.sent.as_ref().is_some_and(|(_, at)| *at == hop)
+        };
+        if let Some(branch) = self.branch_mut(id).filter(is_current) {
+            if let Some(client) = branch.client.take() {
+                self.clients.remove(&client);
+            }
+            self.try_next_hop(id, &unreachable("The next hop cannot be reached"));
+        }
+    }
+
+    pub(super) fn fork(&mut self, id: Id, legs: Vec<Leg>) {
+        let count = legs.len();
+        for Leg { mut request, treatment } in legs {
+            self.rewrite_in_dialog(id, &mut request);
+            if !request.has("Max-Forwards") {
+                request.append("Max-Forwards", "70");
+            }
+            let dialog = treatment.map(|treatment| (self.open_dialog(id, &request, &treatment), treatment));
+            let Some(context) = self.contexts.get_mut(&id) else { return };
+            let (hops, state, cancel) = (VecDeque::new(), State::Resolving, Cancel::No);
+            context.branches.push(Branch {
+                request,
+                hops,
+                client: None,
+                sent: None,
+                state,
+                cancel,
+                deadline: None,
+                dialog,
+            });
+        }
+        if self.contexts.get(&id).is_some_and(|context| context.request.method() == "INVITE") {
+            self.answer(id, &Answer::new(100, "Trying"));
+        }
+        (0..count).for_each(|index| self.locate(BranchId(id, index)));
+    }
+
+    pub(super) fn branch_mut(&mut self, BranchId(id, index): BranchId) -> Option<&mut Branch> {
+        self.contexts.get_mut(&id)?.branches.get_mut(index)
+    }
+
+    /// Sends the request to its next address (RFC 3263 4.3), or ends the branch with `failure`.
+    pub(super) fn try_next_hop(&mut self, id: BranchId, failure: &Answer) {
+        let client = self.fresh_id();
+        let Some(Context { request: received, flow, .. }) = self.contexts.get(&id.0) else { return };
+        let (flow, prefix, address) = (*flow, self.branch_prefix(received), self.own_address(*flow));
+        let Some(branch) = self.branch_mut(id) else { return };
+        if !matches!(branch.cancel, Cancel::No) {
+            return self.fail_branch(id, &Answer::new(487, "Request Terminated"));
+        }
+        let Some(hop) = branch.hops.pop_front() else { return self.fail_branch(id, failure) };
+
+        let mut request = branch.request.clone();
+        if let Some((dialog, _)) = branch.dialog.as_ref().filter(|_| request.method() == "INVITE") {
+            // RFC 5658: one entry for each side, if they reach us differently.
+            let mut transports = vec![flow.peer.transport, hop.transport];
+            transports.dedup();
+            for transport in transports {
+                request.prepend(
+                    "Record-Route",
+                    &format!(
+                        "<sip:{address}{};lr;{}={dialog}>",
+                        transport.parameter(),
+                        super::dialog::PARAMETER
+                    ),
+                );
+            }
+        }
+        let via = format!("SIP/2.0/{} {address};branch={prefix}{client}", hop.transport.name());
+        request.prepend("Via", &via);
+        if hop.transport == Transport::Tcp && !request.has("Content-Length") {
+            request.set_body(request.body().to_vec());
+        }
+        if request.method() == "ACK" {
+            // Nothing answers an ACK, so its branch lives only to try UDP if TCP is refused.
+            let may_retry = !branch.hops.is_empty() && hop.transport == Transport::Tcp;
+            (branch.state, branch.sent) =
+                (if may_retry { State::Calling } else { State::Done(None) }, Some((via, hop)));
+            self.outputs.push_back(Output::Request { to: hop, bytes: request.to_bytes(), branch: Some(id) });
+            if may_retry {
+                self.set_deadline(id, self.patience());
+            }
+            return self.reap(id.0);
+        }
+        (branch.state, branch.client, branch.sent) = (State::Calling, Some(client), Some((via, hop)));
+        self.start_client(client, request, hop, Some(id));
+    }
+
+    /// Whether a branch that has failed could go to another address.
+    pub(super) fn can_fail_over(&mut self, id: BranchId) -> bool {
+        self.branch_mut(id)
+            .is_some_and(|branch| !branch.hops.is_empty() && matches!(branch.cancel, Cancel::No))
+    }
+
+    pub(super) fn drive_client(&mut self, id: Id, input: impl FnOnce(&mut Client) -> Vec<Effect>) {
+        let Some(ClientEntry { machine, hop, branch }) = self.clients.get_mut(&id) else { return };
+        let (hop, branch, effects) = (*hop, *branch, input(machine));
+        for effect in effects {
+            let current = branch
+                .filter(|branch| self.branch_mut(*branch).is_some_and(|branch| branch.client == Some(id)));
+            match (effect, current) {
+                (Effect::Send(bytes), _) => {
+                    self.outputs.push_back(Output::Request { to: hop, bytes, branch: current })
+                }
+                (Effect::Start(timer, delay), _) => self.after(delay, Alarm::Client(id, timer)),
+                (Effect::Response(response), Some(branch)) => self.on_branch_response(branch, *response),
+                (Effect::TimedOut, Some(branch)) => {
+                    self.try_next_hop(branch, &Answer::new(408, "Request Timeout"))
+                }
+                (Effect::Ended, _) => {
+                    self.clients.remove(&id);
+                    branch.inspect(|branch| self.reap(branch.0));
+                }
+                (Effect::Response(_) | Effect::TimedOut | Effect::Ack, _) => {}
+            }
+        }
+    }
+
+    /// Notes a provisional response, which restarts Timer C unless it is a 100 (RFC 3261 16.7).
+    pub(super) fn on_progress(&mut self, id: BranchId, status: u16) {
+        let Some(branch) = self.branch_mut(id).filter(|branch| !branch.is_done()) else { return };
+        let is_first = matches!(branch.state, State::Calling);
+        branch.state = State::Proceeding;
+        match &branch.cancel {
+            _ if branch.request.method() != "INVITE" => {}
+            Cancel::Wanted(_) => self.send_cancel(id),
+            Cancel::No if is_first || status > 100 => self.set_deadline(id, self.settings.ring_timeout),
+            Cancel::No | Cancel::Sent => {}
+        }
+    }
+
+    pub(super) fn cancel_branches(&mut self, id: Id, reasons: &[String]) {
+        let Some(context) = self.contexts.get(&id).filter(|context| context.request.method() == "INVITE")
+        else {
+            return;
+        };
+        (0..context.branches.len()).for_each(|index| self.cancel_branch(BranchId(id, index), reasons));
+    }
+
+    pub(super) fn on_branch_deadline(&mut self, id: BranchId) {
+        let now = self.now;
+        let Some(branch) = self
+            .branch_mut(id)
+            .filter(|branch| !branch.is_done() && branch.deadline.is_some_and(|due| due <= now))
+        else {
+            return;
+        };
+        if matches!((&branch.cancel, &branch.state), (Cancel::No, State::Proceeding)) {
+            return self.cancel_branch(id, &["SIP;cause=408;text=\"No answer\"".into()]);
+        }
+        if let Some(client) = branch.client.take() {
+            self.clients.remove(&client);
+        }
+        self.fail_branch(id, &Answer::new(487, "Request Terminated"));
+    }
+
+    fn locate(&mut self, id: BranchId) {
+        let Some(context) = self.contexts.get(&id.0) else { return };
+        let target =
+            context.branches.get(id.1).and_then(|branch| self.next_hop(&branch.request, context.flow.local));
+        let Some((uri, host)) = target.as_ref().and_then(|uri| Some((uri, uri.host()?.clone()))) else {
+            return self.fail_branch(
+                id,
+                &Answer::new(404, "Not Found").because("There is no Route, and sip.core is not set"),
+            );
+        };
+        let transport = match uri.parameter("transport").map(|name| name.to_ascii_lowercase()).as_deref() {
+            None if !uri.is_sips() => None,
+            Some("udp") if !uri.is_sips() => Some(Transport::Udp),
+            Some("tcp") if !uri.is_sips() => Some(Transport::Tcp),
+            _ => {
+                return self
+                    .fail_branch(id, &unreachable("The next hop needs a transport other than UDP and TCP"));
+            }
+        };
+        match host.ip() {
+            Some(ip) => {
+                let address = SocketAddr::new(ip.to_canonical(), uri.port().unwrap_or(5060));
+                self.resolved(id, vec![Hop { transport: transport.unwrap_or(Transport::Udp), address }]);
+            }
+            None => self.outputs.push_back(Output::Resolve { branch: id, host, port: uri.port(), transport }),
+        }
+    }
+
+    /// The top Route, else the core, else the Request-URI. In a dialog the Request-URI is the
+    /// other party's contact, and comes first if it can be reached without the core.
+    fn next_hop(&self, request: &Request, local: SocketAddr) -> Option<Uri> {
+        let policy = &self.settings.policy;
+        if request.has("Route") {
+            return request.addresses("Route").into_iter().next().map(|route| route.uri);
+        }
+        let uri = request.uri();
+        let is_contact = request.is_in_dialog()
+            && uri.host().is_some_and(|host| !policy.plan.is_home_domain(host))
+            && !policy.is_this_server(uri, local);
+        Some(policy.core.as_ref().filter(|_| !is_contact).unwrap_or(uri).clone())
+    }
+
+    fn start_client(&mut self, id: Id, request: Request, hop: Hop, branch: Option<BranchId>) {
+        let (machine, effects) = Client::start(request, hop.transport == Transport::Tcp, self.settings.t1);
+        self.clients.insert(id, ClientEntry { machine, hop, branch });
+        self.drive_client(id, |_| effects);
+    }
+
+    fn set_deadline(&mut self, id: BranchId, delay: std::time::Duration) {
+        let due = self.now + delay;
+        if let Some(branch) = self.branch_mut(id) {
+            branch.deadline = Some(due);
+            self.after(delay, Alarm::Branch(id));
+        }
+    }
+
+    fn cancel_branch(&mut self, id: BranchId, reasons: &[String]) {
+        let Some(branch) = self.branch_mut(id).filter(|branch| matches!(branch.cancel, Cancel::No)) else {
+            return;
+        };
+        branch.cancel = Cancel::Wanted(reasons.to_vec());
+        match branch.state {
+            State::Resolving => self.fail_branch(id, &Answer::new(487, "Request Terminated")),
+            State::Proceeding => self.send_cancel(id),
+            State::Calling | State::Done(_) => {}
+        }
+    }
+
+    // RFC 3261 9.1
+    fn send_cancel(&mut self, id: BranchId) {
+        let Some(branch) = self.branch_mut(id) else { return };
+        let Cancel::Wanted(reasons) = std::mem::replace(&mut branch.cancel, Cancel::Sent) else { return };
+        let invite = &branch.request;
+        if let (Some(client), Some((via, hop)), Ok(mut cancel)) =
+            (branch.client, branch.sent.clone(), Request::empty("CANCEL", invite.uri()))
+        {
+            cancel.append("Via", &via);
+            cancel.append("Max-Forwards", "70");
+            for name in ["Route", "From", "To", "Call-ID"] {
+                invite.rows(name).for_each(|row| cancel.append(name, &row));
+            }
+            cancel.append("CSeq", &format!("{} CANCEL", invite.cseq().map_or(0, |(number, _)| number)));
+            reasons.iter().for_each(|reason| cancel.append("Reason", reason));
+            cancel.set_body(Vec::new());
+            self.start_client(client.of_its_cancel(), cancel, hop, None);
+        }
+        self.set_deadline(id, self.patience());
+    }
+}
+
+fn unreachable(why: &str) -> Answer {
+    Answer::new(503, "Service Unavailable").because(why)
+}
+
+const LARGEST_DATAGRAM: usize = 1300;
+/// Room for our Via and Record-Route.
+const OUR_HEADERS: usize = 160;
+const MOST_HOPS: usize = 4;

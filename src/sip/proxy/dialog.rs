@@ -1,0 +1,227 @@
+//! The dialogs that a service needs to follow. Each has its id in our Record-Route, so the
+//! several passes of one call through this server never meet.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::masking::Aliases;
+use super::timers::Alarm;
+use super::{BranchId, Context, Id, Proxy, Question};
+use crate::identity::Party;
+use crate::message::{Fields, Request, Response};
+use crate::services::{Caller, Presentation, Session, asks_to_block};
+use crate::subscribers::Name;
+
+/// The parameter of our Record-Route that names the dialog.
+pub(super) const PARAMETER: &str = "did";
+
+/// What the services want done in a dialog.
+#[derive(Debug)]
+pub struct Treatment {
+    /// The side on which the served user, or their delegate, is.
+    pub served: Side,
+    /// The session in which their REFERs are judged.
+    pub session: Session,
+    pub conceal: Option<Conceal>,
+    pub blockable: Option<Blockable>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Side {
+    Caller,
+    Callee,
+}
+
+/// Whose own identity the other side must not learn.
+#[derive(Debug)]
+pub enum Conceal {
+    /// One who calls under the served user's identity. With `keep_asserted`, P-Asserted-Identity
+    /// stays, and is marked private.
+    Caller { shown: Presentation, keep_asserted: bool },
+    /// One who is called under it.
+    Delegate { shown: Presentation, delegate: Party },
+}
+
+/// A caller whom the served user may block.
+#[derive(Debug, Clone)]
+pub struct Blockable {
+    pub subscriber: Name,
+    pub caller: Caller,
+}
+
+pub(super) struct Dialog {
+    treatment: Arc<Treatment>,
+    call_id: String,
+    caller_tag: Option<String>,
+    /// The tags of those who have answered: a fork further on may yield several.
+    answered_by: Vec<String>,
+    was_answered: bool,
+    aliases: Aliases,
+    expires: Instant,
+}
+
+impl Treatment {
+    pub fn is_delegate(&self) -> bool {
+        matches!(self.conceal, Some(Conceal::Delegate { .. }))
+    }
+}
+
+impl Proxy {
+    /// Starts to follow the dialog that `sent` may set up.
+    pub(super) fn open_dialog(&mut self, context: Id, sent: &Request, treatment: &Arc<Treatment>) -> Id {
+        let id = self.fresh_id();
+        if let Some(Context { request: received, .. }) =
+            self.contexts.get(&context).filter(|_| sent.method() == "INVITE")
+        {
+            let dialog = Dialog {
+                treatment: treatment.clone(),
+                call_id: received.header("Call-ID").unwrap_or_default().into_owned(),
+                caller_tag: received.tag("From"),
+                answered_by: Vec::new(),
+                was_answered: false,
+                aliases: Aliases::between(received, sent),
+                expires: self.now + self.settings.dialog_lifetime,
+            };
+            self.dialogs.insert(id, dialog);
+            self.keep_sweeping();
+        }
+        id
+    }
+
+    pub(super) fn on_dialog_request(&mut self, id: Id) {
+        if self.on_farewell_request(id) {
+            return;
+        }
+        let Some(context) = self.contexts.get_mut(&id) else { return };
+        let request = &mut context.request;
+        let named: Vec<_> = request
+            .addresses("Route")
+            .iter()
+            .take(2)
+            .map(|route| Id::parse(&route.uri.parameter(PARAMETER)?))
+            .collect();
+        if matches!(named[..], [Some(first), Some(second)] if first == second) {
+            request.pop("Route");
+        }
+        let named = named.first().copied().flatten();
+        let dialog = named.and_then(|named| self.dialogs.get_mut(&named));
+        let dialog =
+            dialog.filter(|dialog| request.header("Call-ID").is_some_and(|call| call == dialog.call_id));
+        let question = match named.zip(dialog) {
+            None => (request.method() == "REFER").then(|| Question::Request(request.clone().into(), None)),
+            Some((named, dialog)) => {
+                dialog.expires = self.now + self.settings.dialog_lifetime;
+                let sender =
+                    if request.tag("From") == dialog.caller_tag { Side::Caller } else { Side::Callee };
+                let treatment = &dialog.treatment;
+                context.within = Some((named, sender, treatment.clone()));
+                match request.method() {
+                    _ if sender != treatment.served => None,
+                    "REFER" => {
+                        Some(Question::Request(request.clone().into(), Some(treatment.session.clone())))
+                    }
+                    "BYE" => treatment
+                        .blockable
+                        .clone()
+                        .zip(asks_to_block(request))
+                        .map(|(who, why)| Question::Block(who, why)),
+                    _ => None,
+                }
+            }
+        };
+        match question {
+            Some(question) => self.ask(id, question),
+            None => self.pass_on(id),
+        }
+    }
+
+    /// Gives a request in a dialog the names by which its receiver knows the two parties.
+    pub(super) fn rewrite_in_dialog(&mut self, id: Id, request: &mut Request) {
+        let Some((dialog, sender, treatment)) =
+            self.contexts.get(&id).and_then(|context| context.within.as_ref())
+        else {
+            return;
+        };
+        let mut aliases = self.dialogs.get_mut(dialog).map(|dialog| &mut dialog.aliases);
+        if let Some(aliases) = &mut aliases {
+            aliases.translate(request, *sender);
+        }
+        if let Some(conceal) = treatment.conceal.as_ref().filter(|_| *sender == treatment.served) {
+            conceal.apply(request, false, aliases);
+        }
+    }
+
+    /// Does the same for a response, and notes the dialog that a 2xx sets up.
+    pub(super) fn rewrite_response(&mut self, BranchId(id, index): BranchId, response: &mut Response) {
+        let Some(context) = self.contexts.get(&id) else { return };
+        let opened = context.branches.get(index).and_then(|branch| branch.dialog.as_ref());
+        let (dialog, asker, treatment) = match (opened, &context.within) {
+            (_, Some((dialog, sender, treatment))) => (dialog, *sender, treatment),
+            (Some((dialog, treatment)), None) => (dialog, Side::Caller, treatment),
+            (None, None) => return,
+        };
+        let mut dialog = self.dialogs.get_mut(dialog);
+        let is_answer = context.within.is_none() && response.status() / 100 == 2;
+        if let Some((dialog, tag)) = dialog.as_mut().zip(response.tag("To")).filter(|_| is_answer)
+            && !dialog.answered_by.contains(&tag)
+            && dialog.answered_by.len() < MOST_ANSWERS
+        {
+            dialog.answered_by.push(tag);
+            dialog.was_answered = true;
+        }
+        super::masking::mirror_parties(&context.request, response);
+        if let Some(conceal) = treatment.conceal.as_ref().filter(|_| asker != treatment.served) {
+            // TS 24.174 4.6.3.2
+            let must_assert = context.within.is_none() && response.status() < 300;
+            conceal.apply(response, must_assert, dialog.map(|dialog| &mut dialog.aliases));
+        }
+    }
+
+    /// A BYE ends its dialog however it is answered, unless it is challenged (RFC 3261 15.1.1).
+    pub(super) fn end_dialog_if_bye(&mut self, id: Id) {
+        let Some(Context { request, within: Some((dialog, sender, _)), answered, .. }) =
+            self.contexts.get(&id)
+        else {
+            return;
+        };
+        let Some(state) = self
+            .dialogs
+            .get_mut(dialog)
+            .filter(|_| request.method() == "BYE" && !matches!(answered, None | Some(401 | 407)))
+        else {
+            return;
+        };
+        let callee = request.tag(if *sender == Side::Caller { "To" } else { "From" });
+        state.answered_by.retain(|tag| Some(tag) != callee.as_ref());
+        if state.was_answered && state.answered_by.is_empty() {
+            // A request that crossed the BYE must still be rewritten, so the end is not at once.
+            state.expires = self.now + 64 * self.settings.t1;
+        }
+    }
+
+    pub(super) fn forget_early_dialogs(&mut self, context: &Context) {
+        for (id, _) in context.branches.iter().filter_map(|branch| branch.dialog.as_ref()) {
+            if self.dialogs.get(id).is_some_and(|dialog| dialog.answered_by.is_empty()) {
+                self.dialogs.remove(id);
+            }
+        }
+    }
+
+    pub(super) fn sweep_dialogs(&mut self) {
+        self.dialogs.retain(|_, dialog| dialog.expires > self.now);
+        self.is_sweeping = false;
+        self.keep_sweeping();
+    }
+
+    fn keep_sweeping(&mut self) {
+        if !self.is_sweeping && !self.dialogs.is_empty() {
+            self.is_sweeping = true;
+            self.after(
+                self.patience().min(self.settings.dialog_lifetime).max(Duration::from_secs(1)),
+                Alarm::Sweep,
+            );
+        }
+    }
+}
+
+const MOST_ANSWERS: usize = 8;

@@ -1,0 +1,263 @@
+//! Requests as they arrive: validation (RFC 3261 16.3), server transactions, and CANCEL (16.10).
+
+use std::net::SocketAddr;
+
+use super::timers::Alarm;
+use super::{Answer, Context, Flow, Hop, Id, Instruction, Leg, Output, Proxy, Question, Transport};
+use crate::message::transaction::{Effect, Server};
+use crate::message::{Fields, Request, Response, Via};
+use crate::services::ADDITIONAL_IDENTITY;
+
+impl Proxy {
+    /// Takes the application's answer to an [`Output::Ask`].
+    pub fn instruct(&mut self, id: Id, instruction: Instruction) {
+        let Some(context) = self.contexts.get_mut(&id) else { return };
+        context.waiting = context.waiting.saturating_sub(1);
+        match instruction {
+            // It was cancelled while the application thought.
+            _ if context.answered.is_some() => {}
+            Instruction::Respond(answer) => self.answer(id, &answer),
+            Instruction::Forward(legs) => self.fork(id, legs),
+            Instruction::AnswerAndHangUp(answer) => self.answer_and_hang_up(id, &answer),
+            Instruction::Resume if context.branches.is_empty() => self.pass_on(id),
+            Instruction::Resume => self.conclude(id),
+        }
+        self.reap(id);
+    }
+
+    pub(super) fn on_request(&mut self, mut request: Request, flow: Flow) {
+        // Without a Via there is nowhere to send a refusal.
+        let Some(via) = Via::top(&request) else { return };
+        let source = flow.peer.address;
+        if let Some(stamped) = via.stamped(source) {
+            request.replace_first("Via", &stamped);
+        }
+        let to_source = flow.peer.transport == Transport::Tcp || via.wants_source_port();
+        let listener = via.listener(source);
+        let reply_to = (Hop { address: if to_source { source } else { listener }, ..flow.peer }, listener);
+        let is_ack = request.method() == "ACK";
+        if let Some(refusal) = self.refusal(&request, source) {
+            if !is_ack {
+                self.respond_statelessly(
+                    reply_to,
+                    &self.own_response(&request, &refusal, self.id_of(STATELESS)),
+                );
+            }
+            return;
+        }
+
+        let id = self.transaction_of(&request, &via, if is_ack { "INVITE" } else { request.method() });
+        if let Some(server) = self.contexts.get_mut(&id).and_then(|context| context.server.as_mut()) {
+            let effects = server.on_request(&request);
+            // An old client acknowledges a 2xx within the INVITE's transaction.
+            if !effects.iter().any(|effect| matches!(effect, Effect::Ack)) {
+                return self.apply_server_effects(id, effects);
+            }
+        }
+        if is_ack {
+            return self.on_ack(request, flow, id);
+        }
+        // The request's transaction is over, but its branches are not: it is no new request.
+        if self.contexts.contains_key(&id) {
+            return;
+        }
+        let (server, effects) =
+            Server::start(request.clone(), flow.peer.transport == Transport::Tcp, self.settings.t1);
+        self.contexts.insert(id, Context { server: Some(server), reply_to, ..Context::new(request, flow) });
+        self.apply_server_effects(id, effects);
+        self.dispatch(id, &via);
+    }
+
+    pub(super) fn ask(&mut self, id: Id, question: Question) {
+        if let Some(context) = self.contexts.get_mut(&id) {
+            context.waiting += 1;
+            self.outputs.push_back(Output::Ask(id, question));
+        }
+    }
+
+    /// Forwards a request that no service decides on.
+    pub(super) fn pass_on(&mut self, id: Id) {
+        if let Some(context) = self.contexts.get(&id) {
+            let request = self.settings.policy.onward(&context.request);
+            self.fork(id, vec![Leg { request, treatment: None }]);
+        }
+    }
+
+    pub(super) fn answer(&mut self, id: Id, answer: &Answer) {
+        if let Some(context) = self.contexts.get(&id) {
+            let response = self.own_response(&context.request, answer, id);
+            self.respond(id, response);
+        }
+    }
+
+    pub(super) fn own_response(&self, request: &Request, answer: &Answer, tag: Id) -> Response {
+        let mut response = Response::to(request, answer.status, answer.reason, &tag.to_string());
+        answer.headers.iter().for_each(|(name, value)| response.append(name, value));
+        response
+    }
+
+    pub(super) fn respond(&mut self, id: Id, response: Response) {
+        let Some(context) = self.contexts.get_mut(&id) else { return };
+        let status = response.status();
+        match context.answered {
+            // Every 2xx to an INVITE is passed on, whatever went before (RFC 3261 16.7, step 5).
+            Some(_) if status / 100 == 2 && context.request.method() == "INVITE" => {
+                let reply_to = context.reply_to;
+                self.respond_statelessly(reply_to, &response);
+            }
+            Some(_) => {}
+            None => {
+                context.answered = (status >= 200).then_some(status);
+                self.drive_server(id, |server| server.respond(response));
+            }
+        }
+    }
+
+    pub(super) fn drive_server(&mut self, id: Id, input: impl FnOnce(&mut Server) -> Vec<Effect>) {
+        let effects = self.contexts.get_mut(&id).and_then(|context| context.server.as_mut()).map(input);
+        self.apply_server_effects(id, effects.unwrap_or_default());
+    }
+
+    pub(super) fn respond_statelessly(&mut self, (to, listener): (Hop, SocketAddr), response: &Response) {
+        self.outputs.push_back(Output::Response { to, listener, bytes: response.to_bytes() });
+    }
+
+    /// What our Via's branch starts with. It covers all that decides where a request goes, so a
+    /// request that returns with it unchanged loops, and any other spirals (RFC 3261 16.6, step 8).
+    pub(super) fn branch_prefix(&self, request: &Request) -> String {
+        let names = [
+            "Route",
+            "From",
+            "To",
+            "Call-ID",
+            "CSeq",
+            "P-Served-User",
+            "P-Asserted-Identity",
+            ADDITIONAL_IDENTITY,
+        ];
+        let fields: Vec<Vec<_>> = names.iter().map(|name| request.rows(name).collect()).collect();
+        format!("z9hG4bK{}.", self.id_of((request.uri().as_str(), fields)))
+    }
+
+    fn apply_server_effects(&mut self, id: Id, effects: Vec<Effect>) {
+        for effect in effects {
+            let Some(context) = self.contexts.get_mut(&id) else { return };
+            let (to, listener) = context.reply_to;
+            match effect {
+                Effect::Send(bytes) => self.outputs.push_back(Output::Response { to, listener, bytes }),
+                Effect::Start(timer, delay) => self.after(delay, Alarm::Server(id, timer)),
+                Effect::Ended => {
+                    context.server = None;
+                    self.reap(id);
+                }
+                Effect::Response(_) | Effect::Ack | Effect::TimedOut => {}
+            }
+        }
+    }
+
+    /// The refusals that cost us no state.
+    fn refusal(&self, request: &Request, source: SocketAddr) -> Option<Answer> {
+        let bad = |why: &str| Some(Answer::new(400, "Bad Request").because(why));
+        if !self.settings.trusted_peers.include(source.ip()) {
+            return Some(Answer::new(403, "Forbidden"));
+        }
+        if !request.is_version_2() {
+            return Some(Answer::new(505, "Version Not Supported"));
+        }
+        if let Some(name) =
+            ["From", "To", "Call-ID", "CSeq"].into_iter().find(|name| request.rows(name).count() != 1)
+        {
+            return bad(&format!("There must be exactly one {name}"));
+        }
+        if request.cseq().is_none_or(|(_, method)| method != request.method()) {
+            return bad("CSeq must be a number and the request's method");
+        }
+        request
+            .header("Max-Forwards")
+            .filter(|hops| hops.trim().parse::<u32>().is_err())
+            .and_then(|_| bad("Max-Forwards must be a number"))
+    }
+
+    /// RFC 3261 17.2.3. The Call-ID and CSeq stand in for the branch of an RFC 2543 client.
+    fn transaction_of(&self, request: &Request, via: &Via, method: &str) -> Id {
+        let number = request.cseq().map(|(number, _)| number);
+        self.id_of((via.branch(), via.sent_by(), method, request.header("Call-ID"), number))
+    }
+
+    fn dispatch(&mut self, id: Id, via: &Via) {
+        let Some(Context { request, flow, .. }) = self.contexts.get(&id) else { return };
+        let policy = &self.settings.policy;
+        let is_spent = request.header("Max-Forwards").is_some_and(|hops| hops.trim().parse() == Ok(0_u32));
+        let is_for_us = || {
+            (request.uri().user().is_empty() || policy.is_this_server(request.uri(), flow.local))
+                && !request.is_in_dialog()
+                && !policy.onward(request).has("Route")
+        };
+        let answer = match request.method() {
+            "CANCEL" => return self.on_cancel(id, self.transaction_of(request, via, "INVITE")),
+            "REGISTER" => return self.ask(id, Question::Request(request.clone().into(), None)),
+            "OPTIONS" if is_spent || is_for_us() => Answer::new(200, "OK"),
+            _ if is_spent => Answer::new(483, "Too Many Hops"),
+            _ if self.has_looped(request) => Answer::new(482, "Loop Detected"),
+            _ if request.has("Proxy-Require") && !policy.plan.is_emergency(request.uri()) => {
+                Answer::new(420, "Bad Extension")
+                    .with("Unsupported", request.values("Proxy-Require").join(", "))
+            }
+            _ if request.is_in_dialog() => return self.on_dialog_request(id),
+            _ => return self.ask(id, Question::Request(request.clone().into(), None)),
+        };
+        self.answer(id, &answer);
+    }
+
+    fn has_looped(&self, request: &Request) -> bool {
+        let prefix = self.branch_prefix(request);
+        request.rows("Via").any(|row| row.contains(&prefix))
+    }
+
+    /// An ACK for a 2xx is a request of its own, and gets no response.
+    fn on_ack(&mut self, request: Request, flow: Flow, invite: Id) {
+        // Our refusals carry these tags. Their ACK ends here, even when it comes late.
+        let tag = request.tag("To").and_then(|tag| Id::parse(&tag));
+        let is_spent = request.header("Max-Forwards").is_some_and(|hops| hops.trim().parse() == Ok(0_u32));
+        let is_ours = tag.is_some_and(|tag| tag == invite || tag == self.id_of(STATELESS));
+        if is_ours || is_spent || !request.is_in_dialog() || self.has_looped(&request) {
+            return;
+        }
+        let id = self.fresh_id();
+        self.contexts.insert(id, Context::new(request, flow));
+        self.on_dialog_request(id);
+        self.reap(id);
+    }
+
+    fn on_cancel(&mut self, id: Id, invite: Id) {
+        let (Some(cancel), Some(target)) = (self.contexts.get(&id), self.contexts.get(&invite)) else {
+            return self.answer(id, &Answer::new(481, "Call/Transaction Does Not Exist"));
+        };
+        let (reasons, is_undecided) = (cancel.request.values("Reason"), target.branches.is_empty());
+        // RFC 3261 9.2: with the tag that a refusal of the INVITE has.
+        let response = self.own_response(&cancel.request, &Answer::new(200, "OK"), invite);
+        self.respond(id, response);
+        if is_undecided {
+            self.answer(invite, &Answer::new(487, "Request Terminated"));
+        }
+        self.cancel_branches(invite, &reasons);
+    }
+}
+
+impl Context {
+    /// A context that sends no responses.
+    pub(super) fn new(request: Request, flow: Flow) -> Self {
+        Self {
+            request,
+            flow,
+            server: None,
+            reply_to: (flow.peer, flow.peer.address),
+            branches: Vec::new(),
+            answered: None,
+            waiting: 0,
+            within: None,
+        }
+    }
+}
+
+const STATELESS: &str = "the tag of stateless refusals";

@@ -1,0 +1,137 @@
+//! What passes between the proxy core and the world.
+
+use std::fmt;
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use super::{Blockable, Treatment};
+use crate::identity::Domain;
+use crate::message::Request;
+use crate::services::Session;
+
+/// Names a context, a client transaction or a dialog. It is even, so that its CANCEL has one too.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Id(u64);
+
+/// A branch of a context.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct BranchId(pub(super) Id, pub(super) usize);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Transport {
+    Udp,
+    Tcp,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Hop {
+    pub transport: Transport,
+    pub address: SocketAddr,
+}
+
+/// How a message reached us.
+#[derive(Debug, Clone, Copy)]
+pub struct Flow {
+    pub peer: Hop,
+    pub local: SocketAddr,
+}
+
+#[derive(Debug)]
+pub enum Output {
+    /// If it cannot be sent, tell [`super::Proxy::send_failed`] about `branch`.
+    Request { to: Hop, bytes: Vec<u8>, branch: Option<BranchId> },
+    /// If the TCP connection `to` is gone, open one to `listener`.
+    Response { to: Hop, listener: SocketAddr, bytes: Vec<u8> },
+    /// Answer with [`super::Proxy::resolved`] (RFC 3263 4).
+    Resolve { branch: BranchId, host: Domain, port: Option<u16>, transport: Option<Transport> },
+    /// Answer with [`super::Proxy::instruct`].
+    Ask(Id, Question),
+}
+
+#[derive(Debug)]
+pub enum Question {
+    /// What is to become of this request? A dialog may know its session.
+    Request(Box<Request>, Option<Session>),
+    /// The served user asks to block the caller. Nothing goes on until that is stored.
+    Block(Blockable, Option<String>),
+}
+
+#[derive(Debug)]
+pub enum Instruction {
+    Respond(Answer),
+    /// Our Route is off these requests, and Max-Forwards is counted down.
+    Forward(Vec<Leg>),
+    /// Accept the call with no media, then hang up.
+    AnswerAndHangUp(Answer),
+    /// Go on as if nothing had been asked.
+    Resume,
+}
+
+/// A response of our own.
+#[derive(Debug, Clone)]
+pub struct Answer {
+    pub status: u16,
+    pub reason: &'static str,
+    pub headers: Vec<(&'static str, String)>,
+}
+
+/// One request to send on.
+#[derive(Debug)]
+pub struct Leg {
+    pub request: Request,
+    /// Keeps us on the path of the dialog.
+    pub treatment: Option<Arc<Treatment>>,
+}
+
+impl Id {
+    pub(super) fn new(hash: u64) -> Self {
+        Self(hash & !1)
+    }
+
+    pub(super) fn parse(text: &str) -> Option<Self> {
+        u64::from_str_radix(text, 16).ok().filter(|_| text.len() == 16).map(Self::new)
+    }
+
+    pub(super) fn of_its_cancel(self) -> Self {
+        Self(self.0 | 1)
+    }
+}
+
+impl fmt::Display for Id {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{:016x}", self.0)
+    }
+}
+
+impl Transport {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Udp => "UDP",
+            Self::Tcp => "TCP",
+        }
+    }
+
+    /// What a URI needs to say so.
+    pub(super) fn parameter(self) -> &'static str {
+        match self {
+            Self::Udp => "",
+            Self::Tcp => ";transport=tcp",
+        }
+    }
+}
+
+impl Answer {
+    pub fn new(status: u16, reason: &'static str) -> Self {
+        Self { status, reason, headers: Vec::new() }
+    }
+
+    pub fn with(mut self, name: &'static str, value: impl Into<String>) -> Self {
+        self.headers.push((name, value.into()));
+        self
+    }
+
+    /// Says why, to whoever reads the trace of the call (RFC 3261 20.43).
+    pub fn because(self, text: &str) -> Self {
+        self.with("Warning", format!("399 simservd \"{}\"", text.replace('\\', "\\\\").replace('"', "\\\"")))
+    }
+}

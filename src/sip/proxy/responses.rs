@@ -1,0 +1,131 @@
+//! Responses on their way back, and the choice of the best (RFC 3261 16.7).
+
+use super::branch::{Branch, State};
+use super::{Answer, BranchId, Id, Proxy, Question, Side};
+use crate::message::{Fields, Response, Via};
+use crate::services::asks_to_block;
+
+impl Proxy {
+    /// A response that is not for one of our transactions is dropped (RFC 6026 7.3).
+    pub(super) fn on_response(&mut self, response: Response) {
+        let client = Via::top(&response).and_then(|via| Id::parse(via.branch().rsplit_once('.')?.1));
+        let (Some(client), Some((_, method))) = (client, response.cseq()) else { return };
+        let client = if method == "CANCEL" { client.of_its_cancel() } else { client };
+        self.drive_client(client, |machine| machine.on_response(response));
+    }
+
+    pub(super) fn on_branch_response(&mut self, id: BranchId, mut response: Response) {
+        let status = response.status();
+        if status < 200 {
+            self.on_progress(id, status);
+        }
+        if status == 100 {
+            return;
+        }
+        if status == 503 && self.can_fail_over(id) {
+            return self.try_next_hop(id, &Answer::new(503, "Service Unavailable"));
+        }
+        let Some(context) = self.contexts.get(&id.0) else { return };
+        response.pop("Via");
+        // A peer that mangles the Via headers would strand the response, and its transaction.
+        if !response.has("Via") {
+            context.request.rows("Via").for_each(|via| response.append("Via", &via));
+        }
+        self.rewrite_response(id, &mut response);
+        match status / 100 {
+            1 => self.respond(id.0, response),
+            2 => {
+                self.set_done(id, None);
+                self.respond(id.0, response);
+                self.end_dialog_if_bye(id.0);
+                // RFC 3326: the other phones did not miss this call.
+                self.cancel_branches(id.0, &["SIP;cause=200;text=\"Call completed elsewhere\"".into()]);
+            }
+            _ => self.on_refusal(id, response),
+        }
+    }
+
+    /// Ends a branch as if its other end had sent `answer`.
+    pub(super) fn fail_branch(&mut self, id: BranchId, answer: &Answer) {
+        let response =
+            self.contexts.get(&id.0).map(|context| self.own_response(&context.request, answer, id.0));
+        self.set_done(id, response);
+        self.conclude(id.0);
+        self.reap(id.0);
+    }
+
+    /// Sends the best response, once every branch has one.
+    pub(super) fn conclude(&mut self, id: Id) {
+        let Some(context) = self.contexts.get_mut(&id) else { return };
+        if context.answered.is_some() || context.waiting > 0 || !context.branches.iter().all(Branch::is_done)
+        {
+            return;
+        }
+        let candidates = context.branches.iter_mut().filter_map(|branch| {
+            let is_delegate = is_delegate(branch);
+            let State::Done(response) = &mut branch.state else { return None };
+            response.take().map(|response| (rank(response.status(), is_delegate), response))
+        });
+        let Some((_, best)) = candidates.min_by_key(|(rank, _)| *rank) else { return };
+        match best.status() {
+            // RFC 4320 4.2: the client has given up by now, and a 408 would only add traffic.
+            408 if context.request.method() != "INVITE" => {
+                (context.answered, context.server) = (Some(408), None);
+            }
+            // Passed on, a 503 would say that we ourselves can serve nobody.
+            503 => {
+                let mut answer = Answer::new(500, "Server Internal Error");
+                answer.headers.extend(best.rows("Warning").map(|warning| ("Warning", warning.into_owned())));
+                self.answer(id, &answer);
+            }
+            _ => self.respond(id, *best),
+        }
+        self.end_dialog_if_bye(id);
+    }
+
+    fn on_refusal(&mut self, id: BranchId, response: Response) {
+        let Some(branch) = self.branch_mut(id) else { return };
+        let (status, is_delegate) = (response.status(), is_delegate(branch));
+        let treatment =
+            branch.dialog.as_ref().map(|(_, treatment)| treatment).filter(|t| t.served == Side::Callee);
+        let blockable = treatment.and_then(|treatment| treatment.blockable.clone()).filter(|_| status == 603);
+        if let Some((blockable, reason)) = blockable.zip(asks_to_block(&response)) {
+            self.ask(id.0, Question::Block(blockable, reason));
+        }
+        // The contacts of a redirection would be the delegate's own.
+        if is_delegate && status / 100 == 3 {
+            return self.fail_branch(id, &Answer::new(480, "Temporarily Unavailable"));
+        }
+        self.set_done(id, Some(response));
+        // A delegate speaks only for themselves, so their 6xx lets the others ring on.
+        if status >= 600 && !is_delegate {
+            self.cancel_branches(id.0, &[format!("SIP;cause={status}")]);
+        }
+        self.conclude(id.0);
+    }
+
+    fn set_done(&mut self, id: BranchId, response: Option<Response>) {
+        if let Some(branch) = self.branch_mut(id).filter(|branch| !branch.is_done()) {
+            branch.state = State::Done(response.map(Box::new));
+        }
+    }
+}
+
+fn is_delegate(branch: &Branch) -> bool {
+    branch.dialog.as_ref().is_some_and(|(_, treatment)| treatment.is_delegate())
+}
+
+/// Lower is better, and of equals the owner's wins. Within 4xx, what a person did says more than
+/// that a phone is missing: a shared number often has no phone of its own.
+fn rank(status: u16, is_delegate: bool) -> u8 {
+    match status {
+        600.. if !is_delegate => 0,
+        300..400 => 1,
+        487 => 2,
+        480 => 4,
+        600.. => 5,
+        404 | 408 => 6,
+        400..500 => 3,
+        _ => 7,
+    }
+}

@@ -1,0 +1,137 @@
+//! The callers whom a subscriber has blocked during or after a call.
+//!
+//! The list is not in the simservs document: handsets would take its entries for their own rules.
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::sidecar::Sidecar;
+use super::{Error, Name, Subscriber, Subscribers};
+use crate::secret;
+use crate::services::{Blocked, Caller};
+use crate::simservs::password::Offer;
+use crate::store::Key;
+use crate::xcap::{Conflict, ETag};
+
+/// An entry that is to be made. Left out, it starts now and lasts as long as the operator allows.
+#[derive(Debug, Clone)]
+pub struct Block {
+    pub caller: Caller,
+    pub start: Option<Timestamp>,
+    pub end: Option<Timestamp>,
+    pub reason: Option<String>,
+}
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+struct LastCall {
+    /// `None` for a caller whom we would not know again.
+    caller: Option<Caller>,
+    at: Timestamp,
+}
+
+impl Sidecar for Vec<Blocked> {
+    const KEY: fn(&str) -> Key = Key::blocklist;
+}
+
+impl Sidecar for LastCall {
+    const KEY: fn(&str) -> Key = Key::last_call;
+}
+
+/// The tag of a list. It comes from nothing that a withheld identity could be guessed from.
+pub fn blocklist_etag(list: &[Blocked]) -> ETag {
+    let public: Vec<_> =
+        list.iter().map(|entry| (&entry.id, entry.start, entry.end, &entry.reason)).collect();
+    ETag::of(&serde_json::to_vec(&public).unwrap_or_default())
+}
+
+/// A reason that is short enough to keep, and is one line.
+pub fn block_reason(text: &str) -> Option<String> {
+    let text = crate::xml::printable(text.trim()).replace(char::is_control, " ");
+    Some(text[..text.floor_char_boundary(128)].to_owned()).filter(|text| !text.is_empty())
+}
+
+impl Subscribers {
+    /// The entries that have not ended.
+    pub async fn blocklist(&self, id: &Name, now: Timestamp) -> Result<Vec<Blocked>, Error> {
+        let mut list: Vec<Blocked> = self.sidecar(id).await?;
+        list.retain(|entry| entry.end > now);
+        Ok(list)
+    }
+
+    /// Blocks a caller, in place of any entry for the same one. A full list loses its oldest entry.
+    pub async fn block(&self, id: &Name, block: Block, now: Timestamp) -> Result<Blocked, Error> {
+        let start = block.start.unwrap_or(now);
+        let latest = start.checked_add(self.quotas.block_lifetime).unwrap_or(Timestamp::MAX);
+        let end = block.end.map_or(latest, |end| end.min(latest));
+        if end <= start.max(now) {
+            return Err(Error::invalid("end", "it must be after the start, and in the future"));
+        }
+        let reason = block.reason.as_deref().and_then(block_reason);
+        let entry =
+            Blocked { id: hex::encode(secret::random::<8>()), caller: block.caller, start, end, reason };
+        let add = |subscriber: &Subscriber, list: &mut Vec<Blocked>| {
+            if !subscriber.record.barring.dynamic {
+                return Err(not_subscribed());
+            }
+            list.retain(|old| old.end > now && old.caller != entry.caller);
+            list.push(entry.clone());
+            list.drain(..list.len().saturating_sub(self.quotas.blocked_callers));
+            Ok(())
+        };
+        self.change_sidecar(id, add).await.map(|()| entry)
+    }
+
+    /// Changes the list as the operator, or with a `password` as the subscriber: unblocking
+    /// somebody is a change to barring like any other. Returns the list as it is then.
+    pub async fn change_blocklist(
+        &self,
+        id: &Name,
+        password: Option<&Offer>,
+        now: Timestamp,
+        change: impl Fn(&mut Vec<Blocked>) -> Result<(), Error>,
+    ) -> Result<Vec<Blocked>, Error> {
+        self.exclusively(id, || async {
+            let before = self.existing(id).await?;
+            let apply = |list: &mut Vec<Blocked>| {
+                list.retain(|entry| entry.end > now);
+                let length = list.len();
+                change(list).map(|()| (list.clone(), list.len() != length))
+            };
+            let ((list, unblocks), mut transaction) = self.stage_sidecar(&before, apply).await?;
+            let mut after = before.clone();
+            if let Some(password) = password.filter(|_| unblocks) {
+                self.guard_barring(&before, &mut after, password, &mut transaction).await?;
+            }
+            self.save(Some(&before), &after, transaction).await.map(|()| list)
+        })
+        .await
+    }
+
+    /// Remembers who is calling, for [`Subscribers::block_last_caller`].
+    pub async fn note_call(&self, id: &Name, caller: Option<&Caller>, at: Timestamp) -> Result<(), Error> {
+        let note = |_: &_, last: &mut LastCall| {
+            *last = LastCall { caller: caller.cloned(), at };
+            Ok(())
+        };
+        self.change_sidecar(id, note).await
+    }
+
+    pub async fn block_last_caller(&self, subscriber: &Subscriber, now: Timestamp) -> Result<Blocked, Error> {
+        let LastCall { caller, at } = self.sidecar(&subscriber.id).await?;
+        let refuse = |phrase: &str| Err(Conflict::Constraint(phrase.into()).into());
+        match caller {
+            _ if !subscriber.record.barring.dynamic => Err(not_subscribed()),
+            _ if at.checked_add(self.quotas.block_window).is_ok_and(|end| end < now) => {
+                refuse("Nobody has called you lately.")
+            }
+            None => refuse("The last caller has no identity that could be blocked."),
+            Some(caller) => {
+                self.block(&subscriber.id, Block { caller, start: None, end: None, reason: None }, now).await
+            }
+        }
+    }
+}
+
+fn not_subscribed() -> Error {
+    Conflict::Constraint("Blocking callers (barring.dynamic) is not part of the subscription.".into()).into()
+}

@@ -1,0 +1,57 @@
+//! Carries out a dial code, with the rights, password and lockout of Ut.
+
+use jiff::Timestamp;
+
+use super::{DocumentName, Error, OwnerWrite, Subscriber, Subscribers};
+use crate::services::DialCode;
+use crate::simservs::program;
+use crate::xcap::{Conflict, Edit, Preconditions, WriteError};
+use crate::xml::Document;
+
+/// How a dial code has ended, if it was not refused.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Dialled {
+    Done,
+    BarringIsOn,
+    BarringIsOff,
+}
+
+impl Subscribers {
+    pub async fn dial(
+        &self,
+        subscriber: &Subscriber,
+        code: &DialCode,
+        now: Timestamp,
+    ) -> Result<Dialled, Error> {
+        let refusal = |phrase: &str| Conflict::Constraint(phrase.to_owned());
+        match code {
+            DialCode::Refused(phrase) => return Err(refusal(phrase).into()),
+            DialCode::Interrogate(programs) => {
+                let simservs = subscriber.simservs()?;
+                let is_on = programs.iter().any(|program| program.is_on(&simservs));
+                return Ok(if is_on { Dialled::BarringIsOn } else { Dialled::BarringIsOff });
+            }
+            DialCode::Switch { programs, on, password } => {
+                let edit = |current: Option<&Document>| {
+                    let text = program::switch(current.ok_or(WriteError::NotFound)?, programs, *on)?;
+                    Edit::put(current, None, text.as_bytes()).map(Some)
+                };
+                let preconditions = &Preconditions::default();
+                let write = OwnerWrite {
+                    document: &DocumentName::Simservs,
+                    preconditions,
+                    password,
+                    always_guarded: true,
+                    edit,
+                };
+                self.write_as_owner(&subscriber.id, write).await?;
+            }
+            DialCode::ChangePassword { old, new } => {
+                let new = new.parse().map_err(|_| refusal("The new password must be four digits."))?;
+                self.use_password(&subscriber.id, old, Some(&new)).await?;
+            }
+            DialCode::BlockLastCaller => drop(self.block_last_caller(subscriber, now).await?),
+        }
+        Ok(Dialled::Done)
+    }
+}
