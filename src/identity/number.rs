@@ -18,7 +18,7 @@ pub enum Number {
     Short(String),
 }
 
-/// The start of some numbers: `+1900` of global ones, `118` or `*67` of short ones.
+/// The start of some numbers: `+1900` of global ones, `118` or `*72` of short ones.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct NumberPrefix(String);
 

@@ -124,7 +124,7 @@ fn a_named_rule_set_joins_the_global_one_for_its_subscribers_alone() {
 #[test]
 fn number_prefix_matches_the_start_of_a_number_in_any_spelling() {
     let server = Server::with_alice("");
-    let rules = [("premium", "+1900"), ("enquiries", "41"), ("code", "*67")];
+    let rules = [("premium", "+1900"), ("enquiries", "41"), ("code", "*72")];
     ruleset(&server, "global", &rules.map(|(id, digits)| rule(id, &prefix(digits), false)).concat());
     let barred = [
         PREMIUM,
@@ -133,7 +133,7 @@ fn number_prefix_matches_the_start_of_a_number_in_any_spelling() {
         "sip:01119005550123@example.org;user=phone",
         "tel:5550123;phone-context=+1900",
         "tel:411;phone-context=ims.example.net",
-        "sip:*672125550102@ims.example.net;user=dialstring",
+        "sip:*722125550102@ims.example.net;user=dialstring",
     ];
     expect(&server, "603 ocb", barred.map(call_to));
     let others =

@@ -18,7 +18,8 @@ impl Sip {
     /// From lines that end in a bare line feed. Content-Length is added.
     pub fn new(head: &str, body: &str) -> Self {
         let body = body.replace("\r\n", "\n").replace('\n', "\r\n");
-        let head: String = head.lines().map(str::trim_start).filter(|l| !l.is_empty()).map(|l| format!("{l}\r\n")).collect();
+        let head: String =
+            head.lines().map(str::trim_start).filter(|l| !l.is_empty()).map(|l| format!("{l}\r\n")).collect();
         Self(format!("{head}Content-Length: {}\r\n\r\n{body}", body.len()))
     }
 
@@ -28,7 +29,12 @@ impl Sip {
 
     /// The value of each row of a header.
     pub fn rows(&self, name: &str) -> Vec<&str> {
-        let rows = self.0.lines().skip(1).take_while(|line| !line.is_empty()).filter_map(|line| line.split_once(':'));
+        let rows = self
+            .0
+            .lines()
+            .skip(1)
+            .take_while(|line| !line.is_empty())
+            .filter_map(|line| line.split_once(':'));
         rows.filter(|(key, _)| key.eq_ignore_ascii_case(name)).map(|(_, value)| value.trim()).collect()
     }
 
@@ -39,7 +45,8 @@ impl Sip {
 
     /// The response to this request, from a callee whose tag is `tag`. `extra` is further lines.
     pub fn reply(&self, status: &str, tag: &str, extra: &str, body: &str) -> Self {
-        let copy = |name: &str| self.rows(name).iter().map(|row| format!("{name}: {row}\n")).collect::<String>();
+        let copy =
+            |name: &str| self.rows(name).iter().map(|row| format!("{name}: {row}\n")).collect::<String>();
         let to = self.header("To");
         let to = if to.contains(";tag=") { to.to_owned() } else { format!("{to};tag={tag}") };
         let copied = ["Via", "Record-Route", "From", "Call-ID", "CSeq"].map(copy).concat();

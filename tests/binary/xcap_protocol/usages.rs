@@ -47,7 +47,10 @@ fn the_capabilities_name_every_usage_and_its_namespaces() {
     let mut auids = texts("auid");
     auids.sort();
     let directory = "org.openmobilealliance.xcap-directory";
-    assert_eq!(auids, [directory, "resource-lists", "simservs.ngn.etsi.org", "xcap-caps"]);
+    assert_eq!(
+        auids,
+        [directory, "org.simservd.blocklist", "resource-lists", "simservs.ngn.etsi.org", "xcap-caps"]
+    );
     for namespace in [SS, CP, OCP, RL, "urn:ietf:params:xml:ns:xcap-caps", "urn:oma:xml:xdm:xcap-directory"] {
         assert!(texts("namespace").contains(&namespace), "{namespace}");
     }
