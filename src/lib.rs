@@ -5,6 +5,7 @@
 //! [`main`], and the [`Evaluator`] by itself. `docs/architecture.md` describes the inside.
 
 mod admin;
+mod chores;
 mod cli;
 mod config;
 mod evaluator;
@@ -18,6 +19,7 @@ mod server;
 mod services;
 mod simservs;
 mod sip;
+mod spreadsheet;
 mod store;
 mod subscribers;
 mod ut;

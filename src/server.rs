@@ -8,6 +8,7 @@ use axum::Router;
 use tokio::net::TcpListener;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::watch;
+use tokio::task::JoinSet;
 
 use crate::config::{Config, Tls};
 use crate::gauges::Gauges;
@@ -15,12 +16,13 @@ use crate::http::{self, Certificate};
 use crate::secret::{Secret, Tokens};
 use crate::store::{self, Embedded};
 use crate::subscribers::Subscribers;
-use crate::{admin, sip, ut};
+use crate::{admin, chores, sip, ut};
 
 /// A server whose store is open and whose sockets are bound.
 pub struct Server {
     pub(crate) subscribers: Arc<Subscribers>,
     pub(crate) tokens: Arc<Tokens>,
+    callbacks: Arc<ut::Callbacks>,
     ut: Endpoint,
     admin: Endpoint,
     sip: Option<sip::Server>,
@@ -70,17 +72,28 @@ impl Server {
         let subscribers = Arc::new(subscribers.map_err(|error| unusable(&error))?);
         let tokens = Arc::new(Tokens::new(&secret).map_err(fail)?);
 
-        let ut = ut::router(config, &secret, tokens.clone(), subscribers.clone());
+        let ut = Endpoint::bind("ut", config.ut.listen, config.ut.tls.as_ref()).await?;
+        let admin = Endpoint::bind("admin", config.admin.listen, config.admin.tls.as_ref()).await?;
+        let listeners =
+            [ut.address, admin.address].into_iter().chain(sockets.as_ref().map(sip::Sockets::address));
+        let callbacks =
+            Arc::new(ut::Callbacks::new(config.call_log.callback_networks.clone(), listeners.collect()));
         let gauges = Arc::new(Gauges::default());
-        let admin = admin::router(config, tokens.clone(), subscribers.clone(), gauges.clone());
-        let sip =
-            sockets.map(|sockets| sip::Server::new(sockets, config, policy, subscribers.clone(), gauges));
+        let sip = sockets
+            .map(|sockets| sip::Server::new(sockets, config, policy, subscribers.clone(), gauges.clone()));
         Ok(Self {
-            ut: Endpoint::bind("ut", config.ut.listen, config.ut.tls.as_ref(), ut).await?,
-            admin: Endpoint::bind("admin", config.admin.listen, config.admin.tls.as_ref(), admin).await?,
+            ut: Endpoint {
+                router: ut::router(config, &secret, tokens.clone(), subscribers.clone(), callbacks.clone()),
+                ..ut
+            },
+            admin: Endpoint {
+                router: admin::router(config, tokens.clone(), subscribers.clone(), gauges),
+                ..admin
+            },
             sip: sip.transpose().map_err(StartError)?,
             subscribers,
             tokens,
+            callbacks,
             signals,
         })
     }
@@ -103,7 +116,15 @@ impl Server {
     /// Serves until SIGTERM or SIGINT. SIGHUP reloads the TLS certificates.
     pub async fn run(self) {
         let sip_address = self.sip_address().map(tracing::field::display);
-        let Self { ut, admin, sip, signals: [mut terminate, mut interrupt, mut hangup], .. } = self;
+        let Self {
+            ut,
+            admin,
+            sip,
+            subscribers,
+            callbacks,
+            signals: [mut terminate, mut interrupt, mut hangup],
+            ..
+        } = self;
         tracing::info!(ut = %ut.address, admin = %admin.address, sip = sip_address, version = env!("CARGO_PKG_VERSION"), "listening");
         let certificates: Vec<_> =
             [&ut, &admin].iter().filter_map(|e| Some((e.name, e.certificate.clone()?))).collect();
@@ -118,13 +139,12 @@ impl Server {
             }
             drop(stop);
         };
-        let sip = sip.map(|sip| tokio::spawn(sip.run()));
+        let mut tasks = JoinSet::new();
+        tasks.spawn(chores::run(subscribers, callbacks));
+        sip.map(|sip| tasks.spawn(sip.run()));
         tokio::join!(supervise, ut.serve(stopped.clone()), admin.serve(stopped));
-        if let Some(sip) = sip {
-            sip.abort();
-            // It ends only by being aborted, and must let go of the store before we return.
-            drop(sip.await);
-        }
+        // They must let go of the store before we return.
+        tasks.shutdown().await;
         tracing::info!("stopped");
     }
 }
@@ -147,12 +167,7 @@ pub(crate) fn existing_secret(config: &Config) -> Result<Option<Secret>, StartEr
 }
 
 impl Endpoint {
-    async fn bind(
-        name: &'static str,
-        address: SocketAddr,
-        tls: Option<&Tls>,
-        router: Router,
-    ) -> Result<Self, StartError> {
+    async fn bind(name: &'static str, address: SocketAddr, tls: Option<&Tls>) -> Result<Self, StartError> {
         let certificate = tls
             .map(Certificate::load)
             .transpose()
@@ -160,7 +175,8 @@ impl Endpoint {
         let unusable =
             |error: io::Error| StartError(format!("{name}.listen: cannot listen on {address}: {error}"));
         let listener = TcpListener::bind(address).await.map_err(unusable)?;
-        Ok(Self { name, address: listener.local_addr().map_err(unusable)?, listener, certificate, router })
+        let address = listener.local_addr().map_err(unusable)?;
+        Ok(Self { name, address, listener, certificate, router: Router::new() })
     }
 
     async fn serve(self, mut stopped: watch::Receiver<()>) {

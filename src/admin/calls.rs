@@ -42,9 +42,10 @@ async fn registrations(State(admin): State<Admin>, Named(id): Named) -> Answer {
     let subscribers = &admin.subscribers;
     subscribers.existing(&id).await?;
     let plan = &subscribers.policy().plan;
-    let item = |Registration { device, network, registered, expires }: &Registration| {
+    let item = |Registration { device, token, network, registered, expires }: &Registration| {
         json!({
             "device": device,
+            "token": token,
             "network": network.and_then(Network::plmn),
             "country": network.and_then(Network::plmn).and_then(|plmn| plan.country_of(plmn)).map(|c| c.to_string()),
             "roaming": network.is_some_and(|network| network.is_foreign(plan)),

@@ -4,8 +4,8 @@ use std::fmt::Display;
 use std::str::FromStr;
 
 use axum::extract::{FromRequest, FromRequestParts, Path, Request};
-use axum::http::StatusCode;
 use axum::http::request::Parts;
+use axum::http::{HeaderMap, StatusCode, header};
 use percent_encoding::percent_decode_str;
 use serde::de::DeserializeOwned;
 
@@ -59,6 +59,19 @@ impl Query {
             .map(|value| value.parse())
             .transpose()
             .map_err(|error| Problem::at(StatusCode::BAD_REQUEST, name, error))
+    }
+
+    /// Whether `format`, or else Accept, asks for CSV in place of the route's usual format.
+    pub fn wants_csv(&mut self, headers: &HeaderMap, usual: &str) -> Result<bool, Problem> {
+        match self.take::<String>("format")? {
+            None => Ok(headers
+                .get(header::ACCEPT)
+                .is_some_and(|accept| accept.as_bytes().starts_with(b"text/csv"))),
+            Some(format) if format == "csv" || format == usual => Ok(format == "csv"),
+            Some(_) => {
+                Err(Problem::at(StatusCode::BAD_REQUEST, "format", format!("it must be {usual} or csv")))
+            }
+        }
     }
 
     /// Refuses what is left: a misspelt parameter would silently give another answer.

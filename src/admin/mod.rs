@@ -4,6 +4,7 @@ mod calls;
 mod catalog;
 mod evaluate;
 mod extract;
+mod mcid;
 mod page;
 mod problem;
 mod subscribers;
@@ -47,6 +48,7 @@ pub fn router(
     let api = Router::new()
         .merge(subscribers::routes())
         .merge(calls::routes())
+        .merge(mcid::routes())
         .merge(catalog::routes("/profiles", Shelf::Profiles))
         .merge(catalog::routes("/rulesets", Shelf::Rulesets))
         .route("/evaluate", post(evaluate::evaluate))
@@ -69,9 +71,15 @@ async fn ready(State(admin): State<Admin>) -> Result<&'static str, Problem> {
 }
 
 /// Every route of the API passes through here, so none can forget its scope.
-async fn authorize(State(admin): State<Admin>, route: MatchedPath, request: Request, next: Next) -> Response {
+async fn authorize(
+    State(admin): State<Admin>,
+    route: MatchedPath,
+    mut request: Request,
+    next: Next,
+) -> Response {
     let needed = match *request.method() {
         _ if route.as_str() == "/api/v1/evaluate" => Scope::Evaluate,
+        _ if route.as_str().starts_with("/api/v1/mcid/") => Scope::Mcid,
         Method::GET | Method::HEAD => Scope::Read,
         _ => Scope::Provision,
     };
@@ -79,7 +87,10 @@ async fn authorize(State(admin): State<Admin>, route: MatchedPath, request: Requ
     let claims = admin.claims(request.headers());
     let subject = claims.as_ref().ok().map(|claims| claims.sub.clone());
     let response = match claims {
-        Ok(claims) if claims.allow(needed) => next.run(request).await,
+        Ok(claims) if claims.allow(needed) => {
+            request.extensions_mut().insert(claims);
+            next.run(request).await
+        }
         Ok(_) => {
             Problem::new(StatusCode::FORBIDDEN, format!("the token lacks the scope {needed}")).into_response()
         }

@@ -29,14 +29,18 @@ impl Page {
     }
 
     /// Cuts the fetched names to the page, and returns the cursor of the next.
-    pub fn cut(&self, names: &mut Vec<Name>) -> Option<Name> {
-        let has_more = names.len() > self.limit;
-        names.truncate(self.limit);
-        names.last().filter(|_| has_more).cloned()
+    pub fn cut(&self, names: &mut Vec<Name>) -> Option<String> {
+        self.cut_by(names, Name::to_string)
+    }
+
+    pub fn cut_by<T>(&self, items: &mut Vec<T>, cursor: impl Fn(&T) -> String) -> Option<String> {
+        let has_more = items.len() > self.limit;
+        items.truncate(self.limit);
+        items.last().filter(|_| has_more).map(cursor)
     }
 }
 
-pub fn list(items: &[impl Serialize], next: Option<Name>) -> Answer {
+pub fn list(items: &[impl Serialize], next: Option<String>) -> Answer {
     Ok(axum::Json(json!({ "items": items, "next": next })).into_response())
 }
 

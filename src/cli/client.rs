@@ -8,17 +8,15 @@ use std::time::Duration;
 use http_body_util::{BodyExt, Full};
 use hyper::body::Bytes;
 use hyper::{Request, Uri, header};
-use hyper_util::rt::TokioIo;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::crypto::WebPkiSupportedAlgorithms;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
-use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
-use tokio::io::{AsyncRead, AsyncWrite};
+use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, SignatureScheme};
 use tokio::net::TcpStream;
 
 use super::Failure;
 use crate::config::Config;
-use crate::http::{provider, read_certificates};
+use crate::http::{client, provider, read_certificates};
 use crate::secret::{Scope, Secret, Tokens};
 
 #[derive(clap::Args)]
@@ -108,43 +106,23 @@ impl Client {
     }
 
     async fn send(&self, request: Request<Full<Bytes>>) -> Result<(hyper::StatusCode, Bytes), Failure> {
-        let secure = self.base.scheme_str() == Some("https");
-        let host = self.base.host().unwrap_or_default().trim_matches(['[', ']']);
-        let stream =
-            TcpStream::connect((host, self.base.port_u16().unwrap_or(if secure { 443 } else { 80 }))).await?;
-        if !secure {
-            return exchange(stream, request).await;
-        }
-        let connector = tokio_rustls::TlsConnector::from(Arc::new(self.tls()?));
-        exchange(connector.connect(ServerName::try_from(host.to_owned())?, stream).await?, request).await
+        let (host, port) = client::host_and_port(&self.base);
+        let stream = TcpStream::connect((host, port)).await?;
+        let tls = (self.base.scheme_str() == Some("https")).then(|| self.tls()).transpose()?;
+        let response = client::exchange(stream, tls.map(|tls| (tls.into(), host)), request).await?;
+        Ok((response.status(), response.into_body().collect().await?.to_bytes()))
     }
 
     fn tls(&self) -> Result<ClientConfig, Failure> {
+        let Some(path) = &self.pinned else { return Ok(client::system_trust()?) };
+        let pinned = Pinned {
+            chain: read_certificates(path)?,
+            algorithms: provider().signature_verification_algorithms,
+        };
         let builder =
             ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions()?;
-        let builder = if let Some(path) = &self.pinned {
-            let algorithms = provider().signature_verification_algorithms;
-            builder.dangerous().with_custom_certificate_verifier(Arc::new(Pinned {
-                chain: read_certificates(path)?,
-                algorithms,
-            }))
-        } else {
-            let mut roots = RootCertStore::empty();
-            roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-            builder.with_root_certificates(roots)
-        };
-        Ok(builder.with_no_client_auth())
+        Ok(builder.dangerous().with_custom_certificate_verifier(Arc::new(pinned)).with_no_client_auth())
     }
-}
-
-async fn exchange<S>(stream: S, request: Request<Full<Bytes>>) -> Result<(hyper::StatusCode, Bytes), Failure>
-where
-    S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
-{
-    let (mut sender, connection) = hyper::client::conn::http1::handshake(TokioIo::new(stream)).await?;
-    tokio::spawn(connection);
-    let response = sender.send_request(request).await?;
-    Ok((response.status(), response.into_body().collect().await?.to_bytes()))
 }
 
 /// Accepts exactly one certificate, from a server that proves it has the key.

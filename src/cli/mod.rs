@@ -18,7 +18,7 @@ use crate::identity::Uri;
 use crate::secret::{Scope, Tokens};
 use crate::{Server, logging, server};
 
-type Failure = Box<dyn std::error::Error>;
+type Failure = Box<dyn std::error::Error + Send + Sync>;
 
 /// Ut (XCAP) and SIP application server for IMS call barring and multi-identity
 #[derive(Parser)]

@@ -103,7 +103,7 @@ impl Config {
         if let Some((key, _, problem)) = requirements.iter().find(|(_, met, _)| !met) {
             return Err((key, (*problem).to_owned()));
         }
-        let ranges: [(_, u64, RangeInclusive<u64>, _); 18] = [
+        let ranges: [(_, u64, RangeInclusive<u64>, _); _] = [
             ("store.cache_megabytes", self.store.cache_megabytes.into(), 1..=1 << 20, ""),
             ("ut.nonce_lifetime", ut.nonce_lifetime.0.as_secs(), 1..=86_400, " seconds"),
             ("ut.login_attempts", ut.login_attempts.into(), 1..=255, ""),
@@ -120,6 +120,11 @@ impl Config {
             ("limits.blocked_callers", limits.blocked_callers as u64, 1..=10_000, ""),
             ("mcid.bye_hold", self.mcid.bye_hold.0.as_secs(), 0..=120, " seconds"),
             ("mcid.identity_timeout", self.mcid.identity_timeout.0.as_secs(), 4..=15, " seconds"),
+            ("mcid.window", self.mcid.window.0.as_secs(), 0..=30 * 86_400, " seconds"),
+            ("mcid.retention", self.mcid.retention.0.as_secs(), 1..=36_500 * 86_400, " seconds"),
+            ("call_log.max_entries", self.call_log.max_entries as u64, 1..=2000, ""),
+            ("call_log.max_age", self.call_log.max_age.0.as_secs(), 1..=3650 * 86_400, " seconds"),
+            ("call_log.max_subscriptions", self.call_log.max_subscriptions as u64, 0..=100, ""),
             ("limits.document_bytes", limits.document_bytes as u64, 8192..=64 << 20, ""),
             ("limits.xml_depth", limits.xml_depth as u64, 8..=128, ""),
             ("limits.request_target_bytes", limits.request_target_bytes as u64, 512..=65_000, ""),

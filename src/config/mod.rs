@@ -13,7 +13,7 @@ pub use sections::{DigestAlgorithm, DigestQop, Log, LogFormat, Stir, StoreFailur
 pub use values::{Networks, parse_duration};
 
 use crate::identity::{Domain, Plan, Uri};
-use crate::services::{DialCodes, Policy, XcapNames};
+use crate::services::{DialCodes, Policy, XcapNames, call_log, mcid};
 use crate::subscribers::Quotas;
 use crate::xml;
 
@@ -32,7 +32,7 @@ pub struct Config {
     pub(crate) stir: Option<Stir>,
     multi_identity: sections::MultiIdentity,
     mcid: sections::Mcid,
-    call_log: sections::CallLog,
+    pub(crate) call_log: sections::CallLog,
     pub(crate) limits: sections::Limits,
     pub(crate) log: Log,
 }
@@ -51,6 +51,11 @@ impl Config {
             blocked_callers: limits.blocked_callers,
             block_lifetime: self.barring.block_lifetime.0,
             block_window: self.barring.block_window.0,
+            call_log: call_log::Bounds {
+                entries: self.call_log.max_entries,
+                age: self.call_log.max_age.0,
+                subscriptions: self.call_log.max_subscriptions,
+            },
         }
     }
 
@@ -91,6 +96,7 @@ impl Config {
             max_branches: self.limits.fork_branches,
             anonymous_voicemail: barring.anonymous_voicemail.clone(),
             dial_codes: self.dial_codes.clone(),
+            mcid: self.mcid_options(&plan),
             network_names: network.visited_networks.clone().into_iter().collect(),
             core: self.sip.core.clone(),
             sip_address: self.sip.listen,
@@ -102,6 +108,23 @@ impl Config {
                 roots,
             },
             plan,
+        }
+    }
+
+    fn mcid_options(&self, plan: &Plan) -> mcid::Options {
+        let mcid = &self.mcid;
+        mcid::Options {
+            bye_hold: mcid.bye_hold.0,
+            identity_timeout: mcid.identity_timeout.0,
+            window: mcid.window.0,
+            retention: mcid.retention.0,
+            service_uri: mcid.service_uri.as_ref().map(|uri| plan.resolve(uri)),
+            request_missing_identity: mcid.request_missing_identity,
+            skip_identities: mcid.skip_identities.iter().map(|uri| plan.resolve(uri)).collect(),
+            any_reinvite: mcid.any_reinvite,
+            record_unanswered: mcid.record_unanswered,
+            last_diverting_user: mcid.last_diverting_user,
+            time_zone: mcid.time_zone.clone().map_or_else(jiff::tz::TimeZone::system, |zone| zone.0),
         }
     }
 }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use serde::Deserialize;
 
-use super::values::{Header, List, Networks, Root, Seconds};
+use super::values::{Header, List, Networks, Root, Seconds, Zone};
 use crate::identity::{Country, Domain, Plmn, Uri};
 
 #[derive(Debug, Clone, Deserialize)]
@@ -133,13 +133,23 @@ pub struct Mcid {
     pub bye_hold: Seconds,
     pub identity_timeout: Seconds,
     pub request_missing_identity: bool,
+    pub skip_identities: List<Uri>,
     pub service_uri: Option<Uri>,
+    pub window: Seconds,
+    pub any_reinvite: bool,
+    pub record_unanswered: bool,
+    pub last_diverting_user: bool,
+    pub retention: Seconds,
+    pub time_zone: Option<Zone>,
 }
 
-#[derive(Debug, Clone, Default, Deserialize)]
+#[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct CallLog {
     pub callback_networks: Networks,
+    pub max_entries: usize,
+    pub max_age: Seconds,
+    pub max_subscriptions: usize,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -260,7 +270,25 @@ impl Default for Mcid {
             bye_hold: Seconds::new(20),
             identity_timeout: Seconds::new(8),
             request_missing_identity: false,
+            skip_identities: List::default(),
             service_uri: None,
+            window: Seconds::new(300),
+            any_reinvite: false,
+            record_unanswered: false,
+            last_diverting_user: false,
+            retention: Seconds::new(365 * 24 * 3600),
+            time_zone: None,
+        }
+    }
+}
+
+impl Default for CallLog {
+    fn default() -> Self {
+        Self {
+            callback_networks: Networks::default(),
+            max_entries: 200,
+            max_age: Seconds::new(90 * 24 * 3600),
+            max_subscriptions: 10,
         }
     }
 }

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use hyper::header::HeaderName;
 use ipnet::IpNet;
+use jiff::tz::TimeZone;
 use jiff::{Span, SpanRelativeTo};
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer};
@@ -29,6 +30,10 @@ pub struct Root(String);
 #[derive(Debug, Clone, Deserialize)]
 #[serde(try_from = "String")]
 pub struct Header(pub HeaderName);
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Zone(pub TimeZone);
 
 /// A length of time, such as `20s` or `12h`.
 #[derive(Debug, Clone, Copy)]
@@ -129,6 +134,15 @@ impl TryFrom<String> for Header {
 
     fn try_from(text: String) -> Result<Self, String> {
         text.parse().map(Self).map_err(|_| format!("{text:?} is not the name of an HTTP header"))
+    }
+}
+
+impl TryFrom<String> for Zone {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let zone = jiff::fmt::temporal::DateTimeParser::new().parse_time_zone(&text);
+        zone.map(Self).map_err(|_| format!("{text:?} is not a time zone such as Europe/Paris or +01:00"))
     }
 }
 

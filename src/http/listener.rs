@@ -4,9 +4,9 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use axum::Router;
-use hyper::Request;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
+use hyper::{HeaderMap, Request, header};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::{GracefulShutdown, Watcher};
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -15,12 +15,24 @@ use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 use tower::ServiceExt;
 
+use crate::identity::Domain;
+
 /// The other end of a connection, found in each request's extensions.
 #[derive(Debug, Clone, Copy)]
 pub struct Peer {
     /// An IPv4 address is given as one, even on an IPv6 socket.
     pub address: IpAddr,
     pub tls: bool,
+}
+
+impl Peer {
+    /// The scheme and host by which a request has reached us; empty if it names no usable host.
+    pub fn origin(self, headers: &HeaderMap) -> String {
+        let scheme = if self.tls { "https" } else { "http" };
+        let host = headers.get(header::HOST).and_then(|host| host.to_str().ok());
+        let host = host.filter(|host| Domain::with_port(host).is_ok());
+        host.map(|host| format!("{scheme}://{host}")).unwrap_or_default()
+    }
 }
 
 /// Serves until `stop` is ready, then lets the requests in progress finish.

@@ -1,5 +1,6 @@
 //! What the Ut and operator listeners have in common.
 
+pub mod client;
 mod listener;
 mod tls;
 

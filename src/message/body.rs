@@ -45,6 +45,45 @@ pub trait Parts: Fields {
         self.set_body(new);
     }
 
+    /// Takes out the parts of one type. If only one other is left, it becomes the body.
+    fn remove_parts(&mut self, media_type: &str) {
+        let (removed, kept): (Vec<_>, Vec<_>) =
+            self.parts().into_iter().partition(|p| p.media_type == media_type);
+        if removed.is_empty() {
+            return;
+        }
+        let content_type = self.header("Content-Type").unwrap_or_default().into_owned();
+        let boundary = parameter(&content_type, "boundary").unwrap_or_default();
+        let mut body = Vec::new();
+        match &kept[..] {
+            [] | [_] => {
+                for name in ["Content-Type", "Content-Disposition"] {
+                    let value = kept.first().map(|only| field(&self.body()[only.headers.clone()], name));
+                    match value.filter(|value| !value.is_empty()) {
+                        Some(value) => self.set(name, &value),
+                        None => self.remove(name),
+                    }
+                }
+                body.extend(kept.iter().flat_map(|only| self.content(only)));
+            }
+            several => {
+                for part in several {
+                    body.extend(format!("--{boundary}\r\n").bytes());
+                    body.extend(&self.body()[part.headers.start..part.content.end]);
+                    body.extend(b"\r\n");
+                }
+                body.extend(format!("--{boundary}--\r\n").bytes());
+            }
+        }
+        self.set_body(body);
+    }
+
+    /// The first session description.
+    fn session_description(&self) -> Option<&[u8]> {
+        let part = self.parts().into_iter().find(|part| part.media_type == "application/sdp")?;
+        Some(self.content(&part)).filter(|content| !content.is_empty())
+    }
+
     /// The media of the `m=` lines in every session description (RFC 4566 5.14).
     fn media(&self) -> Vec<String> {
         let parts = self.parts();
@@ -86,14 +125,10 @@ impl Entity {
                 }
             }
             let headers = range.start..range.start + length;
-            let text = String::from_utf8_lossy(&body[headers.clone()]).replace('\r', "");
-            let text = text.replace("\n ", " ").replace("\n\t", " ");
-            let header = |name: &str| {
-                let mut fields = text.lines().filter_map(|line| line.split_once(':'));
-                fields.find(|(key, _)| key.trim().eq_ignore_ascii_case(name)).map_or("", |(_, v)| v)
-            };
+            let [kind, disposition] =
+                ["Content-Type", "Content-Disposition"].map(|n| field(&body[headers.clone()], n));
             let entity = Self { content: headers.end..range.end, headers, depth: self.depth + 1 };
-            entity.collect(body, header("Content-Type"), header("Content-Disposition"), parts);
+            entity.collect(body, &kind, &disposition, parts);
         }
     }
 }
@@ -123,6 +158,16 @@ fn between_delimiters(body: &[u8], within: Range<usize>, boundary: &str) -> Vec<
     // A part is still a part when the closing delimiter is missing.
     ranges.extend(start.map(|start| start..text.len()));
     ranges.into_iter().map(|part| within.start + part.start..within.start + part.end).collect()
+}
+
+/// The value of one of a part's headers; empty if it has none.
+fn field(headers: &[u8], name: &str) -> String {
+    let text = String::from_utf8_lossy(headers).replace('\r', "").replace("\n ", " ").replace("\n\t", " ");
+    let mut fields = text.lines().filter_map(|line| line.split_once(':'));
+    fields
+        .find(|(key, _)| key.trim().eq_ignore_ascii_case(name))
+        .map_or("", |(_, value)| value.trim())
+        .to_owned()
 }
 
 fn token(value: &str) -> String {

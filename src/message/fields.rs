@@ -40,6 +40,11 @@ pub trait Fields {
         self.values(name).iter().filter_map(|value| Address::parse(value)).collect()
     }
 
+    /// The first value of a comma-separated header, if that is an address.
+    fn first_address(&self, name: &'static str) -> Option<Address> {
+        Address::parse(split_list(&self.header(name)?, ',').next()?)
+    }
+
     /// The address in a header that has only one.
     fn address(&self, name: &'static str) -> Option<Address> {
         Address::parse(&self.header(name)?)

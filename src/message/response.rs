@@ -20,6 +20,11 @@ impl Response {
         if let Some(to) = request.header("To").filter(|_| status > 100 && !request.is_in_dialog()) {
             response.set("To", &format!("{to};tag={tag}"));
         }
+        // 8.2.6.1
+        request
+            .header("Timestamp")
+            .filter(|_| status == 100)
+            .inspect(|time| response.append("Timestamp", time));
         response.set("Content-Length", "0");
         response
     }

@@ -109,11 +109,17 @@ impl Framer {
 }
 
 fn content_length(head: &[u8]) -> Result<usize, FramingLost> {
-    let mut values = head.split(|b| *b == b'\n').filter_map(|line| {
-        let (name, value) = line.split_at(memchr::memchr(b':', line)?);
+    let mut values = memchr::memchr_iter(b'\n', head).filter_map(|at| {
+        let line = &head[at + 1..];
+        let (name, rest) =
+            line.split_at(memchr::memchr2(b':', b'\n', line).filter(|end| line[*end] == b':')?);
         let name = name.trim_ascii_end();
-        let is_length = name.eq_ignore_ascii_case(b"content-length") || name.eq_ignore_ascii_case(b"l");
-        is_length.then(|| str::from_utf8(value[1..].trim_ascii()).ok()?.parse().ok())
+        (name.eq_ignore_ascii_case(b"content-length") || name.eq_ignore_ascii_case(b"l")).then(|| {
+            // The value may be folded onto the next line.
+            let end = memchr::memchr_iter(b'\n', rest)
+                .find(|at| !matches!(rest.get(at + 1), Some(b' ' | b'\t')))?;
+            str::from_utf8(rest[1..end].trim_ascii()).ok()?.parse().ok()
+        })
     });
     let first = values.next().unwrap_or(Some(0));
     first.filter(|_| values.all(|other| other == first)).ok_or(FramingLost)

@@ -34,7 +34,7 @@ pub enum Scope {
     Ut,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Claims {
     pub sub: String,
     /// Separated by spaces (RFC 8693 4.2).

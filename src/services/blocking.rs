@@ -78,8 +78,15 @@ pub fn asks_to_block(message: &impl Fields) -> Option<Option<String>> {
     )
 }
 
+/// The reason is the subscriber's note to themselves, and not for the caller to read.
+pub fn hide_block_reason(message: &mut impl Fields) {
+    if let Some(Some(_)) = asks_to_block(message) {
+        message.set("Reason", "SIP;cause=603;text=\"Decline\"");
+    }
+}
+
 // RFC 3323 4.1.1.3, TS 23.003 13.6 and 13.7
-fn is_somebody(uri: &Uri) -> bool {
+pub(super) fn is_somebody(uri: &Uri) -> bool {
     let user = uri.user().to_ascii_lowercase();
     uri.as_str().len() <= 256
         && !["", "anonymous", "unavailable", "unknown", "restricted", "private", "withheld"]

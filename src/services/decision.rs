@@ -14,6 +14,8 @@ pub struct Decision {
     pub(crate) role: Option<Role>,
     pub(crate) served_user: Option<Party>,
     pub(crate) case: Option<Case>,
+    /// A rule of the served user has the call diverted without ringing.
+    pub(crate) is_forwarded: bool,
     pub(crate) trace: Vec<Step>,
 }
 
@@ -107,7 +109,8 @@ impl Decision {
     pub(super) fn new(session: Option<&Session>, outcome: Outcome, trace: Trace) -> Self {
         let Outcome { action, service, role } = outcome;
         let served_user = session.and_then(|session| session.served.first().cloned());
-        Self { action, service, role, served_user, case: session.map(|session| session.case), trace: trace.0 }
+        let case = session.map(|session| session.case);
+        Self { action, service, role, served_user, case, is_forwarded: false, trace: trace.0 }
     }
 
     /// The status with which the request is rejected, or `None` if it goes on.

@@ -20,6 +20,8 @@ pub struct DialCodes {
     incoming_when_roaming: String,
     anonymous: String,
     all_barring: String,
+    outgoing_barring: String,
+    incoming_barring: String,
     change_password: String,
     block_last_caller: String,
     /// Where a call goes once its code has worked, and once it has found barring on or off.
@@ -42,6 +44,8 @@ pub enum DialCode {
         new: String,
     },
     BlockLastCaller,
+    /// The service URI of MCID.
+    TraceLastCall,
     /// One of our codes that cannot be obeyed. It may hold a password, so it must not travel on.
     Refused(&'static str),
 }
@@ -92,7 +96,13 @@ impl DialCodes {
 
     /// Whether each code is digits, and no two are the same.
     pub fn is_valid(&self) -> bool {
-        let others = [&self.all_barring, &self.change_password, &self.block_last_caller];
+        let others = [
+            &self.all_barring,
+            &self.outgoing_barring,
+            &self.incoming_barring,
+            &self.change_password,
+            &self.block_last_caller,
+        ];
         let codes: Vec<_> =
             self.table().map(|(code, _)| code).into_iter().chain(others).filter(|c| !c.is_empty()).collect();
         codes
@@ -102,8 +112,18 @@ impl DialCodes {
     }
 
     fn programs(&self, service: &str) -> Option<Vec<Program>> {
-        let chosen =
-            self.table().into_iter().filter(|(code, _)| *code == service || self.all_barring == service);
+        let group = |program: &Program| match program {
+            Program::AllOutgoing | Program::International | Program::InternationalExceptHome => {
+                &self.outgoing_barring
+            }
+            Program::AllIncoming | Program::IncomingWhenRoaming | Program::Anonymous => {
+                &self.incoming_barring
+            }
+        };
+        let is_meant = |(code, program): &(&String, Program)| {
+            [code, group(program), &self.all_barring].iter().any(|c| *c == service)
+        };
+        let chosen = self.table().into_iter().filter(is_meant);
         Some(chosen.map(|(_, program)| program).collect::<Vec<_>>()).filter(|programs| !programs.is_empty())
     }
 
@@ -130,6 +150,8 @@ impl Default for DialCodes {
             incoming_when_roaming: "351".into(),
             anonymous: "157".into(),
             all_barring: "330".into(),
+            outgoing_barring: "333".into(),
+            incoming_barring: "353".into(),
             change_password: "03".into(),
             block_last_caller: "60".into(),
             announcement: None,
@@ -149,6 +171,7 @@ impl fmt::Debug for DialCode {
             Self::Interrogate(programs) => write!(f, "interrogate {programs:?}"),
             Self::ChangePassword { .. } => f.write_str("change the barring password"),
             Self::BlockLastCaller => f.write_str("block the last caller"),
+            Self::TraceLastCall => f.write_str("trace the last call"),
             Self::Refused(reason) => write!(f, "refused: {reason}"),
         }
     }

@@ -6,6 +6,7 @@
 
 mod barring;
 mod blocking;
+pub mod call_log;
 mod conditions;
 mod conference;
 mod decision;
@@ -13,6 +14,7 @@ mod dial_code;
 mod forwarding;
 mod lists;
 mod location;
+pub mod mcid;
 mod multi_identity;
 mod policy;
 mod registration;
@@ -22,7 +24,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-pub use blocking::{Blocked, Caller, asks_to_block};
+pub use blocking::{Blocked, Caller, asks_to_block, hide_block_reason};
 pub use decision::{Action, Decision, Rejection, Role, Service, Source, Step};
 pub use dial_code::{DialCode, DialCodes};
 pub use forwarding::check_forwarding_target;
@@ -30,7 +32,7 @@ pub use lists::{ListDocuments, Lists};
 pub use location::Network;
 pub use multi_identity::{HEADER as ADDITIONAL_IDENTITY, Presentation, add_privacy};
 pub use policy::{Policy, XcapNames};
-pub use registration::{Register, Registration};
+pub use registration::{Register, Registration, registration_token};
 pub use session::{BadRequest, Case, Session};
 
 use crate::identity::{Party, Plmn};
@@ -117,8 +119,14 @@ pub fn decide(
     circumstances: Circumstances,
 ) -> Decision {
     let mut trace = Trace::default();
+    let mut is_forwarded = false;
     let outcome = match user {
-        Some(user) => run(&Call::new(request, session, user, policy, circumstances), request, &mut trace),
+        Some(user) => {
+            let call = Call::new(request, session, user, policy, circumstances);
+            is_forwarded =
+                session.case == Case::Terminating && multi_identity::forwarding_rule(&call).is_some();
+            run(&call, request, &mut trace)
+        }
         None => {
             trace.note(Source::Network, false, "the served user is not a subscriber here");
             match session.case == Case::Originating && request.has(multi_identity::HEADER) {
@@ -127,7 +135,7 @@ pub fn decide(
             }
         }
     };
-    Decision::new(Some(session), outcome, trace)
+    Decision { is_forwarded, ..Decision::new(Some(session), outcome, trace) }
 }
 
 fn run(call: &Call, request: &Request, trace: &mut Trace) -> Outcome {
@@ -169,7 +177,7 @@ fn run(call: &Call, request: &Request, trace: &mut Trace) -> Outcome {
 fn dial_code(call: &Call) -> Option<DialCode> {
     let (request, session) = (call.request, call.session);
     let applies = call.direction == Direction::Outgoing && !request.is_in_dialog();
-    let code = call.policy.dial_codes.recognise(request.uri()).filter(|_| applies)?;
+    let code = applies.then(|| call.policy.dial_code(request.uri()))??;
     let owns = |address: &crate::message::Address| call.user.owns(&call.policy.plan.resolve(&address.uri));
     let is_own_call = session.case == Case::Originating
         && request.method() == "INVITE"

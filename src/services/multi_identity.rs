@@ -228,7 +228,7 @@ fn presentation(call: &Call, identity: &Party) -> Presentation {
 }
 
 /// The rule by which the served user forwards this call without ringing.
-fn forwarding_rule<'a>(call: &Call<'a>) -> Option<&'a str> {
+pub(super) fn forwarding_rule<'a>(call: &Call<'a>) -> Option<&'a str> {
     let diversion = call.user.document.diversion.as_ref()?;
     let rule = diversion.live_rules().find(|rule| call.test(rule, &diversion.rules, false).holds)?;
     rule.action.0.as_ref().map(|_| rule.id.as_str())

@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 
-use super::{Case, DialCodes, Session};
+use super::{Case, DialCode, DialCodes, Session, mcid};
 use crate::identity::{Domain, Party, Plan, Plmn, Uri};
 use crate::message::{Fields, Request};
 
@@ -19,6 +19,7 @@ pub struct Policy {
     pub max_branches: usize,
     pub anonymous_voicemail: Option<Uri>,
     pub dial_codes: DialCodes,
+    pub mcid: mcid::Options,
     /// The networks behind values of P-Visited-Network-ID.
     pub network_names: Vec<(String, Plmn)>,
     /// Where retargeted requests go.
@@ -52,6 +53,13 @@ impl Policy {
             onward.set("Max-Forwards", &hops.saturating_sub(1).to_string());
         }
         onward
+    }
+
+    /// What a call to `uri` asks of us, if it is for one of our own services.
+    pub fn dial_code(&self, uri: &Uri) -> Option<DialCode> {
+        let traces =
+            self.mcid.service_uri.as_ref().is_some_and(|service| service.is(&self.plan.resolve(uri)));
+        if traces { Some(DialCode::TraceLastCall) } else { self.dial_codes.recognise(uri) }
     }
 
     /// Anyone can add the marking, so it counts only from a known PSAP (RFC 7090 5.2).

@@ -6,13 +6,16 @@ use serde::{Deserialize, Serialize};
 use super::Policy;
 use super::location::{Network, access_network};
 use crate::identity::{Domain, Plmn};
-use crate::message::{Address, Fields, Message, Parts, Request, Response};
+use crate::message::{Address, Fields, Message, Parts, Request, Response, parameter};
 
 /// One registered device.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Registration {
     /// The device's instance id or contact; `None` if the S-CSCF does not pass its REGISTER on.
     pub device: Option<String>,
+    /// What the S-CSCF calls this registration in calls (TS 24.229 7.9.7).
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub token: Option<String>,
     /// `None` if nothing in the request tells.
     pub network: Option<Network>,
     pub registered: Timestamp,
@@ -58,13 +61,15 @@ impl Register {
             .and_then(|(_, seconds)| *seconds);
         let leaves = original.as_ref().is_some_and(|original| expiry(original, contact.as_ref()) == Some(0));
         let seconds = if leaves { 0 } else { given.unwrap_or(granted).min(granted) };
+        let token = registration_token(request, "Contact");
         let none_left =
             bindings.is_some_and(|bindings| bindings.iter().all(|(_, seconds)| *seconds == Some(0)));
         Self {
             granted,
-            ends_all: seconds == 0 && (device.is_none() || (granted == 0 && none_left)),
+            ends_all: seconds == 0 && ((device.is_none() && token.is_none()) || (granted == 0 && none_left)),
             registration: Registration {
                 device,
+                token,
                 network: network(original.iter().chain([request]), policy),
                 registered: now,
                 expires: now.checked_add(SignedDuration::from_secs(seconds.into())).unwrap_or(now),
@@ -75,11 +80,25 @@ impl Register {
     /// Updates a user's registrations, which are in order of age, and drops those that have expired.
     pub fn apply(&self, registrations: &mut Vec<Registration>) {
         let new = &self.registration;
-        registrations.retain(|old| !self.ends_all && old.device != new.device);
+        let is_replaced = |old: &Registration| match (&old.device, &new.device) {
+            (Some(old), Some(new)) => old == new,
+            (None, None) => old.token == new.token,
+            _ => new.token.is_some() && old.token == new.token,
+        };
+        registrations.retain(|old| !self.ends_all && !is_replaced(old));
         registrations.push(new.clone());
         registrations.retain(|registration| registration.expires > new.registered);
         registrations.drain(..registrations.len().saturating_sub(MOST_DEVICES));
     }
+}
+
+/// The registration token in Contact or Feature-Caps.
+pub fn registration_token(message: &impl Fields, header: &'static str) -> Option<String> {
+    let token = |value: &String| {
+        let token = parameter(value, "+g.3gpp.registration-token")?.trim_matches(['<', '>']);
+        (1..=256).contains(&token.len()).then(|| token.to_owned())
+    };
+    message.values(header).iter().find_map(token)
 }
 
 fn device_of(contact: &Address) -> String {

@@ -46,6 +46,41 @@ impl Key {
         Self(format!("c/{id}"))
     }
 
+    /// A subscriber's recent calls, for as long as MCID may need them.
+    pub fn traces(id: &str) -> Self {
+        Self(format!("v/{id}"))
+    }
+
+    /// A subscriber's call log, with its subscriptions.
+    pub fn call_log(id: &str) -> Self {
+        Self(format!("o/{id}"))
+    }
+
+    /// A record of MCID. Its id starts with its time.
+    pub fn record(id: &str) -> Self {
+        Self(format!("m/{id}"))
+    }
+
+    /// What the originating network said after the record was made.
+    pub fn record_supplement(id: &str) -> Self {
+        Self(format!("ms/{id}"))
+    }
+
+    /// Empty: says that a record is of a call to the holder of an identity.
+    pub fn record_of(identity: &str, id: &str) -> Self {
+        Self(format!("mi/{identity}\n{id}"))
+    }
+
+    /// Who read records. Its id starts with its time.
+    pub fn audit(id: &str) -> Self {
+        Self(format!("ma/{id}"))
+    }
+
+    /// Empty: a time, then the key of a value that needs attention at that time.
+    pub fn due(what: &str) -> Self {
+        Self(format!("x/{what}"))
+    }
+
     pub fn profile(name: &str) -> Self {
         Self(format!("p/{name}"))
     }

@@ -67,6 +67,11 @@ impl Transaction {
         self.writes.push((key, Some(entry)));
     }
 
+    /// Whether it writes nothing.
+    pub fn is_empty(&self) -> bool {
+        self.writes.is_empty()
+    }
+
     pub fn delete(&mut self, key: Key) {
         self.writes.push((key, None));
     }

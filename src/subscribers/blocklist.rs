@@ -10,7 +10,7 @@ use super::{Error, Name, Subscriber, Subscribers};
 use crate::secret;
 use crate::services::{Blocked, Caller};
 use crate::simservs::password::Offer;
-use crate::store::Key;
+use crate::store::{Key, Transaction};
 use crate::xcap::{Conflict, ETag};
 
 /// An entry that is to be made. Left out, it starts now and lasts as long as the operator allows.
@@ -23,10 +23,11 @@ pub struct Block {
 }
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-struct LastCall {
+pub(super) struct LastCall {
     /// `None` for a caller whom we would not know again.
     caller: Option<Caller>,
-    at: Timestamp,
+    /// Until when they can be blocked.
+    until: Option<Timestamp>,
 }
 
 impl Sidecar for Vec<Blocked> {
@@ -35,6 +36,18 @@ impl Sidecar for Vec<Blocked> {
 
 impl Sidecar for LastCall {
     const KEY: fn(&str) -> Key = Key::last_call;
+
+    fn due(&self) -> Option<Timestamp> {
+        self.until
+    }
+}
+
+impl LastCall {
+    pub fn expire(&mut self, now: Timestamp) {
+        if self.until.is_some_and(|until| until <= now) {
+            *self = Self::default();
+        }
+    }
 }
 
 /// The tag of a list. It comes from nothing that a withheld identity could be guessed from.
@@ -69,7 +82,7 @@ impl Subscribers {
         let reason = block.reason.as_deref().and_then(block_reason);
         let entry =
             Blocked { id: hex::encode(secret::random::<8>()), caller: block.caller, start, end, reason };
-        let add = |subscriber: &Subscriber, list: &mut Vec<Blocked>| {
+        let add = |subscriber: &Subscriber, list: &mut Vec<Blocked>, _: &mut _| {
             if !subscriber.record.barring.dynamic {
                 return Err(not_subscribed());
             }
@@ -92,12 +105,13 @@ impl Subscribers {
     ) -> Result<Vec<Blocked>, Error> {
         self.exclusively(id, || async {
             let before = self.existing(id).await?;
-            let apply = |list: &mut Vec<Blocked>| {
+            let apply = |list: &mut Vec<Blocked>, _: &mut _| {
                 list.retain(|entry| entry.end > now);
                 let length = list.len();
                 change(list).map(|()| (list.clone(), list.len() != length))
             };
-            let ((list, unblocks), mut transaction) = self.stage_sidecar(&before, apply).await?;
+            let mut transaction = Transaction::default();
+            let (list, unblocks) = self.stage_sidecar(id, &mut transaction, apply).await?;
             let mut after = before.clone();
             if let Some(password) = password.filter(|_| unblocks) {
                 self.guard_barring(&before, &mut after, password, &mut transaction).await?;
@@ -109,21 +123,20 @@ impl Subscribers {
 
     /// Remembers who is calling, for [`Subscribers::block_last_caller`].
     pub async fn note_call(&self, id: &Name, caller: Option<&Caller>, at: Timestamp) -> Result<(), Error> {
-        let note = |_: &_, last: &mut LastCall| {
-            *last = LastCall { caller: caller.cloned(), at };
+        let note = |_: &_, last: &mut LastCall, _: &mut _| {
+            *last =
+                LastCall { caller: caller.cloned(), until: at.checked_add(self.quotas.block_window).ok() };
             Ok(())
         };
         self.change_sidecar(id, note).await
     }
 
     pub async fn block_last_caller(&self, subscriber: &Subscriber, now: Timestamp) -> Result<Blocked, Error> {
-        let LastCall { caller, at } = self.sidecar(&subscriber.id).await?;
+        let LastCall { caller, until } = self.sidecar(&subscriber.id).await?;
         let refuse = |phrase: &str| Err(Conflict::Constraint(phrase.into()).into());
         match caller {
             _ if !subscriber.record.barring.dynamic => Err(not_subscribed()),
-            _ if at.checked_add(self.quotas.block_window).is_ok_and(|end| end < now) => {
-                refuse("Nobody has called you lately.")
-            }
+            _ if until.is_none_or(|until| until <= now) => refuse("Nobody has called you lately."),
             None => refuse("The last caller has no identity that could be blocked."),
             Some(caller) => {
                 self.block(&subscriber.id, Block { caller, start: None, end: None, reason: None }, now).await

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::{DocumentName, Error, OwnerWrite, Subscriber, Subscribers};
+use super::{DocumentName, Error, OwnerWrite, Subscriber, Subscribers, Wanted};
 use crate::services::DialCode;
 use crate::simservs::program;
 use crate::xcap::{Conflict, Edit, Preconditions, WriteError};
@@ -50,6 +50,7 @@ impl Subscribers {
                 let new = new.parse().map_err(|_| refusal("The new password must be four digits."))?;
                 self.use_password(&subscriber.id, old, Some(&new)).await?;
             }
+            DialCode::TraceLastCall => self.invoke_trace(&subscriber.id, Wanted::Last, now).await?,
             DialCode::BlockLastCaller => drop(self.block_last_caller(subscriber, now).await?),
         }
         Ok(Dialled::Done)

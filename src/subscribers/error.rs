@@ -40,6 +40,11 @@ impl Error {
         Self::Invalid { field: field.into(), problem: problem.into() }
     }
 
+    /// For an invocation of MCID that comes too late (TS 24.616 4.6.7, 4.6.10).
+    pub fn handed_on() -> Self {
+        Conflict::Constraint("A call that was diverted or transferred cannot be traced.".into()).into()
+    }
+
     /// For a stored document that does not parse.
     pub fn damaged(error: XmlError) -> Self {
         StoreError::Failed(format!("a stored document is damaged: {error}")).into()

@@ -31,7 +31,8 @@ impl Subscribers {
         Ok((services::decide(request, session, user.as_ref(), &self.policy, circumstances), subscriber))
     }
 
-    async fn served(&self, session: &Session) -> Result<Option<Subscriber>, Error> {
+    /// The subscriber for whom a request is handled.
+    pub async fn served(&self, session: &Session) -> Result<Option<Subscriber>, Error> {
         for party in &session.served {
             if let Some(subscriber) = self.find(party).await? {
                 return Ok(Some(subscriber));

@@ -1,7 +1,9 @@
 //! The only way to a subscriber's data: load, change, check, commit if unchanged, else retry.
 
 mod blocklist;
+mod call_log;
 mod catalog;
+mod chores;
 mod dial;
 mod error;
 mod evaluate;
@@ -9,17 +11,19 @@ mod name;
 mod owner;
 mod provision;
 mod record;
+mod records;
 mod registrations;
 mod sidecar;
 mod spec;
 mod template;
+mod traces;
 mod view;
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::Mutex;
+use tokio::sync::{Mutex, Notify};
 
 pub use blocklist::{Block, block_reason, blocklist_etag};
 pub use catalog::Shelf;
@@ -27,8 +31,10 @@ pub use dial::Dialled;
 pub use error::Error;
 pub use name::Name;
 pub use owner::{DocumentName, OwnerWrite};
-pub use record::Subscriber;
+pub use record::{Mcid, Subscriber};
+pub use records::{CallRecord, Period};
 pub use spec::Spec;
+pub use traces::{Progress, Wanted};
 
 use crate::identity::Party;
 use crate::secret::{Secret, Vault};
@@ -46,6 +52,7 @@ pub struct Subscribers {
     /// Writers to one subscriber take turns here, so that they need not retry in the store.
     turns: Vec<Mutex<()>>,
     hasher: RandomState,
+    urgent: Notify,
 }
 
 /// How much one subscriber may have.
@@ -59,6 +66,7 @@ pub struct Quotas {
     pub block_lifetime: Duration,
     /// How long after a call its caller can be blocked with a dial code.
     pub block_window: Duration,
+    pub call_log: crate::services::call_log::Bounds,
 }
 
 impl Subscribers {
@@ -77,6 +85,7 @@ impl Subscribers {
             rulesets: catalog::RulesetCache::default(),
             turns: (0..TURNS).map(|_| Mutex::new(())).collect(),
             hasher: RandomState::new(),
+            urgent: Notify::new(),
         };
         subscribers.install_default_profile().await?;
         Ok(subscribers)

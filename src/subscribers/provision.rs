@@ -46,7 +46,14 @@ impl Subscribers {
             preconditions.check(Some(before.view()?.etag))?;
             let mut transaction = self.reindex(id, Some(&before.record), None).await?;
             transaction.expect(Key::subscriber(id.as_str()), before.version);
-            for key in [Key::subscriber, Key::registrations, Key::blocklist, Key::last_call] {
+            for key in [
+                Key::subscriber,
+                Key::registrations,
+                Key::blocklist,
+                Key::last_call,
+                Key::traces,
+                Key::call_log,
+            ] {
                 transaction.delete(key(id.as_str()));
             }
             before.lists().keys().for_each(|name| transaction.delete(Key::list(id.as_str(), name.as_str())));

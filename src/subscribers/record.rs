@@ -115,6 +115,14 @@ impl Subscriber {
         self.record.barring.dynamic
     }
 
+    pub fn mcid(&self) -> Mcid {
+        self.record.mcid
+    }
+
+    pub fn has_call_log(&self) -> bool {
+        self.record.multi_device
+    }
+
     pub fn has_barring_password(&self) -> bool {
         self.record.barring.password.is_some()
     }

@@ -20,7 +20,7 @@ impl Subscribers {
     }
 
     pub async fn register(&self, id: &Name, register: &Register) -> Result<(), Error> {
-        let apply = |_: &_, registrations: &mut _| {
+        let apply = |_: &_, registrations: &mut _, _: &mut _| {
             register.apply(registrations);
             Ok(())
         };

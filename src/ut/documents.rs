@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use axum::http::request::Parts;
-use axum::http::{Method, StatusCode, header};
+use axum::http::{Method, StatusCode};
 
 use super::auth::Principal;
 use super::blocklist;
@@ -248,10 +248,7 @@ impl Request<'_> {
     }
 
     fn root_uri(&self) -> String {
-        let scheme = if self.peer.tls { "https" } else { "http" };
-        let host = self.head.headers.get(header::HOST).and_then(|host| host.to_str().ok());
-        let host = host.filter(|host| crate::identity::Domain::with_port(host).is_ok());
-        host.map(|host| format!("{scheme}://{host}")).unwrap_or_default() + &self.target.root
+        self.peer.origin(&self.head.headers) + &self.target.root
     }
 }
 

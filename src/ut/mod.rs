@@ -1,7 +1,8 @@
-//! The Ut listener: XCAP for handsets.
+//! The Ut listener: XCAP and the call log, for handsets.
 
 mod auth;
 mod blocklist;
+mod call_log;
 mod dialect;
 mod documents;
 mod exchange;
@@ -17,6 +18,8 @@ use axum::http::request::Parts;
 use axum::http::{StatusCode, header};
 use axum::response::Response;
 
+pub use call_log::Callbacks;
+
 use crate::config::Config;
 use crate::http::{self, Peer};
 use crate::secret::{Secret, Tokens};
@@ -30,6 +33,7 @@ use target::Target;
 struct Ut {
     subscribers: Arc<Subscribers>,
     authenticator: Authenticator,
+    callbacks: Arc<Callbacks>,
     strict: bool,
     target_bytes: usize,
 }
@@ -39,10 +43,12 @@ pub fn router(
     secret: &Secret,
     tokens: Arc<Tokens>,
     subscribers: Arc<Subscribers>,
+    callbacks: Arc<Callbacks>,
 ) -> Router {
     let ut = Ut {
         authenticator: Authenticator::new(&config.ut, secret, tokens, subscribers.clone()),
         subscribers,
+        callbacks,
         strict: config.ut.strict,
         target_bytes: config.limits.request_target_bytes,
     };
@@ -84,6 +90,11 @@ impl Ut {
         }
         let body = http::read_body(&head.headers, body, self.subscribers.quotas().xml.bytes).await;
         let body = body.map_err(|error| Refusal::new(error.status(), error.to_string()))?;
+        if let Some(path) = call_log::Path::parse(head.uri.path(), self.subscribers.policy()).transpose()? {
+            let principal = self.authenticator.authenticate(head, &body, dialect, exchange).await?;
+            let origin = exchange.peer.origin(&head.headers);
+            return path.serve(&self.subscribers, &self.callbacks, &principal, (head, &body), &origin).await;
+        }
         let target = Target::parse(&head.uri, self.subscribers.policy(), dialect)?;
         let principal = self.authenticator.authenticate(head, &body, dialect, exchange).await?;
         let request = documents::Request { head, body: &body, target: &target, dialect, peer: exchange.peer };

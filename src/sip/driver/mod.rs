@@ -24,6 +24,7 @@ use crate::subscribers::Subscribers;
 
 pub struct Server {
     sockets: Sockets,
+    interfaces: sockets::Interfaces,
     proxy: Proxy,
     application: Arc<Application>,
     resolver: Arc<dns::Resolver>,
@@ -41,6 +42,7 @@ enum Event {
     Instructed(Id, Instruction),
     Resolved(BranchId, Vec<Hop>),
     SendFailed(BranchId, Hop),
+    Stored,
 }
 
 impl Server {
@@ -52,12 +54,14 @@ impl Server {
         gauges: Arc<Gauges>,
     ) -> Result<Self, String> {
         let sip = &config.sip;
+        let mut interfaces = sockets.interfaces();
         let settings = Settings {
             policy,
             trusted_peers: sip.trusted_peers.clone(),
             t1: sip.t1.0,
             ring_timeout: sip.ring_timeout.0,
             dialog_lifetime: sip.dialog_lifetime.0,
+            local_towards: Box::new(move |peer| interfaces.local_towards(peer)),
         };
         let (reports, events) = mpsc::channel(1024);
         let message_bytes = config.limits.sip_message_bytes;
@@ -67,6 +71,7 @@ impl Server {
             resolver: Arc::new(dns::Resolver::new(&sip.dns_servers, sockets.address().ip())),
             connections: tcp::Connections::new(sockets.address(), message_bytes, reports),
             trusted_peers: sip.trusted_peers.clone(),
+            interfaces: sockets.interfaces(),
             sockets,
             message_bytes,
             gauges,
@@ -103,7 +108,7 @@ impl Server {
                 Some(Event::Instructed(id, instruction)) => self.proxy.instruct(id, instruction),
                 Some(Event::Resolved(branch, hops)) => self.proxy.resolved(branch, hops),
                 Some(Event::SendFailed(branch, hop)) => self.proxy.send_failed(branch, hop),
-                None => {}
+                Some(Event::Stored) | None => {}
             }
             while let Some(output) = self.proxy.poll() {
                 self.perform(output).await;
@@ -124,7 +129,7 @@ impl Server {
         let address = SocketAddr::new(source.ip().to_canonical(), source.port());
         let flow = Flow {
             peer: Hop { transport: Transport::Udp, address },
-            local: self.sockets.local_towards(address),
+            local: self.interfaces.local_towards(address),
         };
         received(Some(bytes).filter(|bytes| bytes.len() <= self.message_bytes)?, flow)
     }
@@ -163,6 +168,13 @@ impl Server {
                 let resolver = self.resolver.clone();
                 self.tasks.spawn(async move {
                     Event::Resolved(branch, resolver.locate(&host, port, transport).await)
+                });
+            }
+            Output::Report(watch, report) => {
+                let application = self.application.clone();
+                self.tasks.spawn(async move {
+                    application.store(&watch, *report).await;
+                    Event::Stored
                 });
             }
             Output::Ask(id, question) => {

@@ -11,7 +11,11 @@ pub struct Sockets {
     pub(super) udp: UdpSocket,
     pub(super) tcp: TcpListener,
     address: SocketAddr,
-    /// Our own address as each peer sees it, when we listen on all.
+}
+
+/// Our own address as each peer sees it, which varies when we listen on all.
+pub(super) struct Interfaces {
+    address: SocketAddr,
     routes: HashMap<IpAddr, IpAddr>,
 }
 
@@ -41,7 +45,25 @@ impl Sockets {
             .is_ok()
     }
 
-    pub(super) fn local_towards(&mut self, peer: SocketAddr) -> SocketAddr {
+    pub(super) fn interfaces(&self) -> Interfaces {
+        Interfaces { address: self.address, routes: HashMap::new() }
+    }
+
+    fn bind_both(address: SocketAddr) -> io::Result<Self> {
+        let tcp = std::net::TcpListener::bind(address)?;
+        let address = tcp.local_addr()?;
+        let udp = std::net::UdpSocket::bind(address)?;
+        // The kernel grants as much of this as it allows; the default loses a burst of calls.
+        SockRef::from(&udp).set_recv_buffer_size(8 << 20)?;
+        SockRef::from(&tcp).listen(1024)?;
+        tcp.set_nonblocking(true)?;
+        udp.set_nonblocking(true)?;
+        Ok(Self { udp: UdpSocket::from_std(udp)?, tcp: TcpListener::from_std(tcp)?, address })
+    }
+}
+
+impl Interfaces {
+    pub fn local_towards(&mut self, peer: SocketAddr) -> SocketAddr {
         if !self.address.ip().is_unspecified() {
             return self.address;
         }
@@ -56,23 +78,6 @@ impl Sockets {
         };
         let ip = self.routes.entry(peer.ip()).or_insert_with(|| probe().unwrap_or(self.address).ip());
         SocketAddr::new(*ip, self.address.port())
-    }
-
-    fn bind_both(address: SocketAddr) -> io::Result<Self> {
-        let tcp = std::net::TcpListener::bind(address)?;
-        let address = tcp.local_addr()?;
-        let udp = std::net::UdpSocket::bind(address)?;
-        // The kernel grants as much of this as it allows; the default loses a burst of calls.
-        SockRef::from(&udp).set_recv_buffer_size(8 << 20)?;
-        SockRef::from(&tcp).listen(1024)?;
-        tcp.set_nonblocking(true)?;
-        udp.set_nonblocking(true)?;
-        Ok(Self {
-            udp: UdpSocket::from_std(udp)?,
-            tcp: TcpListener::from_std(tcp)?,
-            address,
-            routes: HashMap::new(),
-        })
     }
 }
 

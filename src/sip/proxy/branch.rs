@@ -6,8 +6,9 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::timers::Alarm;
-use super::{Answer, BranchId, ClientEntry, Context, Hop, Id, Leg, Output, Proxy, Transport, Treatment};
-use crate::identity::Uri;
+use super::{
+    Answer, BranchId, ClientEntry, Context, Flow, Hop, Id, Leg, Output, Proxy, Transport, Treatment, routing,
+};
 use crate::message::transaction::{Client, Effect};
 use crate::message::{Fields, Request, Response};
 
@@ -22,6 +23,8 @@ pub(super) struct Branch {
     pub state: State,
     cancel: Cancel,
     deadline: Option<Instant>,
+    /// Timer C has expired.
+    pub has_rung_out: bool,
     pub dialog: Option<(Id, Arc<Treatment>)>,
 }
 
@@ -44,6 +47,13 @@ enum Cancel {
 impl Branch {
     pub fn is_done(&self) -> bool {
         matches!(self.state, State::Done(_))
+    }
+
+    /// A server that got the request by TCP does not get it again by UDP.
+    fn forget_reached_server(&mut self) {
+        if let Some((_, reached)) = &self.sent {
+            self.hops.retain(|hop| hop.address != reached.address);
+        }
     }
 }
 
@@ -71,6 +81,7 @@ impl Proxy {
             matches!(branch.state, State::Calling) && branch.sent.as_ref().is_some_and(|(_, at)| *at == hop)
         };
         if let Some(branch) = self.branch_mut(id).filter(is_current) {
+            branch.sent = None;
             if let Some(client) = branch.client.take() {
                 self.clients.remove(&client);
             }
@@ -80,6 +91,10 @@ impl Proxy {
 
     pub(super) fn fork(&mut self, id: Id, legs: Vec<Leg>) {
         let count = legs.len();
+        if self.contexts.get(&id).is_some_and(|context| context.request.method() == "INVITE") {
+            self.answer(id, &Answer::new(100, "Trying"));
+        }
+        self.watch(id, &legs);
         for Leg { mut request, treatment } in legs {
             self.rewrite_in_dialog(id, &mut request);
             if !request.has("Max-Forwards") {
@@ -96,11 +111,9 @@ impl Proxy {
                 state,
                 cancel,
                 deadline: None,
+                has_rung_out: false,
                 dialog,
             });
-        }
-        if self.contexts.get(&id).is_some_and(|context| context.request.method() == "INVITE") {
-            self.answer(id, &Answer::new(100, "Trying"));
         }
         (0..count).for_each(|index| self.locate(BranchId(id, index)));
     }
@@ -113,30 +126,26 @@ impl Proxy {
     pub(super) fn try_next_hop(&mut self, id: BranchId, failure: &Answer) {
         let client = self.fresh_id();
         let Some(Context { request: received, flow, .. }) = self.contexts.get(&id.0) else { return };
-        let (flow, prefix, address) = (*flow, self.branch_prefix(received), self.own_address(*flow));
+        let (flow, prefix) = (*flow, self.branch_prefix(received));
         let Some(branch) = self.branch_mut(id) else { return };
         if !matches!(branch.cancel, Cancel::No) {
             return self.fail_branch(id, &Answer::new(487, "Request Terminated"));
         }
+        branch.forget_reached_server();
         let Some(hop) = branch.hops.pop_front() else { return self.fail_branch(id, failure) };
-
-        let mut request = branch.request.clone();
-        if let Some((dialog, _)) = branch.dialog.as_ref().filter(|_| request.method() == "INVITE") {
-            // RFC 5658: one entry for each side, if they reach us differently.
-            let mut transports = vec![flow.peer.transport, hop.transport];
-            transports.dedup();
-            for transport in transports {
-                request.prepend(
-                    "Record-Route",
-                    &format!(
-                        "<sip:{address}{};lr;{}={dialog}>",
-                        transport.parameter(),
-                        super::dialog::PARAMETER
-                    ),
-                );
-            }
+        let (mut request, dialog) =
+            (branch.request.clone(), branch.dialog.as_ref().map(|(dialog, _)| *dialog));
+        let onward = Flow { peer: hop, local: (self.settings.local_towards)(hop.address) };
+        if let Some(dialog) = dialog.filter(|_| request.method() == "INVITE") {
+            self.record_route(&mut request, dialog, [flow, onward]);
         }
-        let via = format!("SIP/2.0/{} {address};branch={prefix}{client}", hop.transport.name());
+        let via = format!(
+            "SIP/2.0/{} {};branch={prefix}{client}",
+            hop.transport.name(),
+            self.own_address(onward.local)
+        );
+        let Some(branch) = self.branch_mut(id) else { return };
+        branch.deadline = None;
         request.prepend("Via", &via);
         if hop.transport == Transport::Tcp && !request.has("Content-Length") {
             request.set_body(request.body().to_vec());
@@ -158,8 +167,10 @@ impl Proxy {
 
     /// Whether a branch that has failed could go to another address.
     pub(super) fn can_fail_over(&mut self, id: BranchId) -> bool {
-        self.branch_mut(id)
-            .is_some_and(|branch| !branch.hops.is_empty() && matches!(branch.cancel, Cancel::No))
+        self.branch_mut(id).is_some_and(|branch| {
+            branch.forget_reached_server();
+            !branch.hops.is_empty() && matches!(branch.cancel, Cancel::No)
+        })
     }
 
     pub(super) fn drive_client(&mut self, id: Id, input: impl FnOnce(&mut Client) -> Vec<Effect>) {
@@ -191,6 +202,10 @@ impl Proxy {
         let Some(branch) = self.branch_mut(id).filter(|branch| !branch.is_done()) else { return };
         let is_first = matches!(branch.state, State::Calling);
         branch.state = State::Proceeding;
+        if status > 100 || branch.request.method() != "INVITE" {
+            // RFC 3263 4.3: this server has taken the request on.
+            branch.hops.clear();
+        }
         match &branch.cancel {
             _ if branch.request.method() != "INVITE" => {}
             Cancel::Wanted(_) => self.send_cancel(id),
@@ -216,18 +231,22 @@ impl Proxy {
             return;
         };
         if matches!((&branch.cancel, &branch.state), (Cancel::No, State::Proceeding)) {
+            branch.has_rung_out = true;
             return self.cancel_branch(id, &["SIP;cause=408;text=\"No answer\"".into()]);
         }
+        let (status, reason) =
+            if branch.has_rung_out { (408, "Request Timeout") } else { (487, "Request Terminated") };
         if let Some(client) = branch.client.take() {
             self.clients.remove(&client);
         }
-        self.fail_branch(id, &Answer::new(487, "Request Terminated"));
+        self.fail_branch(id, &Answer::new(status, reason));
     }
 
     fn locate(&mut self, id: BranchId) {
         let Some(context) = self.contexts.get(&id.0) else { return };
         let target =
             context.branches.get(id.1).and_then(|branch| self.next_hop(&branch.request, context.flow.local));
+        self.branch_mut(id).into_iter().for_each(|branch| routing::suit_strict_router(&mut branch.request));
         let Some((uri, host)) = target.as_ref().and_then(|uri| Some((uri, uri.host()?.clone()))) else {
             return self.fail_branch(
                 id,
@@ -250,20 +269,6 @@ impl Proxy {
             }
             None => self.outputs.push_back(Output::Resolve { branch: id, host, port: uri.port(), transport }),
         }
-    }
-
-    /// The top Route, else the core, else the Request-URI. In a dialog the Request-URI is the
-    /// other party's contact, and comes first if it can be reached without the core.
-    fn next_hop(&self, request: &Request, local: SocketAddr) -> Option<Uri> {
-        let policy = &self.settings.policy;
-        if request.has("Route") {
-            return request.addresses("Route").into_iter().next().map(|route| route.uri);
-        }
-        let uri = request.uri();
-        let is_contact = request.is_in_dialog()
-            && uri.host().is_some_and(|host| !policy.plan.is_home_domain(host))
-            && !policy.is_this_server(uri, local);
-        Some(policy.core.as_ref().filter(|_| !is_contact).unwrap_or(uri).clone())
     }
 
     fn start_client(&mut self, id: Id, request: Request, hop: Hop, branch: Option<BranchId>) {

@@ -6,14 +6,18 @@ use std::time::{Duration, Instant};
 
 use super::masking::Aliases;
 use super::timers::Alarm;
-use super::{BranchId, Context, Id, Proxy, Question};
+use super::{Answer, BranchId, Context, Id, Proxy, Question, Side, Within};
 use crate::identity::Party;
 use crate::message::{Fields, Request, Response};
-use crate::services::{Caller, Presentation, Session, asks_to_block};
+use crate::services::{Caller, Presentation, Session, asks_to_block, hide_block_reason, mcid};
+use crate::sip::call::Watch;
 use crate::subscribers::Name;
 
 /// The parameter of our Record-Route that names the dialog.
 pub(super) const PARAMETER: &str = "did";
+
+/// Marks the Record-Route of a dialog whose requests must not go on as they are.
+pub(super) const MASKED: &str = "masked";
 
 /// What the services want done in a dialog.
 #[derive(Debug)]
@@ -24,12 +28,8 @@ pub struct Treatment {
     pub session: Session,
     pub conceal: Option<Conceal>,
     pub blockable: Option<Blockable>,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Side {
-    Caller,
-    Callee,
+    /// The same for all the legs of a call.
+    pub watch: Option<Arc<Watch>>,
 }
 
 /// Whose own identity the other side must not learn.
@@ -51,6 +51,7 @@ pub struct Blockable {
 
 pub(super) struct Dialog {
     treatment: Arc<Treatment>,
+    call: Option<Id>,
     call_id: String,
     caller_tag: Option<String>,
     /// The tags of those who have answered: a fork further on may yield several.
@@ -70,16 +71,17 @@ impl Proxy {
     /// Starts to follow the dialog that `sent` may set up.
     pub(super) fn open_dialog(&mut self, context: Id, sent: &Request, treatment: &Arc<Treatment>) -> Id {
         let id = self.fresh_id();
-        if let Some(Context { request: received, .. }) =
+        if let Some(Context { request: received, call, .. }) =
             self.contexts.get(&context).filter(|_| sent.method() == "INVITE")
         {
             let dialog = Dialog {
                 treatment: treatment.clone(),
+                call: *call,
                 call_id: received.header("Call-ID").unwrap_or_default().into_owned(),
                 caller_tag: received.tag("From"),
                 answered_by: Vec::new(),
                 was_answered: false,
-                aliases: Aliases::between(received, sent),
+                aliases: Aliases::between(received, sent, treatment.conceal.is_some()),
                 expires: self.now + self.settings.dialog_lifetime,
             };
             self.dialogs.insert(id, dialog);
@@ -89,11 +91,12 @@ impl Proxy {
     }
 
     pub(super) fn on_dialog_request(&mut self, id: Id) {
-        if self.on_farewell_request(id) {
+        if self.on_inquiry_request(id) || self.on_farewell_request(id) {
             return;
         }
         let Some(context) = self.contexts.get_mut(&id) else { return };
         let request = &mut context.request;
+        super::routing::undo_strict_routing(request);
         let named: Vec<_> = request
             .addresses("Route")
             .iter()
@@ -107,6 +110,11 @@ impl Proxy {
         let dialog = named.and_then(|named| self.dialogs.get_mut(&named));
         let dialog =
             dialog.filter(|dialog| request.header("Call-ID").is_some_and(|call| call == dialog.call_id));
+        if dialog.is_none()
+            && request.first_address("Route").is_some_and(|ours| ours.uri.parameter(MASKED).is_some())
+        {
+            return self.end_forgotten_dialog(id);
+        }
         let question = match named.zip(dialog) {
             None => (request.method() == "REFER").then(|| Question::Request(request.clone().into(), None)),
             Some((named, dialog)) => {
@@ -114,7 +122,8 @@ impl Proxy {
                 let sender =
                     if request.tag("From") == dialog.caller_tag { Side::Caller } else { Side::Callee };
                 let treatment = &dialog.treatment;
-                context.within = Some((named, sender, treatment.clone()));
+                context.within = Some(Within { dialog: named, sender, treatment: treatment.clone() });
+                context.call = dialog.call;
                 match request.method() {
                     _ if sender != treatment.served => None,
                     "REFER" => {
@@ -129,20 +138,26 @@ impl Proxy {
                 }
             }
         };
-        match question {
+        match question.or_else(|| self.invocation(self.contexts.get(&id)?)) {
             Some(question) => self.ask(id, question),
-            None => self.pass_on(id),
+            None => self.proceed(id),
         }
     }
 
     /// Gives a request in a dialog the names by which its receiver knows the two parties.
     pub(super) fn rewrite_in_dialog(&mut self, id: Id, request: &mut Request) {
-        let Some((dialog, sender, treatment)) =
-            self.contexts.get(&id).and_then(|context| context.within.as_ref())
-        else {
-            return;
-        };
+        let within = self.contexts.get(&id).and_then(|context| context.within.as_ref());
+        let is_traced =
+            within.is_some_and(|within| within.treatment.watch.iter().any(|watch| watch.trace.is_some()));
+        // TS 24.616 4.1: the caller must never learn of an invocation, even one that has failed.
+        if is_traced || (request.method() == "INVITE" && request.is_in_dialog()) {
+            mcid::remove_body(request);
+        }
+        let Some(Within { dialog, sender, treatment }) = within else { return };
         let mut aliases = self.dialogs.get_mut(dialog).map(|dialog| &mut dialog.aliases);
+        if treatment.blockable.is_some() && *sender == treatment.served {
+            hide_block_reason(request);
+        }
         if let Some(aliases) = &mut aliases {
             aliases.translate(request, *sender);
         }
@@ -156,7 +171,7 @@ impl Proxy {
         let Some(context) = self.contexts.get(&id) else { return };
         let opened = context.branches.get(index).and_then(|branch| branch.dialog.as_ref());
         let (dialog, asker, treatment) = match (opened, &context.within) {
-            (_, Some((dialog, sender, treatment))) => (dialog, *sender, treatment),
+            (_, Some(Within { dialog, sender, treatment })) => (dialog, *sender, treatment),
             (Some((dialog, treatment)), None) => (dialog, Side::Caller, treatment),
             (None, None) => return,
         };
@@ -179,7 +194,7 @@ impl Proxy {
 
     /// A BYE ends its dialog however it is answered, unless it is challenged (RFC 3261 15.1.1).
     pub(super) fn end_dialog_if_bye(&mut self, id: Id) {
-        let Some(Context { request, within: Some((dialog, sender, _)), answered, .. }) =
+        let Some(Context { request, within: Some(Within { dialog, sender, .. }), answered, .. }) =
             self.contexts.get(&id)
         else {
             return;
@@ -201,16 +216,36 @@ impl Proxy {
 
     pub(super) fn forget_early_dialogs(&mut self, context: &Context) {
         for (id, _) in context.branches.iter().filter_map(|branch| branch.dialog.as_ref()) {
-            if self.dialogs.get(id).is_some_and(|dialog| dialog.answered_by.is_empty()) {
-                self.dialogs.remove(id);
+            if self.dialogs.get(id).is_some_and(|dialog| !dialog.was_answered)
+                && let Some(Dialog { call: Some(call), .. }) = self.dialogs.remove(id)
+            {
+                self.release_call(call);
             }
         }
     }
 
     pub(super) fn sweep_dialogs(&mut self) {
-        self.dialogs.retain(|_, dialog| dialog.expires > self.now);
+        let expired = self.dialogs.extract_if(|_, dialog| dialog.expires <= self.now);
+        let calls: Vec<_> = expired.filter_map(|(_, dialog)| dialog.call).collect();
+        calls.into_iter().for_each(|call| self.release_call(call));
         self.is_sweeping = false;
         self.keep_sweeping();
+    }
+
+    /// We no longer know what to hide, after a restart perhaps. All that is safe is to hang up.
+    fn end_forgotten_dialog(&mut self, id: Id) {
+        let Some(Context { request, flow, .. }) = self.contexts.get(&id) else { return };
+        if request.method() != "BYE" {
+            return self.answer(id, &Answer::new(481, "Call/Transaction Does Not Exist"));
+        }
+        let (bye, flow) = (super::masking::bare_bye(&self.settings.policy.onward(request)), *flow);
+        self.answer(id, &Answer::new(200, "OK"));
+        bye.into_iter().for_each(|bye| self.send_own(bye, flow, None));
+    }
+
+    /// Whether the dialog hides something that one side says from the other.
+    pub(super) fn is_masked(&self, dialog: Id) -> bool {
+        self.dialogs.get(&dialog).is_some_and(|dialog| dialog.aliases.are_any())
     }
 
     fn keep_sweeping(&mut self) {

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use super::timers::Alarm;
 use super::{Answer, Context, Flow, Hop, Id, Instruction, Leg, Output, Proxy, Question, Transport};
 use crate::message::transaction::{Effect, Server};
-use crate::message::{Fields, Request, Response, Via};
+use crate::message::{Address, Fields, Request, Response, Via};
 use crate::services::ADDITIONAL_IDENTITY;
 
 impl Proxy {
@@ -19,7 +19,7 @@ impl Proxy {
             Instruction::Respond(answer) => self.answer(id, &answer),
             Instruction::Forward(legs) => self.fork(id, legs),
             Instruction::AnswerAndHangUp(answer) => self.answer_and_hang_up(id, &answer),
-            Instruction::Resume if context.branches.is_empty() => self.pass_on(id),
+            Instruction::Resume if context.branches.is_empty() => self.proceed(id),
             Instruction::Resume => self.conclude(id),
         }
         self.reap(id);
@@ -108,6 +108,9 @@ impl Proxy {
             Some(_) => {}
             None => {
                 context.answered = (status >= 200).then_some(status);
+                let (call, inquiry) = (context.call.filter(|_| context.within.is_none()), context.inquiry);
+                self.with_call(call.filter(|_| status >= 300), |call| call.on_failure(status));
+                inquiry.filter(|_| status >= 200).inspect(|tag| self.on_inquiry_result(*tag, id, status));
                 self.drive_server(id, |server| server.respond(response));
             }
         }
@@ -172,6 +175,9 @@ impl Proxy {
         if request.cseq().is_none_or(|(_, method)| method != request.method()) {
             return bad("CSeq must be a number and the request's method");
         }
+        if request.values("Route").iter().take(3).any(|route| Address::parse(route).is_none()) {
+            return bad("A Route is no address");
+        }
         request
             .header("Max-Forwards")
             .filter(|hops| hops.trim().parse::<u32>().is_err())
@@ -229,14 +235,18 @@ impl Proxy {
         self.reap(id);
     }
 
+    /// RFC 3261 16.10 forwards a CANCEL that matches nothing. All our branches are stateful and have
+    /// random ids, so it could match nothing further on either.
     fn on_cancel(&mut self, id: Id, invite: Id) {
         let (Some(cancel), Some(target)) = (self.contexts.get(&id), self.contexts.get(&invite)) else {
             return self.answer(id, &Answer::new(481, "Call/Transaction Does Not Exist"));
         };
         let (reasons, is_undecided) = (cancel.request.values("Reason"), target.branches.is_empty());
+        let call = target.call.filter(|_| target.within.is_none());
         // RFC 3261 9.2: with the tag that a refusal of the INVITE has.
         let response = self.own_response(&cancel.request, &Answer::new(200, "OK"), invite);
         self.respond(id, response);
+        self.with_call(call, |call| call.on_cancel(&reasons));
         if is_undecided {
             self.answer(invite, &Answer::new(487, "Request Terminated"));
         }
@@ -256,6 +266,8 @@ impl Context {
             answered: None,
             waiting: 0,
             within: None,
+            call: None,
+            inquiry: None,
         }
     }
 }

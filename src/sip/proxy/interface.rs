@@ -8,6 +8,7 @@ use super::{Blockable, Treatment};
 use crate::identity::Domain;
 use crate::message::Request;
 use crate::services::Session;
+use crate::sip::call::{Report, Watch};
 
 /// Names a context, a client transaction or a dialog. It is even, so that its CANCEL has one too.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -46,6 +47,8 @@ pub enum Output {
     Resolve { branch: BranchId, host: Domain, port: Option<u16>, transport: Option<Transport> },
     /// Answer with [`super::Proxy::instruct`].
     Ask(Id, Question),
+    /// Store this; nothing waits for it.
+    Report(Arc<Watch>, Box<Report>),
 }
 
 #[derive(Debug)]
@@ -54,6 +57,10 @@ pub enum Question {
     Request(Box<Request>, Option<Session>),
     /// The served user asks to block the caller. Nothing goes on until that is stored.
     Block(Blockable, Option<String>),
+    /// The served user invokes MCID, by a body that says so or by a mere re-INVITE.
+    Trace { watch: Arc<Watch>, is_explicit: bool, is_handed_on: bool },
+    /// Somebody does so in a dialog that we do not know, perhaps because of a restart.
+    TraceUnknown(Box<Request>),
 }
 
 #[derive(Debug)]
@@ -90,6 +97,10 @@ impl Id {
 
     pub(super) fn parse(text: &str) -> Option<Self> {
         u64::from_str_radix(text, 16).ok().filter(|_| text.len() == 16).map(Self::new)
+    }
+
+    pub(super) fn number(self) -> u64 {
+        self.0
     }
 
     pub(super) fn of_its_cancel(self) -> Self {

@@ -15,10 +15,16 @@ pub(super) struct Aliases {
 }
 
 impl Aliases {
-    pub fn between(received: &Request, sent: &Request) -> Self {
-        let pair =
-            |name| Some((received.address(name)?.uri, sent.address(name)?.uri)).filter(|(a, b)| a != b);
+    /// With `pinned`, neither party can give itself another name later on (RFC 4916).
+    pub fn between(received: &Request, sent: &Request, pinned: bool) -> Self {
+        let pair = |name| {
+            Some((received.address(name)?.uri, sent.address(name)?.uri)).filter(|(a, b)| pinned || a != b)
+        };
         Self { parties: ["From", "To"].map(pair), contacts: Vec::new() }
+    }
+
+    pub fn are_any(&self) -> bool {
+        self.parties.iter().any(Option::is_some)
     }
 
     /// Rewrites a request that `sender` sends in the dialog.
@@ -65,7 +71,7 @@ impl Conceal {
         if message.has("Referred-By") && message.cseq().is_some_and(|(_, method)| method == "REFER") {
             message.set("Referred-By", &format!("<{}>", shown.uri));
         }
-        for name in [ADDITIONAL_IDENTITY, "P-Preferred-Identity", "Remote-Party-ID"] {
+        for name in [ADDITIONAL_IDENTITY, "P-Preferred-Identity", "Remote-Party-ID", "Identity"] {
             message.remove(name);
         }
         if let Self::Delegate { delegate, .. } = self {
@@ -73,7 +79,16 @@ impl Conceal {
                 message.remove(name);
             }
             hide_contact(message, aliases);
-            hide_origin(message, delegate);
+            let needle = telltale(delegate);
+            hide_origin(message, needle);
+            for name in TALKATIVE {
+                if message
+                    .rows(name)
+                    .any(|row| row.replace(['-', '.', ' '], "").contains(needle) || row.contains(needle))
+                {
+                    message.remove(name);
+                }
+            }
         }
     }
 }
@@ -81,7 +96,11 @@ impl Conceal {
 /// Handsets put their number or IMSI in the user part of Contact. We are on the route of whatever
 /// is sent there, so we can take it out and put it back.
 fn hide_contact(message: &mut impl Fields, aliases: Option<&mut Aliases>) {
-    let Some(Address { uri, parameters }) = message.address("Contact") else { return };
+    let contacts = message.values("Contact");
+    let only = contacts.first().filter(|_| contacts.len() == 1).and_then(|contact| Address::parse(contact));
+    let Some(Address { uri, parameters }) = only.filter(|contact| contact.uri.host().is_some()) else {
+        return message.remove("Contact");
+    };
     let hidden = match uri.as_str().split_once('@') {
         Some((user, host)) => format!("{}:{HIDDEN_USER}@{host}", user.split(':').next().unwrap_or("sip")),
         None => uri.to_string(),
@@ -102,11 +121,7 @@ fn hide_contact(message: &mut impl Fields, aliases: Option<&mut Aliases>) {
 }
 
 /// Some handsets put their number in the `o=` line of a session description too.
-fn hide_origin(message: &mut impl Fields, delegate: &Party) {
-    let needle = match delegate.identity() {
-        Identity::Number(number) => &number.as_str()[number.as_str().len().saturating_sub(7)..],
-        Identity::Sip { user, .. } | Identity::Other(user) => user,
-    };
+fn hide_origin(message: &mut impl Fields, needle: &str) {
     for part in message.parts().iter().rev().filter(|part| part.media_type == "application/sdp") {
         let Ok(sdp) = str::from_utf8(message.content(part)) else { continue };
         let origin = sdp.lines().find_map(|line| line.strip_prefix("o=")?.split(' ').next());
@@ -117,10 +132,46 @@ fn hide_origin(message: &mut impl Fields, delegate: &Party) {
     }
 }
 
+/// What any spelling of an identity contains.
+fn telltale(party: &Party) -> &str {
+    match party.identity() {
+        Identity::Number(number) => &number.as_str()[number.as_str().len().saturating_sub(7)..],
+        Identity::Sip { user, .. } | Identity::Other(user) => user,
+    }
+}
+
+/// A BYE with nothing but what routes it and names its dialog.
+pub(super) fn bare_bye(received: &Request) -> Option<Request> {
+    let mut bye = Request::empty("BYE", received.uri()).ok()?;
+    for name in ["Route", "Call-ID", "CSeq"] {
+        received.rows(name).for_each(|row| bye.append(name, &row));
+    }
+    for name in ["From", "To"] {
+        bye.append(name, &format!("<sip:anonymous@anonymous.invalid>;tag={}", received.tag(name)?));
+    }
+    bye.set_body(Vec::new());
+    Some(bye)
+}
+
 fn set_party(request: &mut Request, name: &'static str, uri: &Uri) {
     let tag = request.tag(name).map(|tag| format!(";tag={tag}")).unwrap_or_default();
     request.set(name, &format!("<{uri}>{tag}"));
 }
 
+/// Headers that a call can do without, and that may name their sender.
+const TALKATIVE: [&str; 12] = [
+    "Alert-Info",
+    "Call-Info",
+    "Error-Info",
+    "Organization",
+    "P-Associated-URI",
+    "Reason",
+    "Referred-By",
+    "Reply-To",
+    "Server",
+    "Subject",
+    "User-Agent",
+    "Warning",
+];
 const HIDDEN_USER: &str = "shared";
 const MOST_CONTACTS: usize = 8;

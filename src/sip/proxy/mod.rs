@@ -2,31 +2,39 @@
 //!
 //! Messages, answers and the time go in; [`Output`]s and the next deadline come out.
 
+mod agent;
 mod branch;
 mod dialog;
 mod farewell;
 mod inbound;
+mod inquiry;
 mod interface;
 mod masking;
 mod responses;
+mod routing;
 mod timers;
+mod watching;
 
 use std::collections::{HashMap, VecDeque};
 use std::hash::{BuildHasher, Hash, RandomState};
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-pub use dialog::{Blockable, Conceal, Side, Treatment};
+pub use dialog::{Blockable, Conceal, Treatment};
 pub use interface::{Answer, BranchId, Flow, Hop, Id, Instruction, Leg, Output, Question, Transport};
 
+use super::call::Side;
 use crate::config::Networks;
 use crate::message::transaction::{Client, Server};
 use crate::message::{Message, Request};
 use crate::services::Policy;
+use agent::Repeat;
 use branch::Branch;
 use dialog::Dialog;
-use farewell::Farewell;
+use inquiry::Inquiry;
 use timers::{Alarm, Alarms};
+use watching::Watched;
 
 pub struct Settings {
     pub policy: Arc<Policy>,
@@ -37,6 +45,8 @@ pub struct Settings {
     pub ring_timeout: Duration,
     /// How long a dialog is remembered after its last request.
     pub dialog_lifetime: Duration,
+    /// Our own address as a next hop sees it.
+    pub local_towards: Box<dyn FnMut(SocketAddr) -> SocketAddr + Send + Sync>,
 }
 
 pub struct Proxy {
@@ -45,7 +55,11 @@ pub struct Proxy {
     contexts: HashMap<Id, Context>,
     clients: HashMap<Id, ClientEntry>,
     dialogs: HashMap<Id, Dialog>,
-    farewells: HashMap<Id, Farewell>,
+    calls: HashMap<Id, Watched>,
+    /// By our tag: the BYE that is to end a call which we have answered, if the caller gave a contact.
+    farewells: HashMap<Id, (Option<Request>, Flow)>,
+    inquiries: HashMap<Id, Inquiry>,
+    repeats: HashMap<Id, Repeat>,
     alarms: Alarms,
     is_sweeping: bool,
     outputs: VecDeque<Output>,
@@ -62,14 +76,23 @@ struct Context {
     /// `None` once it has ended, and for an ACK or a request of our own.
     server: Option<Server>,
     /// Where responses go, and the address to connect to if that connection is gone.
-    reply_to: (Hop, std::net::SocketAddr),
+    reply_to: (Hop, SocketAddr),
     branches: Vec<Branch>,
     /// The status of the final response that has been sent.
     answered: Option<u16>,
     /// Questions to the application that are still open.
     waiting: usize,
-    /// The dialog that the request is in, and the side that sent it.
-    within: Option<(Id, Side, Arc<Treatment>)>,
+    within: Option<Within>,
+    call: Option<Id>,
+    inquiry: Option<Id>,
+}
+
+/// The dialog that a request is in.
+#[derive(Clone)]
+struct Within {
+    dialog: Id,
+    sender: Side,
+    treatment: Arc<Treatment>,
 }
 
 struct ClientEntry {
@@ -87,7 +110,10 @@ impl Proxy {
             contexts: HashMap::new(),
             clients: HashMap::new(),
             dialogs: HashMap::new(),
+            calls: HashMap::new(),
             farewells: HashMap::new(),
+            inquiries: HashMap::new(),
+            repeats: HashMap::new(),
             alarms: Alarms::default(),
             is_sweeping: false,
             outputs: VecDeque::new(),
@@ -111,7 +137,9 @@ impl Proxy {
                 Alarm::Server(id, timer) => self.drive_server(id, |server| server.on_timer(timer)),
                 Alarm::Client(id, timer) => self.drive_client(id, |client| client.on_timer(timer)),
                 Alarm::Branch(branch) => self.on_branch_deadline(branch),
-                Alarm::Farewell(id) => self.on_farewell_alarm(id),
+                Alarm::Repeat(key) => self.on_repeat_alarm(key),
+                Alarm::Inquiry(tag) => self.on_inquiry_alarm(tag),
+                Alarm::Hold(call) => self.close_call(call),
                 Alarm::Sweep => self.sweep_dialogs(),
             }
         }
@@ -128,7 +156,8 @@ impl Proxy {
 
     /// The transactions and the dialogs that are held.
     pub fn load(&self) -> (usize, usize) {
-        (self.contexts.len() + self.clients.len(), self.dialogs.len() + self.farewells.len())
+        let own_dialogs = self.farewells.len() + self.inquiries.len();
+        (self.contexts.len() + self.clients.len() + self.repeats.len(), self.dialogs.len() + own_dialogs)
     }
 
     fn id_of(&self, key: impl Hash) -> Id {
@@ -149,12 +178,12 @@ impl Proxy {
         64 * self.settings.t1
     }
 
-    /// The host and port under which a peer on `flow` reaches us.
-    fn own_address(&self, flow: Flow) -> String {
+    /// The host and port under which we are reached by a peer who sees us at `local`.
+    fn own_address(&self, local: SocketAddr) -> String {
         let advertised = self.settings.policy.sip_advertised.as_ref().and_then(|uri| {
             Some(format!("{}{}", uri.host()?, uri.port().map(|port| format!(":{port}")).unwrap_or_default()))
         });
-        advertised.unwrap_or_else(|| flow.local.to_string())
+        advertised.unwrap_or_else(|| local.to_string())
     }
 
     /// Forgets a context once nothing more can happen in it.

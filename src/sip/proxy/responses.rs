@@ -1,9 +1,9 @@
 //! Responses on their way back, and the choice of the best (RFC 3261 16.7).
 
 use super::branch::{Branch, State};
-use super::{Answer, BranchId, Id, Proxy, Question, Side};
+use super::{Answer, BranchId, Id, Proxy, Question, Side, Transport};
 use crate::message::{Fields, Response, Via};
-use crate::services::asks_to_block;
+use crate::services::{asks_to_block, hide_block_reason};
 
 impl Proxy {
     /// A response that is not for one of our transactions is dropped (RFC 6026 7.3).
@@ -11,6 +11,14 @@ impl Proxy {
         let client = Via::top(&response).and_then(|via| Id::parse(via.branch().rsplit_once('.')?.1));
         let (Some(client), Some((_, method))) = (client, response.cseq()) else { return };
         let client = if method == "CANCEL" { client.of_its_cancel() } else { client };
+        // RFC 3261 17.1.3
+        let branch = self.clients.get(&client).and_then(|entry| entry.branch);
+        if branch
+            .and_then(|branch| self.contexts.get(&branch.0))
+            .is_some_and(|c| c.request.method() != method)
+        {
+            return;
+        }
         self.drive_client(client, |machine| machine.on_response(response));
     }
 
@@ -31,9 +39,19 @@ impl Proxy {
         if !response.has("Via") {
             context.request.rows("Via").for_each(|via| response.append("Via", &via));
         }
+        // RFC 3261 18.3
+        if context.reply_to.0.transport == Transport::Tcp && !response.has("Content-Length") {
+            response.set_body(response.body().to_vec());
+        }
+        let from_delegate = context.branches.get(id.1).is_some_and(is_delegate);
+        self.show_response(id.0, from_delegate, &response);
         self.rewrite_response(id, &mut response);
         match status / 100 {
-            1 => self.respond(id.0, response),
+            1 => {
+                if let Some(response) = self.unless_held(id.0, response) {
+                    self.respond(id.0, response);
+                }
+            }
             2 => {
                 self.set_done(id, None);
                 self.respond(id.0, response);
@@ -66,7 +84,18 @@ impl Proxy {
             let State::Done(response) = &mut branch.state else { return None };
             response.take().map(|response| (rank(response.status(), is_delegate), response))
         });
-        let Some((_, best)) = candidates.min_by_key(|(rank, _)| *rank) else { return };
+        let mut candidates: Vec<_> = candidates.collect();
+        candidates.sort_by_key(|(rank, _)| *rank);
+        let mut candidates = candidates.into_iter().map(|(_, response)| response);
+        let Some(mut best) = candidates.next() else { return };
+        // Step 7: the caller must be able to answer every challenge at once.
+        let is_challenge = |response: &Response| matches!(response.status(), 401 | 407);
+        let is_best_one = is_challenge(&best);
+        for other in candidates.filter(|other| is_best_one && is_challenge(other)) {
+            for name in ["WWW-Authenticate", "Proxy-Authenticate"] {
+                other.rows(name).for_each(|row| best.append(name, &row));
+            }
+        }
         match best.status() {
             // RFC 4320 4.2: the client has given up by now, and a 408 would only add traffic.
             408 if context.request.method() != "INVITE" => {
@@ -83,14 +112,20 @@ impl Proxy {
         self.end_dialog_if_bye(id);
     }
 
-    fn on_refusal(&mut self, id: BranchId, response: Response) {
+    fn on_refusal(&mut self, id: BranchId, mut response: Response) {
         let Some(branch) = self.branch_mut(id) else { return };
-        let (status, is_delegate) = (response.status(), is_delegate(branch));
+        let (status, is_delegate, has_rung_out) =
+            (response.status(), is_delegate(branch), branch.has_rung_out);
         let treatment =
             branch.dialog.as_ref().map(|(_, treatment)| treatment).filter(|t| t.served == Side::Callee);
         let blockable = treatment.and_then(|treatment| treatment.blockable.clone()).filter(|_| status == 603);
         if let Some((blockable, reason)) = blockable.zip(asks_to_block(&response)) {
             self.ask(id.0, Question::Block(blockable, reason));
+            hide_block_reason(&mut response);
+        }
+        // It is we who cancelled, so to the caller this is a timeout.
+        if status == 487 && has_rung_out {
+            return self.fail_branch(id, &Answer::new(408, "Request Timeout"));
         }
         // The contacts of a redirection would be the delegate's own.
         if is_delegate && status / 100 == 3 {
@@ -122,10 +157,12 @@ fn rank(status: u16, is_delegate: bool) -> u8 {
         600.. if !is_delegate => 0,
         300..400 => 1,
         487 => 2,
-        480 => 4,
-        600.. => 5,
-        404 | 408 => 6,
-        400..500 => 3,
-        _ => 7,
+        // Step 6: these tell the caller how to try again.
+        401 | 407 | 415 | 420 | 484 => 3,
+        480 => 5,
+        600.. => 6,
+        404 | 408 => 7,
+        400..500 => 4,
+        _ => 8,
     }
 }

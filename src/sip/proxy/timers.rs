@@ -14,8 +14,12 @@ pub enum Alarm {
     Client(Id, Timer),
     /// Timer C (RFC 3261 16.8), or the end of the wait for a cancelled branch (9.1).
     Branch(BranchId),
-    /// Repeats our own 200 until it is acknowledged (RFC 3261 13.3.1.4).
-    Farewell(Id),
+    /// Repeats a response of our own until it is acknowledged.
+    Repeat(Id),
+    /// T_O-ID (TS 24.616 4.8), and later the end of the inquiry's early dialog.
+    Inquiry(Id),
+    /// T_MCID-BYE (TS 24.616 4.8).
+    Hold(Id),
     /// Drops the dialogs whose BYE never came.
     Sweep,
 }

@@ -1,12 +1,15 @@
 //! Answers the proxy's questions: runs the services, and turns their decisions into instructions.
 
+mod following;
+
 use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::Timestamp;
 
 use super::Signer;
-use super::proxy::{Answer, Blockable, Conceal, Instruction, Leg, Question, Side, Treatment};
+use super::call::Side;
+use super::proxy::{Answer, Blockable, Conceal, Instruction, Leg, Question, Treatment};
 use crate::config::{Config, StoreFailure};
 use crate::identity::Uri;
 use crate::message::{Fields, Request};
@@ -15,7 +18,7 @@ use crate::services::{
     Role, Screening, Service, Session,
 };
 use crate::store::StoreError;
-use crate::subscribers::{Block, Dialled, Error, Subscriber, Subscribers};
+use crate::subscribers::{Block, Dialled, Error, Name, Subscriber, Subscribers};
 
 pub struct Application {
     subscribers: Arc<Subscribers>,
@@ -41,6 +44,10 @@ impl Application {
                 in_time(self.register(&request, now)).await.unwrap_or_else(|error| failure(&error)),
             ),
             Question::Request(request, session) => self.serve(&request, session, now).await,
+            Question::Trace { watch, is_explicit, is_handed_on } => {
+                self.trace(&watch, is_explicit, is_handed_on, now).await
+            }
+            Question::TraceUnknown(request) => self.trace_unknown(&request, now).await,
             Question::Block(Blockable { subscriber, caller }, reason) => {
                 let block = Block { caller, start: None, end: None, reason };
                 match in_time(self.subscribers.block(&subscriber, block, now)).await {
@@ -96,9 +103,9 @@ impl Application {
             Ok(Screening::Decided(decision)) => {
                 log(request, &decision, None);
                 let Action::Forward(requests) = decision.action else { return Instruction::Resume };
-                return Instruction::Forward(
-                    requests.into_iter().map(|request| Leg { request, treatment: None }).collect(),
-                );
+                let treatment = self.follow_callback(request, now).await.map(Arc::new);
+                let leg = |request| Leg { request, treatment: treatment.clone() };
+                return Instruction::Forward(requests.into_iter().map(leg).collect());
             }
             Ok(Screening::Open(session)) => session,
         };
@@ -113,7 +120,7 @@ impl Application {
             // Unchecked, these would let anybody borrow an identity, or send a password abroad.
             let is_unsafe = session.case != Case::Terminating
                 && (request.has(ADDITIONAL_IDENTITY)
-                    || self.subscribers.policy().dial_codes.recognise(request.uri()).is_some());
+                    || self.subscribers.policy().dial_code(request.uri()).is_some());
             match self.on_store_failure {
                 StoreFailure::Forward if !is_unsafe => Instruction::Resume,
                 _ => Instruction::Respond(answer),
@@ -129,6 +136,10 @@ impl Application {
         subscriber: Option<Subscriber>,
         now: Timestamp,
     ) -> Result<Instruction, Error> {
+        let watch = match &subscriber {
+            Some(subscriber) => self.follow(request, session, subscriber, Some(&decision), now).await,
+            None => None,
+        };
         let requests = match (decision.action, &subscriber) {
             (Action::Reject(rejection), _) => return Ok(Instruction::Respond(self.refusal(rejection))),
             (Action::Dial(code), Some(subscriber)) => {
@@ -143,19 +154,20 @@ impl Application {
         let mut blockable = None;
         if let Some(subscriber) = subscriber.filter(|subscriber| rings && subscriber.may_block_callers()) {
             let caller = Caller::of(request);
-            // A store that cannot write is no reason to lose the call.
-            if request.method() == "INVITE"
-                && let Err(error) = self.subscribers.note_call(&subscriber.id, caller.as_ref(), now).await
-            {
-                tracing::error!(subscriber = subscriber.id.as_str(), %error, "cannot note the last caller");
+            if request.method() == "INVITE" {
+                let (subscribers, id, caller) =
+                    (self.subscribers.clone(), subscriber.id.clone(), caller.clone());
+                let note = async move { subscribers.note_call(&id, caller.as_ref(), now).await };
+                write_first(&subscriber.id, "cannot note the last caller", note).await;
             }
             blockable = caller.map(|caller| Blockable { subscriber: subscriber.id, caller });
         }
         let role = decision.role.as_ref().filter(|_| !request.is_in_dialog());
-        let legs = requests
-            .into_iter()
-            .enumerate()
-            .map(|(index, request)| self.leg(request, index == 0, session, role, blockable.take(), now));
+        let legs = requests.into_iter().enumerate().map(|(index, request)| {
+            let wanted =
+                Treatment { blockable: blockable.take(), watch: watch.clone(), ..treatment(session) };
+            self.leg(request, index == 0, session, role, wanted, now)
+        });
         Ok(Instruction::Forward(legs.collect()))
     }
 
@@ -165,12 +177,13 @@ impl Application {
         is_first: bool,
         session: &Session,
         role: Option<&Role>,
-        blockable: Option<Blockable>,
+        mut treatment: Treatment,
         now: Timestamp,
     ) -> Leg {
         let policy = self.subscribers.policy();
         let signer = self.signer.as_ref().filter(|_| request.method() == "INVITE");
-        let (conceal, speaker) = match role {
+        // A request in a dialog need not say again who is on the served side.
+        (treatment.conceal, treatment.session.asserted) = match role {
             Some(Role::IdentityC(shown)) => {
                 let keep_asserted = !policy.rewrite_asserted_identity;
                 signer.inspect(|signer| signer.attest(&mut request, &shown.uri, &policy.plan, now));
@@ -183,9 +196,12 @@ impl Application {
             }
             _ => (None, session.served.clone()),
         };
-        let is_needed = conceal.is_some() || blockable.is_some() || matches!(role, Some(Role::MayRefer));
-        let treatment = is_needed.then(|| Treatment { conceal, blockable, ..treatment(session, speaker) });
-        Leg { request, treatment: treatment.map(Arc::new) }
+        let Treatment { conceal, blockable, watch, .. } = &treatment;
+        let is_needed = conceal.is_some()
+            || blockable.is_some()
+            || watch.is_some()
+            || matches!(role, Some(Role::MayRefer));
+        Leg { request, treatment: is_needed.then(|| Arc::new(treatment)) }
     }
 
     async fn dial(
@@ -220,7 +236,7 @@ impl Application {
         ["History-Info", "P-Called-Party-ID", "Diversion", "Identity"]
             .into_iter()
             .for_each(|name| onward.remove(name));
-        let treatment = Arc::new(treatment(session, session.served.clone()));
+        let treatment = Arc::new(treatment(session));
         Ok(Instruction::Forward(vec![Leg { request: onward, treatment: Some(treatment) }]))
     }
 
@@ -238,14 +254,18 @@ impl Application {
     }
 }
 
-/// Follows a dialog and changes nothing. `speaker` is who is on the served side: a request in a
-/// dialog need not say so again.
-fn treatment(session: &Session, speaker: Vec<crate::identity::Party>) -> Treatment {
+/// Follows a dialog and changes nothing.
+fn treatment(session: &Session) -> Treatment {
     Treatment {
         served: if session.case == Case::Terminating { Side::Callee } else { Side::Caller },
-        session: Session { case: Case::Originating, served: session.served.clone(), asserted: speaker },
+        session: Session {
+            case: Case::Originating,
+            served: session.served.clone(),
+            asserted: session.served.clone(),
+        },
         conceal: None,
         blockable: None,
+        watch: None,
     }
 }
 
@@ -272,6 +292,22 @@ fn failure(error: &Error) -> Answer {
 
 async fn in_time<T>(work: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {
     tokio::time::timeout(STORE_TIMEOUT, work).await.unwrap_or(Err(StoreError::Busy.into()))
+}
+
+/// Waits a little for a write that should come before the call goes on. A store that is slow, or
+/// cannot write, is no reason to lose the call.
+async fn write_first(
+    subscriber: &Name,
+    problem: &'static str,
+    write: impl Future<Output = Result<(), Error>> + Send + 'static,
+) {
+    let subscriber = subscriber.clone();
+    let task = tokio::spawn(async move {
+        if let Err(error) = write.await {
+            tracing::error!(subscriber = subscriber.as_str(), %error, "{problem}");
+        }
+    });
+    drop(tokio::time::timeout(STORE_TIMEOUT / 4, task).await);
 }
 
 /// Well inside the 32 s of a transaction, and about as long as a caller waits in silence.

@@ -1,0 +1,103 @@
+//! `/mcid/records`, and the audit of who has read them.
+
+use axum::extract::{OriginalUri, State};
+use axum::http::{HeaderMap, StatusCode, header};
+use axum::response::IntoResponse;
+use axum::routing::get;
+use axum::{Extension, Router};
+use jiff::Timestamp;
+use serde_json::{Value, json};
+
+use super::extract::Query;
+use super::page::{self, Page};
+use super::{Admin, Answer, Problem};
+use crate::identity::Uri;
+use crate::secret::Claims;
+use crate::spreadsheet;
+use crate::subscribers::{CallRecord, Period};
+
+pub fn routes() -> Router<Admin> {
+    Router::new().route("/mcid/records", get(records)).route("/mcid/audit", get(audit))
+}
+
+async fn records(
+    State(admin): State<Admin>,
+    Extension(claims): Extension<Claims>,
+    OriginalUri(uri): OriginalUri,
+    headers: HeaderMap,
+    mut query: Query,
+) -> Answer {
+    let (subscribers, now) = (&admin.subscribers, Timestamp::now());
+    let served = query.take::<String>("served_user")?.map(|text| Uri::guess(&text)).transpose();
+    let served = served.map_err(|error| Problem::at(StatusCode::BAD_REQUEST, "served_user", error))?;
+    let served = served.map(|uri| subscribers.policy().plan.resolve(&uri));
+    let as_csv = query.wants_csv(&headers, "json")?;
+    let page = Page::from_query(&mut query)?;
+    let mut records = subscribers.records(served.as_ref(), &period(query, &page)?, now).await?;
+    let next = page.cut_by(&mut records, |record| record.id.clone());
+    let shown = records.iter().map(|record| record.id.clone()).collect();
+    subscribers
+        .audit(&claims.sub, uri.path_and_query().map_or("", |target| target.as_str()), shown, now)
+        .await?;
+
+    let no_store = [(header::CACHE_CONTROL, "no-store")];
+    if !as_csv {
+        return Ok((no_store, page::list(&records, next)?).into_response());
+    }
+    let mut table = spreadsheet::row(COLUMNS);
+    records.iter().for_each(|record| table += &row(record));
+    let next = next.map(|cursor| [("Next-Cursor", cursor)]);
+    Ok((no_store, [(header::CONTENT_TYPE, spreadsheet::MEDIA_TYPE)], next, table).into_response())
+}
+
+async fn audit(State(admin): State<Admin>, mut query: Query) -> Answer {
+    let page = Page::from_query(&mut query)?;
+    let mut audits = admin.subscribers.audits(&period(query, &page)?, Timestamp::now()).await?;
+    let next = page.cut_by(&mut audits, |audit| audit.id.clone());
+    page::list(&audits, next)
+}
+
+fn period(mut query: Query, page: &Page) -> Result<Period<'_>, Problem> {
+    let period =
+        Period { from: query.take("from")?, to: query.take("to")?, after: &page.after, limit: page.fetch() };
+    query.finish().map(|()| period)
+}
+
+fn row(record: &CallRecord) -> String {
+    fn cell(value: &Value) -> String {
+        match value {
+            Value::Null => String::new(),
+            Value::String(text) => text.clone(),
+            Value::Array(items) => items.iter().map(cell).collect::<Vec<_>>().join(", "),
+            other => other.to_string(),
+        }
+    }
+    let members = json!(record);
+    spreadsheet::row(
+        COLUMNS.map(|name| cell(members.get(name).unwrap_or(&members["identity_response"][name]))),
+    )
+}
+
+const COLUMNS: [&str; 21] = [
+    "id",
+    "time",
+    "invoked_by",
+    "subscriber",
+    "served_user",
+    "received",
+    "call_id",
+    "request_uri",
+    "asserted_identities",
+    "privacy",
+    "from",
+    "to",
+    "contact",
+    "referred_by",
+    "diversion_causes",
+    "first_diverting_user",
+    "last_diverting_user",
+    "orig_party_identity",
+    "orig_party_restricted",
+    "generic_number",
+    "generic_number_restricted",
+];

@@ -1,0 +1,56 @@
+//! One HTTP/1.1 request on a connection of its own. No redirect is followed.
+
+use std::error::Error;
+use std::sync::Arc;
+
+use hyper::body::{Body, Incoming};
+use hyper::{Request, Response, Uri};
+use hyper_util::rt::TokioIo;
+use rustls::pki_types::ServerName;
+use rustls::{ClientConfig, RootCertStore};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::TcpStream;
+
+use super::provider;
+
+pub type ClientError = Box<dyn Error + Send + Sync>;
+
+/// The host of `url` without brackets, and its port.
+pub fn host_and_port(url: &Uri) -> (&str, u16) {
+    let usual = if url.scheme_str() == Some("https") { 443 } else { 80 };
+    (url.host().unwrap_or_default().trim_matches(['[', ']']), url.port_u16().unwrap_or(usual))
+}
+
+/// Trusts the system's certificate authorities.
+pub fn system_trust() -> Result<ClientConfig, rustls::Error> {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    let builder = ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions()?;
+    Ok(builder.with_root_certificates(roots).with_no_client_auth())
+}
+
+/// `tls` has the settings, and the name that the server must prove.
+pub async fn exchange<B>(
+    stream: TcpStream,
+    tls: Option<(Arc<ClientConfig>, &str)>,
+    request: Request<B>,
+) -> Result<Response<Incoming>, ClientError>
+where
+    B: Body<Data: Send, Error: Into<ClientError>> + Send + Unpin + 'static,
+{
+    let Some((settings, name)) = tls else { return converse(stream, request).await };
+    let name = ServerName::try_from(name.to_owned())?;
+    converse(tokio_rustls::TlsConnector::from(settings).connect(name, stream).await?, request).await
+}
+
+async fn converse<S, B>(stream: S, request: Request<B>) -> Result<Response<Incoming>, ClientError>
+where
+    S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    B: Body<Data: Send, Error: Into<ClientError>> + Send + Unpin + 'static,
+{
+    let mut builder = hyper::client::conn::http1::Builder::new();
+    let (mut sender, connection) = builder.title_case_headers(true).handshake(TokioIo::new(stream)).await?;
+    // It ends when the response, or the wait for it, is dropped.
+    tokio::spawn(connection);
+    Ok(sender.send_request(request).await?)
+}
