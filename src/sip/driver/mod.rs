@@ -55,14 +55,7 @@ impl Server {
     ) -> Result<Self, String> {
         let sip = &config.sip;
         let mut interfaces = sockets.interfaces();
-        let settings = Settings {
-            policy,
-            trusted_peers: sip.trusted_peers.clone(),
-            t1: sip.t1.0,
-            ring_timeout: sip.ring_timeout.0,
-            dialog_lifetime: sip.dialog_lifetime.0,
-            local_towards: Box::new(move |peer| interfaces.local_towards(peer)),
-        };
+        let settings = Settings::new(config, policy, Box::new(move |peer| interfaces.local_towards(peer)));
         let (reports, events) = mpsc::channel(1024);
         let message_bytes = config.limits.sip_message_bytes;
         Ok(Self {

@@ -25,7 +25,7 @@ pub use dialog::{Blockable, Conceal, Treatment};
 pub use interface::{Answer, BranchId, Flow, Hop, Id, Instruction, Leg, Output, Question, Transport};
 
 use super::call::Side;
-use crate::config::Networks;
+use crate::config::{Config, Networks};
 use crate::message::transaction::{Client, Server};
 use crate::message::{Message, Request};
 use crate::services::Policy;
@@ -37,17 +37,19 @@ use timers::{Alarm, Alarms};
 use watching::Watched;
 
 pub struct Settings {
-    pub policy: Arc<Policy>,
-    pub trusted_peers: Networks,
+    policy: Arc<Policy>,
+    trusted_peers: Networks,
     /// The estimate of a round trip, from which the timers of RFC 3261 17 follow.
-    pub t1: Duration,
+    t1: Duration,
     /// Timer C.
-    pub ring_timeout: Duration,
+    ring_timeout: Duration,
     /// How long a dialog is remembered after its last request.
-    pub dialog_lifetime: Duration,
-    /// Our own address as a next hop sees it.
-    pub local_towards: Box<dyn FnMut(SocketAddr) -> SocketAddr + Send + Sync>,
+    dialog_lifetime: Duration,
+    local_towards: LocalAddress,
 }
+
+/// Gives our own address as a next hop sees it.
+type LocalAddress = Box<dyn FnMut(SocketAddr) -> SocketAddr + Send + Sync>;
 
 pub struct Proxy {
     settings: Settings,
@@ -100,6 +102,20 @@ struct ClientEntry {
     hop: Hop,
     /// `None` for a CANCEL, whose fate does not matter.
     branch: Option<BranchId>,
+}
+
+impl Settings {
+    pub fn new(config: &Config, policy: Arc<Policy>, local_towards: LocalAddress) -> Self {
+        let sip = &config.sip;
+        Self {
+            policy,
+            trusted_peers: sip.trusted_peers.clone(),
+            t1: sip.t1.0,
+            ring_timeout: sip.ring_timeout.0,
+            dialog_lifetime: sip.dialog_lifetime.0,
+            local_towards,
+        }
+    }
 }
 
 impl Proxy {
