@@ -4,12 +4,14 @@ mod digest;
 mod http;
 mod server;
 mod sip;
+mod sipp;
 mod xmllint;
 
 pub use digest::{Digest, digest_parameter};
 pub use http::{Response, curl, send};
 pub use server::{Server, simservd};
 pub use sip::{Peer, Sip};
+pub use sipp::{Playing, Sipp, Transport, free_address, is_listening, wait_until};
 pub use xmllint::xmllint;
 
 pub const SS: &str = "http://uri.etsi.org/ngn/params/xml/simservs/xcap";
