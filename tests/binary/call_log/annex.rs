@@ -79,7 +79,7 @@ fn a_4_3_an_outgoing_call_is_reported_to_both_devices_after_its_release() {
     call.respond("180 Ringing", "");
     let answer = call.answer("");
     assert_eq!(rig.log(), []);
-    call.hang_up(&answer);
+    call.callee_hangs_up(&answer);
 
     let entry = told(&devices, 1, "object");
     let shown = entry.values(["From", "To", "Direction", "Call-Disposition", "Device"]);

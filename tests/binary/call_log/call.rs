@@ -93,11 +93,11 @@ impl Rig {
     }
 
     fn hop(&self) -> String {
-        format!(
-            "Via: SIP/2.0/UDP {};branch=z9hG4bK{}\nMax-Forwards: 70",
-            self.caller.address(),
-            self.unique()
-        )
+        self.hop_from(&self.caller)
+    }
+
+    fn hop_from(&self, peer: &Peer) -> String {
+        format!("Via: SIP/2.0/UDP {};branch=z9hG4bK{}\nMax-Forwards: 70", peer.address(), self.unique())
     }
 
     #[track_caller]
@@ -152,9 +152,25 @@ impl Call<'_> {
         answer
     }
 
-    pub fn hang_up(&self, answer: &Sip) {
+    fn hang_up(&self, answer: &Sip) {
         self.rig.callee.send(&self.in_dialog(answer, "BYE", 2).reply("200 OK", "", "", ""));
         next(&self.rig.caller, &self.sent, "SIP/2.0 200");
+    }
+
+    pub fn callee_hangs_up(&self, answer: &Sip) {
+        let Rig { caller, callee, .. } = self.rig;
+        let head = format!(
+            "BYE sip:{} SIP/2.0\n{}\nRoute: {}\nFrom: {}\nTo: {}\nCall-ID: {}\nCSeq: 1 BYE",
+            caller.address(),
+            self.rig.hop_from(callee),
+            answer.header("Record-Route"),
+            answer.header("To"),
+            answer.header("From"),
+            answer.header("Call-ID")
+        );
+        callee.send(&Sip::new(&head, ""));
+        caller.send(&next(caller, answer, "BYE").reply("200 OK", "", "", ""));
+        next(callee, answer, "SIP/2.0 200");
     }
 
     /// Sends a request of the caller's, and returns it as the callee gets it.

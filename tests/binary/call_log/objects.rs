@@ -33,10 +33,10 @@ fn only_the_owner_reaches_a_log() {
 }
 
 #[test]
-fn curl_reads_the_log_with_digest_under_any_identity_and_store_name() {
-    let rig = Rig::new("");
+fn curl_reads_the_log_with_digest_under_any_root_identity_and_store_name() {
+    let rig = Rig::new("ut.roots = ['/xcap']");
     let entry = rig.missed();
-    for path in [BOX, "/nms/v1/base/tel%3A%2B15550100001", &format!("/nms/v1/calls/{ALICE}")] {
+    for path in [BOX, "/xcap/nms/v1/base/tel%3A%2B15550100001", &format!("/nms/v1/calls/{ALICE}")] {
         let url = format!("http://{}{path}/{}", rig.server.ut, entry.route());
         let read = curl(&["--digest", "--user", "alice:secret", &url]).expect(200);
         assert_eq!(read.header("Content-Type"), Some("application/json"));
