@@ -1,7 +1,7 @@
 //! Barring as a user agent answers it (TS 24.611 4.5.2.4, 4.5.2.6), and its options.
 
 use super::*;
-use crate::harness::{barring, document, rule, simservs};
+use crate::harness::rule;
 
 const METHODS: [&str; 6] = ["INVITE", "MESSAGE", "SUBSCRIBE", "OPTIONS", "PUBLISH", "REFER"];
 const VOICEMAIL: &str = "barring.anonymous_voicemail = 'sip:voicemail@ims.example.net'";
@@ -24,8 +24,10 @@ fn every_initial_request_is_barred_from_the_moment_of_a_change_over_ut() {
         net.bar(rule);
         assert_eq!(verdicts(), expected.map(|status| [status; 6]), "{rule}");
     }
-    let allowed = ["incoming", "outgoing"].map(|direction| barring(direction, &rule(direction, "", true)));
-    net.server.ut(ALICE, "PUT", &document(ALICE), &simservs(&allowed.concat())).expect(200);
+    for direction in ["incoming", "outgoing"] {
+        let target = node(ALICE, &format!("{direction}-communication-barring/cp:ruleset/cp:rule[4]"));
+        net.server.ut(ALICE, "PUT", &target, &rule(direction, "", true)).expect(201);
+    }
     assert_eq!(verdicts(), [[PASSES; 6]; 3]);
 }
 
