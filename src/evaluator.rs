@@ -7,6 +7,7 @@ use crate::identity::Uri;
 use crate::message::Request;
 use crate::services::{self, Circumstances, Decision, Policy, Screening, ServedUser};
 use crate::simservs::provision::Draft;
+use crate::subscribers::Quotas;
 use crate::xml::Limits;
 
 /// Decides on SIP requests as the server would, with no store, socket or clock.
@@ -43,7 +44,7 @@ pub struct InputError(String);
 impl Evaluator {
     /// An evaluator with no subscribers, for the network that `config` describes.
     pub fn new(config: &Config) -> Self {
-        Self { policy: config.policy(), limits: config.quotas().xml, users: Vec::new() }
+        Self { policy: config.policy(), limits: Quotas::of(config).xml, users: Vec::new() }
     }
 
     /// Adds a subscriber with these SIP and tel URIs and this simservs document.

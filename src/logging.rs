@@ -3,7 +3,6 @@
 use std::io::IsTerminal;
 
 use tracing_subscriber::EnvFilter;
-use tracing_subscriber::filter::LevelFilter;
 
 use crate::config::{Log, LogFormat};
 
@@ -21,14 +20,4 @@ pub fn start(settings: &Log) {
         LogFormat::Text => log.with_ansi(std::io::stderr().is_terminal()).try_init(),
         LogFormat::Json => log.json().flatten_event(true).try_init(),
     };
-}
-
-/// Whether `text` is a list such as `warn,simservd::ut=info`.
-pub fn is_filter(text: &str) -> bool {
-    text.split(',').all(|directive| {
-        directive
-            .rsplit('=')
-            .next()
-            .is_some_and(|level| !level.is_empty() && level.parse::<LevelFilter>().is_ok())
-    })
 }

@@ -15,7 +15,7 @@ use crate::gauges::Gauges;
 use crate::http::{self, Certificate};
 use crate::secret::{Secret, Tokens};
 use crate::store::{self, Embedded};
-use crate::subscribers::Subscribers;
+use crate::subscribers::{Quotas, Subscribers};
 use crate::{admin, chores, sip, ut};
 
 /// A server whose store is open and whose sockets are bound.
@@ -68,7 +68,8 @@ impl Server {
         let mut policy = config.policy();
         policy.sip_address = sockets.as_ref().map_or(policy.sip_address, sip::Sockets::address);
         let policy = Arc::new(policy);
-        let subscribers = Subscribers::open(Arc::new(store), &secret, policy.clone(), config.quotas()).await;
+        let subscribers =
+            Subscribers::open(Arc::new(store), &secret, policy.clone(), Quotas::of(config)).await;
         let subscribers = Arc::new(subscribers.map_err(|error| unusable(&error))?);
         let tokens = Arc::new(Tokens::new(&secret).map_err(fail)?);
 

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::str::FromStr;
 
 use toml::{Table, Value};
+use tracing::level_filters::LevelFilter;
 
 use super::Config;
 use crate::xml::encoding;
@@ -94,11 +95,7 @@ impl Config {
                 "it must be a SIP URI",
             ),
             ("dial_codes", self.dial_codes.is_valid(), "each code is digits, and no two are the same"),
-            (
-                "log.level",
-                crate::logging::is_filter(&self.log.level),
-                "expected error, warn, info, debug or trace",
-            ),
+            ("log.level", is_log_filter(&self.log.level), "expected error, warn, info, debug or trace"),
         ];
         if let Some((key, _, problem)) = requirements.iter().find(|(_, met, _)| !met) {
             return Err((key, (*problem).to_owned()));
@@ -182,4 +179,14 @@ fn set(table: &mut Table, key: &str, value: Value) {
             }
         }
     }
+}
+
+/// Whether `text` is a list such as `warn,simservd::ut=info`.
+fn is_log_filter(text: &str) -> bool {
+    text.split(',').all(|directive| {
+        directive
+            .rsplit('=')
+            .next()
+            .is_some_and(|level| !level.is_empty() && level.parse::<LevelFilter>().is_ok())
+    })
 }

@@ -13,9 +13,7 @@ pub use sections::{DigestAlgorithm, DigestQop, Log, LogFormat, Stir, StoreFailur
 pub use values::{Networks, parse_duration};
 
 use crate::identity::{Domain, Plan, Uri};
-use crate::services::{DialCodes, Policy, XcapNames, call_log, mcid};
-use crate::subscribers::Quotas;
-use crate::xml;
+use crate::services::{DialCodes, Policy, XcapNames, mcid};
 
 /// The settings of a server. `docs/configuration.md` lists the keys.
 #[derive(Debug, Clone, Default, Deserialize)]
@@ -40,23 +38,6 @@ pub struct Config {
 impl Config {
     pub(crate) fn secret_file(&self) -> PathBuf {
         self.secret_file.clone().unwrap_or_else(|| self.store.path.join("secret"))
-    }
-
-    pub(crate) fn quotas(&self) -> Quotas {
-        let limits = &self.limits;
-        Quotas {
-            xml: xml::Limits { bytes: limits.document_bytes, depth: limits.xml_depth },
-            identities: limits.identities,
-            lists: limits.list_documents,
-            blocked_callers: limits.blocked_callers,
-            block_lifetime: self.barring.block_lifetime.0,
-            block_window: self.barring.block_window.0,
-            call_log: call_log::Bounds {
-                entries: self.call_log.max_entries,
-                age: self.call_log.max_age.0,
-                subscriptions: self.call_log.max_subscriptions,
-            },
-        }
     }
 
     pub(crate) fn policy(&self) -> Policy {

@@ -1,6 +1,7 @@
 //! What is to happen to a request, and why.
 
 use serde::{Serialize, Serializer};
+use utoipa::ToSchema;
 
 use super::{Case, DialCode, Presentation, Session};
 use crate::identity::Party;
@@ -17,6 +18,23 @@ pub struct Decision {
     /// A rule of the served user has the call diverted without ringing.
     pub(crate) is_forwarded: bool,
     pub(crate) trace: Vec<Step>,
+}
+
+/// How a SIP request is treated, and why.
+#[derive(Serialize, ToSchema)]
+#[schema(as = Decision)]
+pub struct DecisionJson<'a> {
+    #[schema(pattern = "^(forward|reject|dial-code)$")]
+    action: &'static str,
+    status: Option<u16>,
+    reason: Option<&'static str>,
+    warning: Option<&'static str>,
+    service: Option<Service>,
+    served_user: Option<String>,
+    case: Option<Case>,
+    /// Each request as it would leave, less our own Via and Record-Route.
+    requests: Vec<String>,
+    trace: &'a [Step],
 }
 
 #[derive(Debug, Clone)]
@@ -71,7 +89,7 @@ pub enum Rejection {
 }
 
 /// The service that rejected or changed a request.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Service {
     Icb,
@@ -82,7 +100,7 @@ pub enum Service {
 }
 
 /// One line of a trace.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct Step {
     pub source: Source,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -92,7 +110,7 @@ pub struct Step {
     pub detail: String,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Source {
     Network,
@@ -113,9 +131,10 @@ impl Decision {
         Self { action, service, role, served_user, case, is_forwarded: false, trace: trace.0 }
     }
 
-    /// The status with which the request is rejected, or `None` if it goes on.
+    /// The status with which the request is rejected. `None` if it goes on, or if it is a dial code
+    /// that the server would try to carry out.
     pub fn status(&self) -> Option<u16> {
-        self.rejection().map(|rejection| rejection.response().0)
+        self.refusal().map(|(status, _)| status)
     }
 
     /// Each request as it would leave; none if it is rejected.
@@ -126,10 +145,20 @@ impl Decision {
         }
     }
 
-    fn rejection(&self) -> Option<Rejection> {
+    pub(crate) fn verdict(&self) -> &'static str {
         match self.action {
+            _ if self.refusal().is_some() => "reject",
+            Action::Dial(_) => "dial-code",
+            _ => "forward",
+        }
+    }
+
+    /// The status and reason phrase of a rejection.
+    fn refusal(&self) -> Option<(u16, &'static str)> {
+        match self.action {
+            Action::Reject(rejection) => Some(rejection.response()),
+            Action::Dial(DialCode::Refused(_)) => Some((403, "Forbidden")),
             Action::Forward(_) | Action::Dial(_) => None,
-            Action::Reject(rejection) => Some(rejection),
         }
     }
 }
@@ -166,28 +195,11 @@ impl Trace {
 
 impl Serialize for Decision {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        #[derive(Serialize)]
-        struct Json<'a> {
-            action: &'static str,
-            status: Option<u16>,
-            reason: Option<&'static str>,
-            warning: Option<&'static str>,
-            service: Option<Service>,
-            served_user: Option<String>,
-            case: Option<Case>,
-            requests: Vec<String>,
-            trace: &'a [Step],
-        }
-        let rejection = self.rejection();
-        let json = Json {
-            action: match self.action {
-                Action::Forward(_) => "forward",
-                Action::Reject(_) => "reject",
-                Action::Dial(_) => "dial-code",
-            },
+        let json = DecisionJson {
+            action: self.verdict(),
             status: self.status(),
-            reason: rejection.map(|rejection| rejection.response().1),
-            warning: rejection.and_then(Rejection::warning),
+            reason: self.refusal().map(|(_, reason)| reason),
+            warning: if let Action::Reject(rejection) = self.action { rejection.warning() } else { None },
             service: self.service,
             served_user: self.served_user.as_ref().map(Party::to_string),
             case: self.case,

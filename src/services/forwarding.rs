@@ -46,7 +46,7 @@ pub fn check_forwarding_target(
 /// Whether we can tell whom a target reaches. A switch may make a number of what we cannot.
 fn is_plain(target: &Party) -> bool {
     match target.identity() {
-        Identity::Number(Number::Global(_)) => true,
+        Identity::Number(Number::Global(_)) => target.identity().is_valid_number(),
         Identity::Number(Number::Short(keys)) => keys.len() < 8 && !keys.contains(char::is_alphabetic),
         Identity::Sip { user, .. } => !target.uri().is_marked_as_number() && !user.contains(char::is_control),
         Identity::Other(_) => false,

@@ -16,7 +16,7 @@ pub struct Session {
 }
 
 /// The side of a call on which a request reaches us.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, utoipa::ToSchema)]
 pub enum Case {
     #[serde(rename = "orig")]
     Originating,

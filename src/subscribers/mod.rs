@@ -10,6 +10,7 @@ mod evaluate;
 mod name;
 mod owner;
 mod provision;
+mod quotas;
 mod record;
 mod records;
 mod registrations;
@@ -21,7 +22,6 @@ mod view;
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
-use std::time::Duration;
 
 use tokio::sync::{Mutex, Notify};
 
@@ -31,6 +31,7 @@ pub use dial::Dialled;
 pub use error::Error;
 pub use name::Name;
 pub use owner::{DocumentName, OwnerWrite};
+pub use quotas::Quotas;
 pub use record::{Mcid, Subscriber};
 pub use records::{CallRecord, Period};
 pub use spec::Spec;
@@ -40,7 +41,6 @@ use crate::identity::Party;
 use crate::secret::{Secret, Vault};
 use crate::services::Policy;
 use crate::store::{Key, Store, StoreError, Transaction};
-use crate::xml;
 
 pub struct Subscribers {
     store: Arc<dyn Store>,
@@ -53,20 +53,6 @@ pub struct Subscribers {
     turns: Vec<Mutex<()>>,
     hasher: RandomState,
     urgent: Notify,
-}
-
-/// How much one subscriber may have.
-#[derive(Debug, Clone, Copy)]
-pub struct Quotas {
-    pub xml: xml::Limits,
-    pub identities: usize,
-    pub lists: usize,
-    pub blocked_callers: usize,
-    /// The longest that a caller stays blocked.
-    pub block_lifetime: Duration,
-    /// How long after a call its caller can be blocked with a dial code.
-    pub block_window: Duration,
-    pub call_log: crate::services::call_log::Bounds,
 }
 
 impl Subscribers {

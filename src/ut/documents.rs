@@ -89,10 +89,15 @@ impl Request<'_> {
             (Kind::Caps, None, caps::DOCUMENT) => caps::document(&USAGES.map(|(_, usage)| usage)),
             (Kind::Directory, Some(owner), directory::DOCUMENT) => {
                 let lists = owner.lists().iter().map(|(name, etag)| (name.as_str(), *etag)).collect();
-                let listings = [
+                let mut listings = vec![
                     (&simservs::USAGE, vec![(simservs::DOCUMENT, owner.etag())]),
                     (&resource_lists::USAGE, lists),
                 ];
+                if owner.may_block_callers() {
+                    let (_, etag) =
+                        blocklist::read(subscribers, owner).await.map_err(Refusal::unavailable)?;
+                    listings.push((&blocklist::USAGE, vec![(blocklist::DOCUMENT, etag)]));
+                }
                 directory::document(&self.root_uri(), &uri.home, &listings)
             }
             _ => return Ok(None),

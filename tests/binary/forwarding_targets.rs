@@ -65,7 +65,10 @@ fn a_number_that_the_operator_bars_is_refused_in_every_spelling() {
 fn a_target_that_is_no_address_is_refused() {
     let targets =
         ["voicemail", "tel:", "tel:+", "sip:", "sip:bob@", "mailto:bob@example.org", "tel:+1900\t5550100"];
-    assert_all_refused(&start(""), &targets, "not a number");
+    let server = start("");
+    assert_all_refused(&server, &targets, "not a number");
+    // ITU-T E.164 6.1
+    assert_all_refused(&server, &["tel:+4420794600001234"], "not a number");
 }
 
 #[test]

@@ -44,6 +44,8 @@ fn the_capabilities_name_every_usage_and_its_namespaces() {
     assert_eq!(media_type(&caps), "application/xcap-caps+xml");
     let parsed = roxmltree::Document::parse(&caps.body).unwrap();
     let texts = |name| named(&parsed, name).map(|node| node.text().unwrap()).collect::<Vec<_>>();
+    // RFC 4825 9
+    assert_eq!(caps.header("Cache-Control"), Some("no-cache"));
     let mut auids = texts("auid");
     auids.sort();
     let directory = "org.openmobilealliance.xcap-directory";
@@ -81,6 +83,8 @@ fn the_directory_leads_to_each_document_and_follows_changes() {
     assert_ne!(check(NAMES.len() + 1), full);
     delete(&server, INDEX).expect(200);
     check(NAMES.len());
+    server.patch("alice", serde_json::json!({"barring": {"dynamic": true}}));
+    check(NAMES.len() + 1);
     let selector = escaped("xcap-directory/folder[@auid=\"simservs.ngn.etsi.org\"]");
     assert!(get(&server, &format!("{DIRECTORY}/~~/{selector}")).expect(200).body.contains("/simservs.xml"));
     put(&server, DIRECTORY, "<xcap-directory/>").expect(405);
