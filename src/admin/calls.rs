@@ -70,11 +70,9 @@ async fn blocklist(State(admin): State<Admin>, Named(id): Named, headers: Header
 }
 
 async fn block(State(admin): State<Admin>, Named(id): Named, Json(new): Json<NewEntry>) -> Answer {
-    if new.identity.user().is_empty() || new.identity.as_str().len() > 256 {
-        let problem = "it must be a tel URI, or a SIP URI with a user part, of at most 256 bytes";
-        return Err(Problem::at(StatusCode::UNPROCESSABLE_ENTITY, "identity", problem));
-    }
-    let caller = Caller { identities: vec![new.identity], asserted: true, withheld: false };
+    let problem = "it must be a tel or SIP URI of at most 256 bytes that names one person, unlike anonymous";
+    let caller = Caller::named(new.identity)
+        .ok_or_else(|| Problem::at(StatusCode::UNPROCESSABLE_ENTITY, "identity", problem))?;
     let block = Block { caller, start: new.start, end: new.end, reason: new.reason };
     let blocked = admin.subscribers.block(&id, block, Timestamp::now()).await?;
     Ok((StatusCode::CREATED, axum::Json(entry(&blocked))).into_response())

@@ -43,6 +43,11 @@ impl Caller {
         (!identities.is_empty()).then_some(Self { identities, asserted, withheld })
     }
 
+    /// The caller whose asserted identity is `uri`, if that names somebody.
+    pub fn named(uri: Uri) -> Option<Self> {
+        is_somebody(&uri).then(|| Self { identities: vec![uri], asserted: true, withheld: false })
+    }
+
     fn parties(&self, plan: &Plan) -> Vec<Party> {
         self.identities.iter().map(|uri| plan.resolve(uri)).collect()
     }

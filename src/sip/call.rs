@@ -186,6 +186,8 @@ impl Call {
             )
         };
         match (self.phase, sender, request.method()) {
+            // The BYE has overtaken it, and without it the user cannot send a re-INVITE.
+            (Phase::Held, Side::Caller, "ACK") => {}
             (Phase::Held, Side::Callee, "BYE") => {
                 self.phase = Phase::Over;
                 return Handling::Release;
@@ -255,7 +257,8 @@ impl Call {
     }
 
     fn end(&mut self, disposition: Option<Disposition>, seconds: Option<u64>) {
-        let answered = matches!(self.phase, Phase::Answered(_)) || disposition == Some(Disposition::Answered);
+        // Not "answered elsewhere": a caller can write that into their own CANCEL.
+        let answered = matches!(self.phase, Phase::Answered(_));
         let cancelled = matches!(self.phase, Phase::Cancelled { .. });
         self.report(Progress::Ended { answered, cancelled, handed_on: self.is_handed_on() });
         if let Some((call, disposition)) = self.watch.log.clone().zip(disposition) {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Error, Name, Subscribers};
-use crate::identity::{Party, Uri};
+use crate::identity::{Party, Plan, Uri};
 use crate::secret::{self, Sealed};
 use crate::simservs::Simservs;
 use crate::simservs::password::{Control, Misses};
@@ -105,6 +105,13 @@ impl Subscriber {
 
     pub fn owns(&self, party: &Party) -> bool {
         party.identities().any(|identity| self.record.claims.contains(&identity.to_string()))
+    }
+
+    /// Whether `party` is one of their own identities, or one that is shared with them.
+    pub fn may_use(&self, party: &Party, plan: &Plan) -> bool {
+        let shared =
+            || self.simservs().ok().and_then(|simservs| simservs.multi_identity).unwrap_or_default().shared;
+        self.owns(party) || shared().iter().any(|entry| plan.resolve(&entry.identity).is(party))
     }
 
     pub fn may_use_ut(&self) -> bool {

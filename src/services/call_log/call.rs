@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::identity::Party;
 use crate::message::{Fields, Parts, Request};
-use crate::services::{ADDITIONAL_IDENTITY, Caller};
+use crate::services::Caller;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct LoggedCall {
@@ -17,6 +17,7 @@ pub struct LoggedCall {
     pub to: String,
     pub video: bool,
     pub started: Timestamp,
+    pub ended: Timestamp,
     pub disposition: Disposition,
     /// `None` if the call was not answered, or its end did not pass us.
     pub seconds: Option<u64>,
@@ -40,12 +41,10 @@ pub enum Disposition {
 }
 
 impl LoggedCall {
-    /// A call of `served`, whose outcome is still open.
-    pub fn of(invite: &Request, served: &Party, incoming: bool, started: Timestamp) -> Self {
+    /// A call whose outcome is still open. `own` is the identity under which the user takes part.
+    pub fn of(invite: &Request, own: &Party, incoming: bool, started: Timestamp) -> Self {
         let clip = |uri: &str| uri[..uri.floor_char_boundary(256)].to_owned();
-        // 4.5.3.1, 4.5.3.6: this is how a device learns that an additional identity was used.
-        let own =
-            clip(invite.address(ADDITIONAL_IDENTITY).as_ref().map_or(served.uri(), |a| &a.uri).as_str());
+        let own = clip(own.uri().as_str());
         let (from, to) = if incoming {
             let caller = Caller::of(invite).filter(|caller| !caller.withheld);
             let shown = caller.as_ref().and_then(|caller| caller.identities.first());
@@ -61,6 +60,7 @@ impl LoggedCall {
             to,
             video: invite.media().iter().any(|medium| medium == "video"),
             started,
+            ended: started,
             disposition: Disposition::LeftMessage,
             seconds: None,
             device: None,
@@ -90,9 +90,10 @@ impl LoggedCall {
         self.incoming && matches!(self.disposition, LeftMessage | HungUp | Busy)
     }
 
-    /// A Call-ID that comes again after the time of a transaction is of a new call.
+    /// A Call-ID that comes again longer than a transaction after its call ended is of a new call.
     pub(super) fn is_same_call(&self, other: &Self) -> bool {
-        self.key == other.key && self.started.duration_since(other.started).as_secs().abs() <= 32
+        let gap = self.started.max(other.started).duration_since(self.ended.min(other.ended));
+        self.key == other.key && gap.as_secs() <= 32
     }
 
     pub(super) fn supersedes(&self, other: &Self) -> bool {

@@ -78,6 +78,7 @@ impl CallLog {
 
     /// Logs a call. If it forked or spiralled and is here already, the more telling outcome stays.
     pub fn add(&mut self, call: LoggedCall, bounds: Bounds, now: Timestamp) {
+        let call = LoggedCall { ended: now, ..call };
         let known = self.entries.iter().rposition(|entry| entry.call.is_same_call(&call));
         if known.is_some_and(|index| !call.supersedes(&self.entries[index].call)) {
             return;

@@ -199,7 +199,9 @@ impl CallLog {
         let (filter, span) = (&subscription.filter, start + 1..=end);
         let mut events = Vec::new();
         for entry in &self.entries {
-            if span.contains(&entry.written) && filter.matches(entry) {
+            // The device may hold an earlier outcome that matched, such as a missed call.
+            let is_rewritten = entry.written > entry.id;
+            if span.contains(&entry.written) && (is_rewritten || filter.matches(entry)) {
                 events.push((entry.written, Event::New(entry.clone())));
             }
             if span.contains(&entry.modified) && entry.modified > entry.written && filter.could_match(entry) {

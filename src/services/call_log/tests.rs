@@ -44,6 +44,14 @@ fn the_passes_of_one_call_make_one_entry_with_the_most_telling_outcome() {
 }
 
 #[test]
+fn a_pass_that_starts_after_long_ringing_is_of_the_same_call() {
+    let mut log = CallLog::default();
+    log.add(call(1, Disposition::Busy, at(50)), BOUNDS, at(55));
+    log.add(call(1, Disposition::LeftMessage, at(0)), BOUNDS, at(55));
+    assert_eq!(log.entries().len(), 1);
+}
+
+#[test]
 fn a_dead_device_gets_five_attempts_and_more_with_the_next_change() {
     let mut log = subscribed(10);
     log.add(call(1, Disposition::Busy, at(0)), BOUNDS, at(0));

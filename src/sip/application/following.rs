@@ -8,7 +8,9 @@ use super::{Application, failure, in_time, treatment, write_first};
 use crate::message::{Fields, Request};
 use crate::services::call_log::{Disposition, LoggedCall};
 use crate::services::mcid::Evidence;
-use crate::services::{Action, Case, Decision, Rejection, Role, Service, Session};
+use crate::services::{
+    ADDITIONAL_IDENTITY, Action, Case, Decision, Rejection, Role, Service, Session, registration_token,
+};
 use crate::sip::call::{Report, Trace, Watch};
 use crate::sip::proxy::{Answer, Instruction, Treatment};
 use crate::subscribers::{Error, Mcid, Subscriber, Wanted};
@@ -71,13 +73,20 @@ impl Application {
         let incoming = session.case == Case::Terminating;
         let is_logged =
             subscriber.has_call_log() && (incoming || (session.case == Case::Originating && is_own));
-        let log = is_logged.then(|| LoggedCall::of(request, served, incoming, now));
+        let log = is_logged.then(|| {
+            // TS 24.174 4.5.3.2.1, 4.5.3.5: this is how a device learns that an additional identity was used.
+            let additional =
+                request.address(ADDITIONAL_IDENTITY).map(|address| policy.plan.resolve(&address.uri));
+            let additional = additional.filter(|identity| subscriber.may_use(identity, &policy.plan));
+            LoggedCall::of(request, additional.as_ref().unwrap_or(served), incoming, now)
+        });
         if let Some(rejection) = rejection {
             let barred = log.filter(|_| matches!(rejection, Rejection::Barred | Rejection::Anonymous))?;
             let (subscribers, id) = (self.subscribers.clone(), subscriber.id.clone());
             let call = LoggedCall { disposition: Disposition::Blacklisted, ..barred };
+            let token = registration_token(request, "Feature-Caps").filter(|_| !incoming);
             write_first(&subscriber.id, CANNOT_STORE, async move {
-                subscribers.log_call(&id, call, None, now).await
+                subscribers.log_call(&id, call, token.as_deref(), now).await
             })
             .await;
             return None;

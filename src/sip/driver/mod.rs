@@ -2,20 +2,25 @@
 //! whatever may wait runs in another and reports back.
 
 mod dns;
+mod order;
 mod sockets;
 mod tcp;
 
 use std::net::SocketAddr;
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use futures_util::FutureExt;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 pub use sockets::Sockets;
 
 use super::application::Application;
-use super::proxy::{BranchId, Flow, Hop, Id, Instruction, Output, Proxy, Settings, Transport};
+use super::proxy::{
+    Answer, BranchId, Flow, Hop, Id, Instruction, Output, Proxy, Question, Settings, Transport,
+};
 use crate::config::{Config, Networks};
 use crate::gauges::Gauges;
 use crate::message::Message;
@@ -34,6 +39,7 @@ pub struct Server {
     gauges: Arc<Gauges>,
     events: mpsc::Receiver<Event>,
     tasks: JoinSet<Event>,
+    order: order::Order,
 }
 
 /// What other tasks report.
@@ -70,6 +76,7 @@ impl Server {
             gauges,
             events,
             tasks: JoinSet::new(),
+            order: order::Order::default(),
         })
     }
 
@@ -165,14 +172,26 @@ impl Server {
             }
             Output::Report(watch, report) => {
                 let application = self.application.clone();
-                self.tasks.spawn(async move {
+                self.tasks.spawn(self.order.queue(watch.subscriber.clone(), async move {
                     application.store(&watch, *report).await;
                     Event::Stored
-                });
+                }));
             }
             Output::Ask(id, question) => {
                 let application = self.application.clone();
-                self.tasks.spawn(async move { Event::Instructed(id, application.answer(question).await) });
+                let subscriber = match &question {
+                    Question::Trace { watch, .. } => Some(watch.subscriber.clone()),
+                    _ => None,
+                };
+                // Left without an answer, the proxy would keep the request for good.
+                let answer =
+                    AssertUnwindSafe(async move { application.answer(question).await }).catch_unwind();
+                let failed = |_| Instruction::Respond(Answer::new(500, "Server Internal Error"));
+                let work = answer.map(move |answer| Event::Instructed(id, answer.unwrap_or_else(failed)));
+                match subscriber {
+                    Some(subscriber) => self.tasks.spawn(self.order.queue(subscriber, work)),
+                    None => self.tasks.spawn(work),
+                };
             }
         }
     }

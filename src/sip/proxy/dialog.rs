@@ -62,6 +62,10 @@ pub(super) struct Dialog {
 }
 
 impl Treatment {
+    fn is_traced(&self) -> bool {
+        self.watch.iter().any(|watch| watch.trace.is_some())
+    }
+
     pub fn is_delegate(&self) -> bool {
         matches!(self.conceal, Some(Conceal::Delegate { .. }))
     }
@@ -147,8 +151,7 @@ impl Proxy {
     /// Gives a request in a dialog the names by which its receiver knows the two parties.
     pub(super) fn rewrite_in_dialog(&mut self, id: Id, request: &mut Request) {
         let within = self.contexts.get(&id).and_then(|context| context.within.as_ref());
-        let is_traced =
-            within.is_some_and(|within| within.treatment.watch.iter().any(|watch| watch.trace.is_some()));
+        let is_traced = within.is_some_and(|within| within.treatment.is_traced());
         // TS 24.616 4.1: the caller must never learn of an invocation, even one that has failed.
         if is_traced || (request.method() == "INVITE" && request.is_in_dialog()) {
             mcid::remove_body(request);
@@ -184,8 +187,12 @@ impl Proxy {
             dialog.answered_by.push(tag);
             dialog.was_answered = true;
         }
-        super::masking::mirror_parties(&context.request, response);
-        if let Some(conceal) = treatment.conceal.as_ref().filter(|_| asker != treatment.served) {
+        if treatment.is_traced() {
+            mcid::remove_body(response);
+        }
+        let conceal = treatment.conceal.as_ref().filter(|_| asker != treatment.served);
+        super::masking::mirror_parties(&context.request, response, conceal.is_some());
+        if let Some(conceal) = conceal {
             // TS 24.174 4.6.3.2
             let must_assert = context.within.is_none() && response.status() < 300;
             conceal.apply(response, must_assert, dialog.map(|dialog| &mut dialog.aliases));

@@ -44,11 +44,12 @@ impl Aliases {
     }
 }
 
-/// Gives a response the From and To of the request that it answers (RFC 3261 8.2.6.2).
-pub(super) fn mirror_parties(request: &Request, response: &mut Response) {
+/// Gives a response the From and To of the request that it answers (RFC 3261 8.2.6.2). From a
+/// concealed party not even a display name may differ.
+pub(super) fn mirror_parties(request: &Request, response: &mut Response, is_concealed: bool) {
     for name in ["From", "To"] {
         let (Some(row), Some(asked)) = (request.header(name), request.address(name)) else { continue };
-        if response.address(name).is_none_or(|answered| answered.uri != asked.uri) {
+        if is_concealed || response.address(name).is_none_or(|answered| answered.uri != asked.uri) {
             let tag = response.tag(name).filter(|_| request.tag(name).is_none());
             response.set(name, &format!("{row}{}", tag.map(|tag| format!(";tag={tag}")).unwrap_or_default()));
         }
