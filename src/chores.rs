@@ -45,6 +45,10 @@ async fn round(subscribers: &Arc<Subscribers>) -> (Vec<(Name, Notification)>, Re
         tasks.spawn(async move { subscribers.do_chore(&chore, now).await });
     }
     let (mut result, mut notifications) = (subscribers.purge_records(now).await, Vec::new());
+    if subscribers.is_shared() {
+        let nonces = subscribers.purge_nonces(now).await;
+        result = result.and_then(|records| Ok(nonces? || records));
+    }
     for done in tasks.join_all().await {
         result = result.and(done.map(|claimed| notifications.extend(claimed)).map(|()| true));
     }

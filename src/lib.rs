@@ -5,15 +5,17 @@
 //! [`main`], and the [`Evaluator`] by itself. `docs/architecture.md` describes the inside.
 
 mod admin;
+mod bulk;
 mod chores;
 mod cli;
 mod config;
 mod evaluator;
-mod gauges;
 mod http;
 mod identity;
+mod lifecycle;
 mod logging;
 mod message;
+mod metrics;
 mod secret;
 mod server;
 mod services;

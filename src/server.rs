@@ -1,31 +1,33 @@
 //! Puts the store and the listeners together, and runs them until a signal says to stop.
 
-use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::time::Duration;
 
-use axum::Router;
-use tokio::net::TcpListener;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{Signal, SignalKind, signal};
-use tokio::sync::watch;
-use tokio::task::JoinSet;
+use tower::ServiceExt;
 
-use crate::config::{Config, Tls};
-use crate::gauges::Gauges;
-use crate::http::{self, Certificate};
+use crate::config::Config;
+use crate::http::Endpoint;
+use crate::lifecycle::{Lifecycle, Phase};
+use crate::metrics::{Listener, Metrics};
 use crate::secret::{Secret, Tokens};
-use crate::store::{self, Embedded};
+use crate::store::{self, Location};
 use crate::subscribers::{Quotas, Subscribers};
-use crate::{admin, chores, sip, ut};
+use crate::ut::{Callbacks, Ut};
+use crate::{admin, chores, sip};
 
 /// A server whose store is open and whose sockets are bound.
 pub struct Server {
     pub(crate) subscribers: Arc<Subscribers>,
     pub(crate) tokens: Arc<Tokens>,
-    callbacks: Arc<ut::Callbacks>,
-    ut: Endpoint,
-    admin: Endpoint,
+    callbacks: Arc<Callbacks>,
+    ut: (Endpoint, Arc<Ut>),
+    admin: (Endpoint, axum::Router),
     sip: Option<sip::Server>,
+    lifecycle: Lifecycle,
+    shutdown_delay: Duration,
     signals: [Signal; 3],
 }
 
@@ -34,79 +36,20 @@ pub struct Server {
 #[error("{0}")]
 pub struct StartError(String);
 
-struct Endpoint {
-    name: &'static str,
-    listener: TcpListener,
-    address: SocketAddr,
-    certificate: Option<Arc<Certificate>>,
-    router: Router,
-}
-
 impl Server {
     /// Opens the store, making it and the secret if they are missing, and binds the listeners.
     pub async fn bind(config: &Config) -> Result<Self, StartError> {
-        let listen = |kind| signal(kind).map_err(fail);
-        let signals = [
-            listen(SignalKind::terminate())?,
-            listen(SignalKind::interrupt())?,
-            listen(SignalKind::hangup())?,
-        ];
-        let secret = secret(config)?;
-        let path = &config.store.path;
-        let unusable = |error: &dyn std::fmt::Display| {
-            StartError(format!("cannot open the store in {}: {error}", path.display()))
-        };
-        let store = Embedded::open(path, u64::from(config.store.cache_megabytes) << 20)
-            .map_err(|error| unusable(&error))?;
-        store::format::open(&store, &secret.fingerprint()).await.map_err(|error| unusable(&error))?;
-        let sockets = match config.sip.enabled {
-            true => Some(sip::Sockets::bind(config.sip.listen).map_err(|error| {
-                StartError(format!("sip.listen: cannot listen on {}: {error}", config.sip.listen))
-            })?),
-            false => None,
-        };
-        let mut policy = config.policy();
-        policy.sip_address = sockets.as_ref().map_or(policy.sip_address, sip::Sockets::address);
-        let policy = Arc::new(policy);
-        let subscribers =
-            Subscribers::open(Arc::new(store), &secret, policy.clone(), Quotas::of(config)).await;
-        let subscribers = Arc::new(subscribers.map_err(|error| unusable(&error))?);
-        let tokens = Arc::new(Tokens::new(&secret).map_err(fail)?);
-
-        let ut = Endpoint::bind("ut", config.ut.listen, config.ut.tls.as_ref()).await?;
-        let admin = Endpoint::bind("admin", config.admin.listen, config.admin.tls.as_ref()).await?;
-        let listeners =
-            [ut.address, admin.address].into_iter().chain(sockets.as_ref().map(sip::Sockets::address));
-        let callbacks =
-            Arc::new(ut::Callbacks::new(config.call_log.callback_networks.clone(), listeners.collect()));
-        let gauges = Arc::new(Gauges::default());
-        let sip = sockets
-            .map(|sockets| sip::Server::new(sockets, config, policy, subscribers.clone(), gauges.clone()));
-        Ok(Self {
-            ut: Endpoint {
-                router: ut::router(config, &secret, tokens.clone(), subscribers.clone(), callbacks.clone()),
-                ..ut
-            },
-            admin: Endpoint {
-                router: admin::router(config, tokens.clone(), subscribers.clone(), gauges),
-                ..admin
-            },
-            sip: sip.transpose().map_err(StartError)?,
-            subscribers,
-            tokens,
-            callbacks,
-            signals,
-        })
+        Self::assemble(config).await.map_err(StartError)
     }
 
     /// Where handsets reach the server.
     pub fn ut_address(&self) -> SocketAddr {
-        self.ut.address
+        self.ut.0.address
     }
 
     /// Where operators reach the server.
     pub fn admin_address(&self) -> SocketAddr {
-        self.admin.address
+        self.admin.0.address
     }
 
     /// Where the S-CSCF reaches the server, unless SIP is switched off.
@@ -114,85 +57,163 @@ impl Server {
         self.sip.as_ref().map(sip::Server::address)
     }
 
-    /// Serves until SIGTERM or SIGINT. SIGHUP reloads the TLS certificates.
+    /// Serves until SIGTERM or SIGINT, and then finishes what it has begun. A second signal cuts
+    /// that short. SIGHUP reloads the TLS certificates.
     pub async fn run(self) {
         let sip_address = self.sip_address().map(tracing::field::display);
-        let Self {
-            ut,
-            admin,
-            sip,
-            subscribers,
-            callbacks,
-            signals: [mut terminate, mut interrupt, mut hangup],
-            ..
-        } = self;
-        tracing::info!(ut = %ut.address, admin = %admin.address, sip = sip_address, version = env!("CARGO_PKG_VERSION"), "listening");
-        let certificates: Vec<_> =
-            [&ut, &admin].iter().filter_map(|e| Some((e.name, e.certificate.clone()?))).collect();
-        let (stop, stopped) = watch::channel(());
-        let supervise = async move {
-            loop {
-                tokio::select! {
-                    _ = terminate.recv() => break,
-                    _ = interrupt.recv() => break,
-                    _ = hangup.recv() => certificates.iter().for_each(|(name, certificate)| reload(name, certificate)),
-                }
+        tracing::info!(ut = %self.ut_address(), admin = %self.admin_address(), sip = sip_address, version = env!("CARGO_PKG_VERSION"), "listening");
+        let Self { ut: (ut, handsets), admin: (admin, router), sip, lifecycle, mut signals, .. } = self;
+        let reloaders = [ut.reloader(), admin.reloader()];
+        let supervise = async {
+            next_stop(&mut signals, &reloaders).await;
+            tracing::info!("stopping");
+            lifecycle.enter(Phase::Leaving);
+            let drain = async {
+                tokio::time::sleep(self.shutdown_delay).await;
+                lifecycle.enter(Phase::Draining);
+                std::future::pending().await
+            };
+            tokio::select! {
+                () = drain => {}
+                () = next_stop(&mut signals, &reloaders) => {}
             }
-            drop(stop);
         };
-        let mut tasks = JoinSet::new();
-        tasks.spawn(chores::run(subscribers, callbacks));
-        sip.map(|sip| tasks.spawn(sip.run()));
-        tokio::join!(supervise, ut.serve(stopped.clone()), admin.serve(stopped));
-        // They must let go of the store before we return.
-        tasks.shutdown().await;
+        let serve = async {
+            let mut calls = tokio::task::JoinSet::new();
+            sip.map(|sip| calls.spawn(sip.run(lifecycle.reached(Phase::Draining))));
+            let handle = move |request, peer| handsets.clone().handle(request, peer);
+            tokio::join!(ut.serve(handle, lifecycle.reached(Phase::Draining)), calls.join_all());
+            lifecycle.enter(Phase::Closing);
+        };
+        let operate = move |request, _| {
+            let answer = router.clone().oneshot(request);
+            async { answer.await.unwrap_or_else(|never| match never {}) }
+        };
+        let chores = tokio::spawn(chores::run(self.subscribers, self.callbacks));
+        tokio::select! {
+            () = supervise => lifecycle.enter(Phase::Closing),
+            _ = async { tokio::join!(serve, admin.serve(operate, lifecycle.reached(Phase::Closing))) } => {}
+        }
+        // It must let go of the store before we return.
+        chores.abort();
+        drop(chores.await);
         tracing::info!("stopped");
+    }
+
+    async fn assemble(config: &Config) -> Result<Self, String> {
+        let listen = |kind| signal(kind).map_err(|error| error.to_string());
+        let signals = [
+            listen(SignalKind::terminate())?,
+            listen(SignalKind::interrupt())?,
+            listen(SignalKind::hangup())?,
+        ];
+        // Unhandled, a limit on the size of files would end the process instead of failing a write.
+        drop(listen(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?);
+        allow_many_files();
+
+        let location = Location::of(&config.store)?;
+        // An embedded store is made after its secret, so that a crash never leaves it without one.
+        let found = match location {
+            Location::Embedded(_) => Some(secret(config)?),
+            Location::Postgres(_) => existing_secret(config)?,
+        };
+        let store = location.open().await?;
+        let secret = match found {
+            Some(secret) => secret,
+            None if store::format::is_stamped(&*store).await.map_err(|error| location.unusable(error))? => {
+                return Err(lost_secret(config, &location));
+            }
+            None => secret(config)?,
+        };
+        store::format::open(&*store, &secret.fingerprint())
+            .await
+            .map_err(|error| location.unusable(error))?;
+        let tokens = Arc::new(
+            Tokens::new(&secret).map_err(|error| error.to_string())?.trusting(config.tokens.as_ref())?,
+        );
+
+        let sockets = config.sip.enabled.then(|| sip::Sockets::bind(config.sip.listen)).transpose();
+        let sockets = sockets
+            .map_err(|error| format!("sip.listen: cannot listen on {}: {error}", config.sip.listen))?;
+        let mut policy = config.policy();
+        policy.sip_address = sockets.as_ref().map_or(policy.sip_address, sip::Sockets::address);
+        let (policy, metrics, lifecycle) =
+            (Arc::new(policy), Arc::new(Metrics::default()), Lifecycle::default());
+        let subscribers =
+            Subscribers::open(store, &secret, policy.clone(), Quotas::of(config), metrics.clone()).await;
+        let subscribers = Arc::new(subscribers.map_err(|error| location.unusable(error))?);
+
+        let bind = |listener, address, tls| Endpoint::bind(listener, address, tls, config, metrics.clone());
+        let ut = bind(Listener::Ut, config.ut.listen, config.ut.tls.as_ref()).await?;
+        let admin = bind(Listener::Admin, config.admin.listen, config.admin.tls.as_ref()).await?;
+        let listeners =
+            [ut.address, admin.address].into_iter().chain(sockets.as_ref().map(sip::Sockets::address));
+        let callbacks =
+            Arc::new(Callbacks::new(config.call_log.callback_networks.clone(), listeners.collect()));
+        let sip = sockets
+            .map(|sockets| sip::Server::new(sockets, config, policy, subscribers.clone(), metrics.clone()));
+        Ok(Self {
+            ut: (
+                ut,
+                Ut::new(
+                    config,
+                    &secret,
+                    tokens.clone(),
+                    subscribers.clone(),
+                    callbacks.clone(),
+                    metrics.clone(),
+                )
+                .into(),
+            ),
+            admin: (
+                admin,
+                admin::router(config, tokens.clone(), subscribers.clone(), metrics, lifecycle.clone()),
+            ),
+            sip: sip.transpose()?,
+            subscribers,
+            tokens,
+            callbacks,
+            lifecycle,
+            shutdown_delay: config.shutdown.delay.0,
+            signals,
+        })
     }
 }
 
-/// The secret, made now if neither it nor a store that depends on it exists.
-pub(crate) fn secret(config: &Config) -> Result<Secret, StartError> {
-    existing_secret(config)?.map_or_else(|| Secret::create(&config.secret_file()).map_err(fail), Ok)
+/// The secret, made now if there is none.
+pub(crate) fn secret(config: &Config) -> Result<Secret, String> {
+    existing_secret(config)?
+        .map_or_else(|| Secret::create(&config.secret_file()).map_err(|error| error.to_string()), Ok)
 }
 
-pub(crate) fn existing_secret(config: &Config) -> Result<Option<Secret>, StartError> {
-    let path = config.secret_file();
-    match Secret::load(&path).map_err(fail)? {
-        None if Embedded::exists(&config.store.path) => Err(StartError(format!(
-            "the store in {} was made with a secret, but there is none at {}; restore that file or set secret_file",
-            config.store.path.display(),
-            path.display()
-        ))),
+/// `None` if there is no secret yet, and no embedded store that depends on one.
+pub(crate) fn existing_secret(config: &Config) -> Result<Option<Secret>, String> {
+    let location = Location::of(&config.store)?;
+    match Secret::load(&config.secret_file()).map_err(|error| error.to_string())? {
+        None if location.has_files() => Err(lost_secret(config, &location)),
         secret => Ok(secret),
     }
 }
 
-impl Endpoint {
-    async fn bind(name: &'static str, address: SocketAddr, tls: Option<&Tls>) -> Result<Self, StartError> {
-        let certificate = tls
-            .map(Certificate::load)
-            .transpose()
-            .map_err(|error| StartError(format!("{name}.tls: {error}")))?;
-        let unusable =
-            |error: io::Error| StartError(format!("{name}.listen: cannot listen on {address}: {error}"));
-        let listener = TcpListener::bind(address).await.map_err(unusable)?;
-        let address = listener.local_addr().map_err(unusable)?;
-        Ok(Self { name, address, listener, certificate, router: Router::new() })
-    }
+fn lost_secret(config: &Config, location: &Location) -> String {
+    format!(
+        "the store in {location} was made with a secret, but there is none at {}; restore that file or set secret_file",
+        config.secret_file().display()
+    )
+}
 
-    async fn serve(self, mut stopped: watch::Receiver<()>) {
-        let tls = self.certificate.as_ref().map(Certificate::acceptor);
-        http::serve(self.listener, tls, self.router, async move { drop(stopped.changed().await) }).await;
+async fn next_stop([terminate, interrupt, hangup]: &mut [Signal; 3], reloaders: &[impl Fn()]) {
+    loop {
+        tokio::select! {
+            _ = terminate.recv() => return,
+            _ = interrupt.recv() => return,
+            _ = hangup.recv() => reloaders.iter().for_each(|reload| reload()),
+        }
     }
 }
 
-fn reload(listener: &str, certificate: &Certificate) {
-    match certificate.reload() {
-        Ok(()) => tracing::info!(listener, "certificate reloaded"),
-        Err(error) => tracing::error!(listener, %error, "the old certificate stays in use"),
-    }
-}
-
-fn fail(error: impl std::fmt::Display) -> StartError {
-    StartError(error.to_string())
+/// The usual soft limit of 1024 is below `limits.connections`. If it cannot be raised, it stays.
+fn allow_many_files() {
+    let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
 }

@@ -1,60 +1,120 @@
 //! What SIP leaves behind: `/registrations`, `/blocklist`, and the proxy's own state.
 
-use axum::Router;
 use axum::extract::{Path, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
-use axum::routing::{delete, get};
 use jiff::Timestamp;
-use serde::Deserialize;
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use super::extract::{Json, Named};
-use super::{Admin, Answer, Problem, page, representation};
+use super::{Admin, Answer, Content, Problem, Route, page, representation};
 use crate::http::preconditions;
 use crate::identity::Uri;
+use crate::secret::Scope;
 use crate::services::{Blocked, Caller, Network, Registration};
 use crate::subscribers::{Block, Error, Name, blocklist_etag};
 
-pub fn routes() -> Router<Admin> {
-    Router::new()
-        .route("/sip", get(proxy))
-        .route("/subscribers/{id}/registrations", get(registrations))
-        .route("/subscribers/{id}/blocklist", get(blocklist).post(block).delete(clear))
-        .route("/subscribers/{id}/blocklist/{entry}", delete(unblock))
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::new("GET /subscribers/{id}/registrations", Scope::Read, registrations)
+            .named("listRegistrations", "A subscriber's live registrations, the latest last")
+            .gives(200, "All of them", Content::list::<Device>()),
+        Route::new("GET /subscribers/{id}/blocklist", Scope::Read, blocklist)
+            .named("listBlockedCallers", "The callers whom a subscriber has blocked")
+            .conditional()
+            .gives_tagged(200, "All of them", Content::list::<Entry>()),
+        Route::new("POST /subscribers/{id}/blocklist", Scope::Provision, block)
+            .named("blockCaller", "Block a caller, for a subscriber who has barring.dynamic")
+            .takes(Content::json::<NewEntry>())
+            .gives(201, "The entry", Content::json::<Entry>())
+            .fails([409]),
+        Route::new("DELETE /subscribers/{id}/blocklist", Scope::Provision, clear)
+            .named("clearBlocklist", "Unblock every caller")
+            .deletes(),
+        Route::new("DELETE /subscribers/{id}/blocklist/{entry}", Scope::Provision, unblock)
+            .named("unblockCaller", "Unblock one caller")
+            .deletes(),
+        Route::new("GET /sip", Scope::Read, proxy).named("getSipLoad", "What this node's proxy holds").gives(
+            200,
+            "The counts",
+            Content::json::<SipLoad>(),
+        ),
+    ]
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, ToSchema)]
+struct SipLoad {
+    transactions: i64,
+    dialogs: i64,
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = Registration)]
+struct Device {
+    /// Its `+sip.instance`, else its contact.
+    device: Option<String>,
+    token: Option<String>,
+    /// MCC-MNC.
+    network: Option<String>,
+    country: Option<String>,
+    roaming: bool,
+    #[schema(value_type = String, format = DateTime)]
+    registered: Timestamp,
+    #[schema(value_type = String, format = DateTime)]
+    expires: Timestamp,
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = BlockedCaller)]
+struct Entry {
+    id: String,
+    identities: Vec<Uri>,
+    /// The subscriber must never be told these identities.
+    withheld: bool,
+    #[schema(value_type = String, format = DateTime)]
+    start: Timestamp,
+    #[schema(value_type = String, format = DateTime)]
+    end: Timestamp,
+    reason: Option<String>,
+}
+
+#[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
+#[schema(as = NewBlockedCaller)]
 struct NewEntry {
     identity: Uri,
+    #[schema(value_type = Option<String>, format = DateTime)]
     start: Option<Timestamp>,
+    #[schema(value_type = Option<String>, format = DateTime)]
     end: Option<Timestamp>,
     reason: Option<String>,
 }
 
 async fn proxy(State(admin): State<Admin>) -> Answer {
-    let (transactions, dialogs) = admin.gauges.read();
-    Ok(axum::Json(json!({ "transactions": transactions, "dialogs": dialogs })).into_response())
+    let load =
+        SipLoad { transactions: admin.metrics.transactions.get(), dialogs: admin.metrics.dialogs.get() };
+    Ok(axum::Json(load).into_response())
 }
 
 async fn registrations(State(admin): State<Admin>, Named(id): Named) -> Answer {
     let subscribers = &admin.subscribers;
     subscribers.existing(&id).await?;
     let plan = &subscribers.policy().plan;
-    let item = |Registration { device, token, network, registered, expires }: &Registration| {
-        json!({
-            "device": device,
-            "token": token,
-            "network": network.and_then(Network::plmn),
-            "country": network.and_then(Network::plmn).and_then(|plmn| plan.country_of(plmn)).map(|c| c.to_string()),
-            "roaming": network.is_some_and(|network| network.is_foreign(plan)),
-            "registered": registered,
-            "expires": expires,
-        })
+    let item = |Registration { device, token, network, registered, expires }| {
+        let plmn = network.and_then(Network::plmn);
+        Device {
+            device,
+            token,
+            network: plmn.map(|plmn| plmn.to_string()),
+            country: plmn.and_then(|plmn| plan.country_of(plmn)).map(|country| country.to_string()),
+            roaming: network.is_some_and(|network| network.is_foreign(plan)),
+            registered,
+            expires,
+        }
     };
     page::list(
-        &subscribers.registrations(&id, Timestamp::now()).await?.iter().map(item).collect::<Vec<_>>(),
+        &subscribers.registrations(&id, Timestamp::now()).await?.into_iter().map(item).collect::<Vec<_>>(),
         None,
     )
 }
@@ -107,6 +167,7 @@ async fn remove(admin: &Admin, id: &Name, entry: Option<&str>, headers: &HeaderM
     Ok(StatusCode::NO_CONTENT.into_response())
 }
 
-fn entry(Blocked { id, caller, start, end, reason }: &Blocked) -> Value {
-    json!({ "id": id, "identities": caller.identities, "withheld": caller.withheld, "start": start, "end": end, "reason": reason })
+fn entry(blocked: &Blocked) -> Entry {
+    let Blocked { id, caller: Caller { identities, withheld, .. }, start, end, reason } = blocked.clone();
+    Entry { id, identities, withheld, start, end, reason }
 }

@@ -1,24 +1,66 @@
-//! `/evaluate`: how a SIP request would be treated.
+//! `/evaluate`: how a SIP request would be treated; and `/network`, which helps to write one.
+
+use std::collections::BTreeMap;
 
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use jiff::Timestamp;
+use serde::Serialize;
+use serde_json::json;
+use utoipa::ToSchema;
 
 use super::extract::Query;
-use super::{Admin, Answer, Problem};
-use crate::http;
+use super::{Access, Admin, Answer, Content, Problem, Route};
+use crate::identity::Plmn;
 use crate::message::Request;
-use crate::services::Circumstances;
+use crate::secret::Scope;
+use crate::services::{Circumstances, DecisionJson};
 
-pub async fn evaluate(
-    State(admin): State<Admin>,
-    mut query: Query,
-    headers: HeaderMap,
-    body: Body,
-) -> Answer {
-    let body = http::read_body(&headers, body, admin.sip_message_bytes).await?;
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::new("POST /evaluate", Scope::Evaluate, evaluate)
+            .named("evaluate", "How a SIP request would be treated, and why. It has no side effects")
+            .query("at", "Judge it at this time.", json!({ "type": "string", "format": "date-time" }))
+            .query(
+                "visited",
+                "Put the served user in this network.",
+                json!({ "type": "string", "pattern": "^[0-9]{3}-[0-9]{2,3}$" }),
+            )
+            .takes(Content::text("message/sip"))
+            .gives(200, "The decision", Content::json::<DecisionJson>()),
+        Route::new("GET /network", Access::Operator, network)
+            .named("getNetwork", "The home network, and a visited one for each country")
+            .gives(200, "The networks", Content::json::<Network>()),
+    ]
+}
+
+#[derive(Serialize, ToSchema)]
+struct Network {
+    home_domains: Vec<String>,
+    /// Its ISO 3166 code.
+    home_country: String,
+    /// Each as MCC-MNC.
+    home_networks: Vec<String>,
+    /// By the ISO 3166 code of a country, a value of `visited` that roams there.
+    visited: BTreeMap<String, String>,
+}
+
+async fn network(State(admin): State<Admin>) -> Answer {
+    let plan = &admin.subscribers.policy().plan;
+    let abroad = Plmn::in_each_country().filter(|(_, network)| !plan.home_networks.contains(network));
+    let network = Network {
+        home_domains: plan.home_domains.iter().map(ToString::to_string).collect(),
+        home_country: plan.home_country.to_string(),
+        home_networks: plan.home_networks.iter().map(ToString::to_string).collect(),
+        visited: abroad.map(|(country, network)| (country.to_owned(), network.to_string())).collect(),
+    };
+    Ok(axum::Json(network).into_response())
+}
+
+async fn evaluate(State(admin): State<Admin>, mut query: Query, headers: HeaderMap, body: Body) -> Answer {
+    let body = admin.bodies.read(&headers, body, admin.sip_message_bytes).await?;
     let circumstances = Circumstances {
         now: query.take("at")?.unwrap_or_else(Timestamp::now),
         visited: query.take("visited")?,

@@ -11,12 +11,17 @@ use serde::de::DeserializeOwned;
 
 use super::{Admin, Problem};
 use crate::http;
+use crate::identity::{Party, Plan};
+use crate::secret::Claims;
 use crate::simservs::provision::Draft;
-use crate::subscribers::Name;
+use crate::subscribers::{Author, Name, Via};
 use crate::xml::encoding;
 
 /// The id or name in the path.
 pub struct Named(pub Name);
+
+/// The holder of the token, as the author of a change.
+pub struct Operator(pub Author);
 
 /// The query. A `+` stays one, as it must in `tel:+1555` and in a time zone.
 pub struct Query(Vec<(String, String)>);
@@ -39,6 +44,17 @@ impl FromRequestParts<Admin> for Named {
     }
 }
 
+impl FromRequestParts<Admin> for Operator {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Admin) -> Result<Self, Problem> {
+        Ok(Self(Author::new(
+            Via::Rest,
+            parts.extensions.get::<Claims>().map(|claims| claims.subject.as_str()),
+        )))
+    }
+}
+
 impl FromRequestParts<Admin> for Query {
     type Rejection = Problem;
 
@@ -51,6 +67,12 @@ impl FromRequestParts<Admin> for Query {
 }
 
 impl Query {
+    /// Takes an identity in any spelling, and gives what it may mean; nothing if it is absent.
+    pub fn identity(&mut self, name: &str, plan: &Plan) -> Result<Vec<Party>, Problem> {
+        let Some(text) = self.take::<String>(name)? else { return Ok(Vec::new()) };
+        plan.readings(&text).map_err(|error| Problem::at(StatusCode::BAD_REQUEST, name, error))
+    }
+
     /// Takes a parameter. An empty one counts as absent.
     pub fn take<T: FromStr<Err: Display>>(&mut self, name: &str) -> Result<Option<T>, Problem> {
         let Some(index) = self.0.iter().position(|(key, _)| key == name) else { return Ok(None) };
@@ -88,7 +110,7 @@ impl<T: DeserializeOwned> FromRequest<Admin> for Json<T> {
 
     async fn from_request(request: Request, admin: &Admin) -> Result<Self, Problem> {
         let (head, body) = request.into_parts();
-        let bytes = http::read_body(&head.headers, body, admin.subscribers.quotas().xml.bytes).await?;
+        let bytes = admin.bodies.read(&head.headers, body, admin.subscribers.quotas().xml.bytes).await?;
         let malformed = |problem: &dyn Display| {
             Problem::new(StatusCode::BAD_REQUEST, format!("the body is not a JSON object: {problem}"))
         };
@@ -113,7 +135,7 @@ impl FromRequest<Admin> for Upload {
         let (head, body) = request.into_parts();
         let limits = admin.subscribers.quotas().xml;
         // In UTF-16 a document of the largest size takes twice the bytes.
-        let bytes = http::read_body(&head.headers, body, 2 * limits.bytes).await?;
+        let bytes = admin.bodies.read(&head.headers, body, 2 * limits.bytes).await?;
         Ok(Self(Draft::upload(&bytes, http::charset(&head.headers), limits)?))
     }
 }

@@ -1,23 +1,49 @@
 //! `/mcid/records`, and the audit of who has read them.
 
+use axum::Extension;
 use axum::extract::{OriginalUri, State};
-use axum::http::{HeaderMap, StatusCode, header};
+use axum::http::{HeaderMap, header};
 use axum::response::IntoResponse;
-use axum::routing::get;
-use axum::{Extension, Router};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::extract::Query;
 use super::page::{self, Page};
-use super::{Admin, Answer, Problem};
-use crate::identity::Uri;
-use crate::secret::Claims;
+use super::{Admin, Answer, Content, Problem, Route};
+use crate::secret::{Claims, Scope};
 use crate::spreadsheet;
-use crate::subscribers::{CallRecord, Period};
+use crate::subscribers::{Audit, CallRecord, Period};
 
-pub fn routes() -> Router<Admin> {
-    Router::new().route("/mcid/records", get(records)).route("/mcid/audit", get(audit))
+pub fn routes() -> Vec<Route> {
+    let timed = |route: Route| {
+        let time = || json!({ "type": "string", "format": "date-time" });
+        route
+            .query("from", "The earliest time.", time())
+            .query("to", "The first time that is too late.", time())
+            .paged()
+    };
+    vec![
+        timed(Route::new("GET /mcid/records", Scope::Mcid, records))
+            .named(
+                "listMcidRecords",
+                "The records of traced calls, the oldest first. Each reading is audited",
+            )
+            .query("served_user", "One of the called user's identities.", json!({ "type": "string" }))
+            .query(
+                "format",
+                "Left out, Accept decides.",
+                json!({ "type": "string", "enum": ["json", "csv"] }),
+            )
+            .gives(
+                200,
+                "A page. In CSV, `next` is the header Next-Cursor",
+                Content::list::<CallRecord>().or(Content::text(spreadsheet::MEDIA_TYPE)),
+            )
+            .fails([507]),
+        timed(Route::new("GET /mcid/audit", Scope::Mcid, audit))
+            .named("listMcidAudit", "Who has read records or taken a backup, the oldest first")
+            .gives(200, "A page", Content::list::<Audit>()),
+    ]
 }
 
 async fn records(
@@ -28,26 +54,23 @@ async fn records(
     mut query: Query,
 ) -> Answer {
     let (subscribers, now) = (&admin.subscribers, Timestamp::now());
-    let served = query.take::<String>("served_user")?.map(|text| Uri::guess(&text)).transpose();
-    let served = served.map_err(|error| Problem::at(StatusCode::BAD_REQUEST, "served_user", error))?;
-    let served = served.map(|uri| subscribers.policy().plan.resolve(&uri));
+    let served = query.identity("served_user", &subscribers.policy().plan)?.into_iter().next();
     let as_csv = query.wants_csv(&headers, "json")?;
     let page = Page::from_query(&mut query)?;
     let mut records = subscribers.records(served.as_ref(), &period(query, &page)?, now).await?;
     let next = page.cut_by(&mut records, |record| record.id.clone());
     let shown = records.iter().map(|record| record.id.clone()).collect();
     subscribers
-        .audit(&claims.sub, uri.path_and_query().map_or("", |target| target.as_str()), shown, now)
+        .audit(&claims.subject, uri.path_and_query().map_or("", |target| target.as_str()), shown, now)
         .await?;
 
-    let no_store = [(header::CACHE_CONTROL, "no-store")];
     if !as_csv {
-        return Ok((no_store, page::list(&records, next)?).into_response());
+        return page::list(&records, next);
     }
     let mut table = spreadsheet::row(COLUMNS);
     records.iter().for_each(|record| table += &row(record));
     let next = next.map(|cursor| [("Next-Cursor", cursor)]);
-    Ok((no_store, [(header::CONTENT_TYPE, spreadsheet::MEDIA_TYPE)], next, table).into_response())
+    Ok(([(header::CONTENT_TYPE, spreadsheet::MEDIA_TYPE)], next, table).into_response())
 }
 
 async fn audit(State(admin): State<Admin>, mut query: Query) -> Answer {

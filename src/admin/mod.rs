@@ -1,37 +1,52 @@
-//! The operator's listener: the REST API and the health checks.
+//! The operator's listener: the REST API, the console, metrics and the health checks.
 
+mod access;
+mod bulk;
 mod calls;
 mod catalog;
+mod console;
 mod evaluate;
 mod extract;
+mod health;
+mod history;
 mod mcid;
 mod page;
 mod problem;
+mod route;
 mod subscribers;
 
 use std::sync::Arc;
 
-use axum::Router;
-use axum::extract::{MatchedPath, Request, State};
-use axum::http::{HeaderMap, Method, StatusCode, header};
-use axum::middleware::{self, Next};
+use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use axum::routing::{get, post};
+use axum::routing::get;
+use axum::{Router, middleware};
+use tokio::sync::Semaphore;
 
 use crate::config::Config;
-use crate::gauges::Gauges;
-use crate::http;
-use crate::secret::{Claims, Scope, Tokens};
+use crate::http::{self, Bodies};
+use crate::lifecycle::Lifecycle;
+use crate::metrics::Metrics;
+use crate::secret::Tokens;
 use crate::subscribers::{Shelf, Subscribers};
 use crate::xcap::{ETag, Outcome, PreconditionFailed};
 use problem::Problem;
+use route::{Access, Content, Route};
 
-#[derive(Clone)]
-struct Admin {
+type Admin = Arc<Context>;
+
+struct Context {
     subscribers: Arc<Subscribers>,
     tokens: Arc<Tokens>,
-    gauges: Arc<Gauges>,
+    metrics: Arc<Metrics>,
+    lifecycle: Lifecycle,
+    bodies: Bodies,
     sip_message_bytes: usize,
+    import_bytes: u64,
+    /// Where an import's file waits.
+    spool: std::path::PathBuf,
+    /// For the imports, exports and backups that may run at once.
+    bulk_work: Arc<Semaphore>,
 }
 
 type Answer = Result<Response, Problem>;
@@ -40,75 +55,54 @@ pub fn router(
     config: &Config,
     tokens: Arc<Tokens>,
     subscribers: Arc<Subscribers>,
-    gauges: Arc<Gauges>,
+    metrics: Arc<Metrics>,
+    lifecycle: Lifecycle,
 ) -> Router {
-    let admin = Admin { subscribers, tokens, gauges, sip_message_bytes: config.limits.sip_message_bytes };
-    let wrong_method =
-        || async { Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route does not have that method") };
-    let api = Router::new()
-        .merge(subscribers::routes())
-        .merge(calls::routes())
-        .merge(mcid::routes())
-        .merge(catalog::routes("/profiles", Shelf::Profiles))
-        .merge(catalog::routes("/rulesets", Shelf::Rulesets))
-        .route("/evaluate", post(evaluate::evaluate))
-        .method_not_allowed_fallback(wrong_method)
-        .route_layer(middleware::from_fn_with_state(admin.clone(), authorize));
-    Router::new()
-        .route("/healthz", get(|| async { "ok\n" }))
-        .route("/readyz", get(ready))
-        .method_not_allowed_fallback(wrong_method)
-        .nest("/api/v1", api)
-        .fallback(|| async {
+    let admin = Arc::new(Context {
+        // The system's directory is often memory, and a cluster's node has no store.path.
+        spool: if subscribers.is_shared() { std::env::temp_dir() } else { config.store.path.clone() },
+        subscribers,
+        tokens,
+        metrics,
+        lifecycle,
+        bodies: Bodies::new(config.limits.document_bytes),
+        sip_message_bytes: config.limits.sip_message_bytes,
+        import_bytes: u64::from(config.limits.import_megabytes) << 20,
+        bulk_work: Semaphore::new(bulk::AT_ONCE).into(),
+    });
+    let routes = routes();
+    let description = axum::body::Bytes::from(route::describe(&routes).to_string());
+    let mut router = console::routes()
+        .route("/openapi.json", get(([(header::CONTENT_TYPE, "application/json")], description)));
+    for Route { path, access, handler, .. } in routes {
+        let guard = middleware::from_fn_with_state((admin.clone(), access), access::authorize);
+        router =
+            router.route(&path, if access == Access::Public { handler } else { handler.route_layer(guard) });
+    }
+    router
+        .method_not_allowed_fallback(async || {
+            Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route does not have that method")
+        })
+        .fallback(async || {
             Problem::new(StatusCode::NOT_FOUND, "there is no such route; the API is under /api/v1")
         })
         .with_state(admin)
 }
 
-async fn ready(State(admin): State<Admin>) -> Result<&'static str, Problem> {
-    admin.subscribers.check().await?;
-    Ok("ready\n")
-}
-
-/// Every route of the API passes through here, so none can forget its scope.
-async fn authorize(
-    State(admin): State<Admin>,
-    route: MatchedPath,
-    mut request: Request,
-    next: Next,
-) -> Response {
-    let needed = match *request.method() {
-        _ if route.as_str() == "/api/v1/evaluate" => Scope::Evaluate,
-        _ if route.as_str().starts_with("/api/v1/mcid/") => Scope::Mcid,
-        Method::GET | Method::HEAD => Scope::Read,
-        _ => Scope::Provision,
-    };
-    let (method, path) = (request.method().clone(), request.uri().path().to_owned());
-    let claims = admin.claims(request.headers());
-    let subject = claims.as_ref().ok().map(|claims| claims.sub.clone());
-    let response = match claims {
-        Ok(claims) if claims.allow(needed) => {
-            request.extensions_mut().insert(claims);
-            next.run(request).await
-        }
-        Ok(_) => {
-            Problem::new(StatusCode::FORBIDDEN, format!("the token lacks the scope {needed}")).into_response()
-        }
-        Err(problem) => ([(header::WWW_AUTHENTICATE, "Bearer")], problem).into_response(),
-    };
-    let reason = response.extensions().get::<Problem>().map(Problem::detail);
-    tracing::info!(subject, %method, path, status = response.status().as_u16(), reason, "operator request");
-    response
-}
-
-impl Admin {
-    fn claims(&self, headers: &HeaderMap) -> Result<Claims, Problem> {
-        let token = http::credentials(headers, "Bearer")
-            .ok_or("a bearer token is needed; `simservd token` makes one");
-        token
-            .and_then(|token| self.tokens.verify(token))
-            .map_err(|problem| Problem::new(StatusCode::UNAUTHORIZED, problem))
-    }
+fn routes() -> Vec<Route> {
+    let groups = [
+        subscribers::routes(),
+        history::routes(),
+        calls::routes(),
+        catalog::routes(Shelf::Profiles),
+        catalog::routes(Shelf::Rulesets),
+        evaluate::routes(),
+        mcid::routes(),
+        bulk::routes(),
+        access::routes(),
+        health::routes(),
+    ];
+    groups.into_iter().flatten().collect()
 }
 
 /// Answers a GET, honouring its conditions.

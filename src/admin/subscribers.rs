@@ -1,44 +1,96 @@
 //! `/subscribers`, and what lies below each.
 
-use axum::Router;
 use axum::extract::State;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::IntoResponse;
-use axum::routing::get;
 use serde::{Deserialize, Serialize};
+use serde_json::json;
+use utoipa::ToSchema;
 
-use super::extract::{Json, Named, Query, Upload};
+use super::extract::{Json, Named, Operator, Query, Upload};
 use super::page::{self, Page};
-use super::{Admin, Answer, Problem, representation, simservs_body, stored};
+use super::{Admin, Answer, Content, Problem, Route, representation, simservs_body, stored};
 use crate::http::preconditions;
-use crate::identity::Uri;
-use crate::subscribers::{Name, Spec, Subscriber};
+use crate::secret::Scope;
+use crate::subscribers::{Author, Name, Spec, Subscriber, View};
 use crate::xcap::{ETag, Outcome};
 
-pub fn routes() -> Router<Admin> {
-    Router::new()
-        .route("/subscribers", get(list))
-        .route("/subscribers/{id}", get(show).put(provision).patch(provision).delete(delete))
-        .route("/subscribers/{id}/simservs", get(document).put(upload))
-        .route("/subscribers/{id}/presence", get(presence).put(set_presence).delete(clear_presence))
+pub fn routes() -> Vec<Route> {
+    let subscriber = Content::json::<View>;
+    let change = |line, id, summary| {
+        let route = Route::new(line, Scope::Provision, provision).named(id, summary).conditional();
+        route.takes(Content::json::<Spec>()).gives_tagged(200, "The subscriber", subscriber()).fails([409])
+    };
+    vec![
+        Route::new("GET /subscribers", Scope::Read, list)
+            .named("listSubscribers", "All subscribers, or the holder of an identity")
+            .query("identity", "A URI, an IMSI, or a number in any spelling.", json!({ "type": "string" }))
+            .paged()
+            .gives(200, "A page", Content::list::<View>()),
+        Route::new("GET /subscribers/{id}", Scope::Read, show)
+            .named("getSubscriber", "One subscriber")
+            .conditional()
+            .gives_tagged(200, "The subscriber", subscriber()),
+        change(
+            "PUT /subscribers/{id}",
+            "putSubscriber",
+            "Make a subscriber, or change what the body mentions",
+        )
+        .gives_tagged(201, "The new subscriber", subscriber()),
+        change("PATCH /subscribers/{id}", "patchSubscriber", "Change what the body mentions"),
+        Route::new("DELETE /subscribers/{id}", Scope::Provision, delete)
+            .named("deleteSubscriber", "Delete a subscriber, with their documents and history")
+            .deletes(),
+        Route::new("POST /subscribers/{id}/unlock", Scope::Provision, unlock)
+            .named("unlockSubscriber", "Lift the lock on the barring password, which stays as it is")
+            .gives_tagged(200, "The subscriber", subscriber()),
+        Route::new("GET /subscribers/{id}/simservs", Scope::Read, document)
+            .named("getDocument", "A subscriber's simservs document")
+            .conditional()
+            .gives_tagged(200, "The document", Content::simservs()),
+        Route::new("PUT /subscribers/{id}/simservs", Scope::Provision, upload)
+            .named("putDocument", "Replace it, with the operator's rights")
+            .conditional()
+            .takes(Content::simservs())
+            .gives_tagged(200, "It is stored", Content::default()),
+        Route::new("GET /subscribers/{id}/presence", Scope::Read, presence)
+            .named("getPresence", "What the presence-status condition is told")
+            .conditional()
+            .gives_tagged(200, "The activities", Content::json::<Presence>()),
+        Route::new("PUT /subscribers/{id}/presence", Scope::Provision, set_presence)
+            .named("putPresence", "Set the activities")
+            .conditional()
+            .takes(Content::json::<Presence>())
+            .gives_tagged(200, "The activities", Content::json::<Presence>()),
+        Route::new("DELETE /subscribers/{id}/presence", Scope::Provision, clear_presence)
+            .named("clearPresence", "Clear the activities")
+            .deletes(),
+    ]
 }
 
 /// What the user is doing, in the words of RFC 4480 3.2.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 struct Presence {
+    #[schema(max_items = 16)]
     activities: Vec<String>,
 }
 
 async fn list(State(admin): State<Admin>, mut query: Query) -> Answer {
     let subscribers = &admin.subscribers;
-    let (identity, page) = (query.take::<String>("identity")?, Page::from_query(&mut query)?);
+    let (readings, page) =
+        (query.identity("identity", &subscribers.policy().plan)?, Page::from_query(&mut query)?);
     query.finish()?;
-    if let Some(identity) = identity {
-        let uri =
-            Uri::guess(&identity).map_err(|error| Problem::at(StatusCode::BAD_REQUEST, "identity", error))?;
-        let found = subscribers.find(&subscribers.policy().plan.resolve(&uri)).await?;
-        return page::list(found.as_ref().map(Subscriber::view).transpose()?.as_slice(), None);
+    if !readings.is_empty() {
+        let mut found: Vec<Subscriber> = Vec::new();
+        for party in &readings {
+            let holder = subscribers
+                .find(party)
+                .await?
+                .filter(|holder| found.iter().all(|other| other.id != holder.id));
+            found.extend(holder);
+        }
+        return page::list(&found.iter().map(Subscriber::view).collect::<Result<Vec<_>, _>>()?, None);
     }
     let mut ids = subscribers.ids(&page.after, page.fetch()).await?;
     let next = page.cut(&mut ids);
@@ -59,6 +111,7 @@ async fn show(State(admin): State<Admin>, Named(id): Named, headers: HeaderMap) 
 async fn provision(
     State(admin): State<Admin>,
     Named(id): Named,
+    Operator(author): Operator,
     method: Method,
     headers: HeaderMap,
     Json(spec): Json<Spec>,
@@ -68,9 +121,14 @@ async fn provision(
         return Err(Problem::at(StatusCode::UNPROCESSABLE_ENTITY, "identities", "this member is required"));
     }
     let (outcome, subscriber) =
-        admin.subscribers.provision(&id, &spec, &preconditions(&headers), is_put).await?;
+        admin.subscribers.provision(&id, &spec, &preconditions(&headers), is_put, &author).await?;
     let view = subscriber.view()?;
     stored(outcome, view.etag, axum::Json(view))
+}
+
+async fn unlock(State(admin): State<Admin>, Named(id): Named, Operator(author): Operator) -> Answer {
+    let view = admin.subscribers.unlock(&id, &author).await?.view()?;
+    stored(Outcome::Replaced, view.etag, axum::Json(view))
 }
 
 async fn delete(State(admin): State<Admin>, Named(id): Named, headers: HeaderMap) -> Answer {
@@ -86,12 +144,13 @@ async fn document(State(admin): State<Admin>, Named(id): Named, headers: HeaderM
 async fn upload(
     State(admin): State<Admin>,
     Named(id): Named,
+    Operator(author): Operator,
     headers: HeaderMap,
     Upload(draft): Upload,
 ) -> Answer {
     stored(
         Outcome::Replaced,
-        admin.subscribers.replace_document(&id, draft, &preconditions(&headers)).await?,
+        admin.subscribers.replace_document(&id, draft, &preconditions(&headers), &author).await?,
         (),
     )
 }
@@ -104,27 +163,34 @@ async fn presence(State(admin): State<Admin>, Named(id): Named, headers: HeaderM
 async fn set_presence(
     State(admin): State<Admin>,
     Named(id): Named,
+    Operator(author): Operator,
     headers: HeaderMap,
     Json(presence): Json<Presence>,
 ) -> Answer {
-    store_presence(&admin, &id, &headers, &presence.activities).await?;
+    store_presence(&admin, &id, &author, &headers, &presence.activities).await?;
     stored(Outcome::Replaced, presence_tag(&presence.activities), axum::Json(presence))
 }
 
-async fn clear_presence(State(admin): State<Admin>, Named(id): Named, headers: HeaderMap) -> Answer {
-    store_presence(&admin, &id, &headers, &[]).await?;
+async fn clear_presence(
+    State(admin): State<Admin>,
+    Named(id): Named,
+    Operator(author): Operator,
+    headers: HeaderMap,
+) -> Answer {
+    store_presence(&admin, &id, &author, &headers, &[]).await?;
     Ok(StatusCode::NO_CONTENT.into_response())
 }
 
 async fn store_presence(
     admin: &Admin,
     id: &Name,
+    author: &Author,
     headers: &HeaderMap,
     activities: &[String],
 ) -> Result<Subscriber, Problem> {
     let conditions = preconditions(headers);
     let allowed = |current: &Subscriber| Ok(conditions.check(Some(presence_tag(current.presence())))?);
-    Ok(admin.subscribers.set_presence(id, activities, allowed).await?)
+    Ok(admin.subscribers.set_presence(id, activities, author, allowed).await?)
 }
 
 fn presence_tag(activities: &[String]) -> ETag {

@@ -1,22 +1,19 @@
 //! How commands reach the operator API: the embedded store admits only one process.
 
 use std::net::{Ipv4Addr, Ipv6Addr};
-use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::Duration;
 
-use http_body_util::{BodyExt, Full};
-use hyper::body::Bytes;
-use hyper::{Request, Uri, header};
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::WebPkiSupportedAlgorithms;
-use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
-use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, SignatureScheme};
+use axum::body::{Body, Bytes};
+use http_body_util::BodyExt;
+use hyper::body::Incoming;
+use hyper::http::request::Builder;
+use hyper::{Method, Request, Response, Uri, header};
 use tokio::net::TcpStream;
+use tokio::time::timeout;
 
 use super::Failure;
 use crate::config::Config;
-use crate::http::{client, provider, read_certificates};
+use crate::http::{Trust, client};
 use crate::secret::{Scope, Secret, Tokens};
 
 #[derive(clap::Args)]
@@ -30,17 +27,15 @@ pub struct Connection {
 pub struct Client {
     base: Uri,
     token: String,
-    /// The configured server's own certificate file. It need not name the loopback address.
-    pinned: Option<PathBuf>,
+    trust: Trust,
 }
 
 impl Client {
-    pub fn new(config: &Config, connection: &Connection, scope: Scope) -> Result<Self, Failure> {
+    pub fn new(config: &Config, Connection { url }: &Connection, scope: Scope) -> Result<Self, Failure> {
         let token = match std::env::var("SIMSERVD_TOKEN") {
             Ok(token) if !token.trim().is_empty() => token.trim().to_owned(),
             // A token made from our secret must not go to a server that is somebody else's.
-            _ if connection
-                .url
+            _ if url
                 .as_ref()
                 .is_some_and(|url| !matches!(url.host(), Some("127.0.0.1" | "[::1]" | "localhost"))) =>
             {
@@ -50,7 +45,7 @@ impl Client {
                 let path = config.secret_file();
                 let missing = || {
                     format!(
-                        "there is no secret at {}; give the server's --config, or --url and SIMSERVD_TOKEN",
+                        "there is no secret at {}; start the server first, or give its --config, or --url and SIMSERVD_TOKEN",
                         path.display()
                     )
                 };
@@ -61,8 +56,58 @@ impl Client {
                 )?
             }
         };
-        if let Some(url) = &connection.url {
-            return Ok(Self { base: url.clone(), token, pinned: None });
+        Self::with_token(config, url.clone(), token)
+    }
+
+    /// For the routes that need no token.
+    pub fn anonymous(config: &Config, Connection { url }: &Connection) -> Result<Self, Failure> {
+        Self::with_token(config, url.clone(), String::new())
+    }
+
+    /// A request to a path of the operator's listener.
+    pub fn request(&self, method: Method, path: &str) -> Builder {
+        let prefix = self.base.path().trim_end_matches('/').trim_end_matches("/api/v1");
+        let request = Request::builder().method(method).uri(format!("{prefix}{path}"));
+        let request =
+            request.header(header::HOST, self.base.authority().map_or("", |authority| authority.as_str()));
+        if self.token.is_empty() {
+            request
+        } else {
+            request.header(header::AUTHORIZATION, format!("Bearer {}", self.token))
+        }
+    }
+
+    /// The whole answer to a request that takes no time.
+    pub async fn call(&self, method: Method, path: &str, body: Vec<u8>) -> Result<Bytes, Failure> {
+        let exchange = async {
+            let response = self.send(self.request(method, path).body(body.into())?).await?;
+            Ok(response.collect().await?.to_bytes())
+        };
+        timeout(TIMEOUT, exchange).await.unwrap_or_else(|late| Err(self.unreachable(late)))
+    }
+
+    /// Any answer but success is a failure, with its detail.
+    pub async fn send(&self, request: Request<Body>) -> Result<Incoming, Failure> {
+        let response = self.exchange(request).await.map_err(|error| self.unreachable(error))?;
+        let status = response.status();
+        if status.is_success() {
+            return Ok(response.into_body());
+        }
+        let problem: serde_json::Value =
+            serde_json::from_slice(&response.collect().await?.to_bytes()).unwrap_or_default();
+        Err(problem["detail"]
+            .as_str()
+            .map_or_else(|| format!("{} answered {status}", self.base), String::from)
+            .into())
+    }
+
+    fn with_token(config: &Config, url: Option<Uri>, token: String) -> Result<Self, Failure> {
+        match url {
+            Some(url) if url.host().is_none() => {
+                return Err("the URL must be like http://127.0.0.1:8081".into());
+            }
+            Some(base) => return Ok(Self { base, token, trust: Trust::System }),
+            None => {}
         }
         let mut address = config.admin.listen;
         if address.ip().is_unspecified() {
@@ -72,102 +117,32 @@ impl Client {
                 Ipv6Addr::LOCALHOST.into()
             });
         }
-        let pinned = config.admin.tls.as_ref().map(|tls| tls.certificate.clone());
-        Ok(Self {
-            base: format!("{}://{address}", if pinned.is_some() { "https" } else { "http" }).parse()?,
-            token,
-            pinned,
-        })
+        // The configured server's own certificate need not name the loopback address.
+        let pinned = config.admin.tls.as_ref().map(|tls| Trust::Exactly(tls.certificate.clone()));
+        let base = format!("{}://{address}", if pinned.is_some() { "https" } else { "http" }).parse()?;
+        Ok(Self { base, token, trust: pinned.unwrap_or(Trust::System) })
     }
 
-    /// POSTs to a route under `/api/v1`. Any answer but success is a failure, with its detail.
-    pub async fn post(&self, route: &str, media_type: &str, body: Vec<u8>) -> Result<Bytes, Failure> {
-        let authority = self.base.authority().ok_or("the URL must be like http://127.0.0.1:8081")?;
-        let request = Request::post(format!(
-            "{}/api/v1{route}",
-            self.base.path().trim_end_matches('/').trim_end_matches("/api/v1")
-        ))
-        .header(header::HOST, authority.as_str())
-        .header(header::AUTHORIZATION, format!("Bearer {}", self.token))
-        .header(header::CONTENT_TYPE, media_type)
-        .body(Full::from(body))?;
-        let exchange =
-            tokio::time::timeout(TIMEOUT, self.send(request)).await.unwrap_or_else(|late| Err(late.into()));
-        let (status, body) = exchange
-            .map_err(|error| format!("cannot reach the server at {}: {error}; is it running?", self.base))?;
-        if status.is_success() {
-            return Ok(body);
-        }
-        let problem: serde_json::Value = serde_json::from_slice(&body).unwrap_or_default();
-        Err(problem["detail"]
-            .as_str()
-            .map_or_else(|| format!("{} answered {status}", self.base), String::from)
-            .into())
-    }
-
-    async fn send(&self, request: Request<Full<Bytes>>) -> Result<(hyper::StatusCode, Bytes), Failure> {
+    async fn exchange(&self, request: Request<Body>) -> Result<Response<Incoming>, Failure> {
         let (host, port) = client::host_and_port(&self.base);
-        let stream = TcpStream::connect((host, port)).await?;
-        let tls = (self.base.scheme_str() == Some("https")).then(|| self.tls()).transpose()?;
-        let response = client::exchange(stream, tls.map(|tls| (tls.into(), host)), request).await?;
-        Ok((response.status(), response.into_body().collect().await?.to_bytes()))
+        let stream = timeout(TIMEOUT, TcpStream::connect((host, port))).await??;
+        let tls = (self.base.scheme_str() == Some("https")).then(|| self.trust.settings()).transpose()?;
+        client::exchange(stream, tls.map(|tls| (tls.into(), host)), request).await
     }
 
-    fn tls(&self) -> Result<ClientConfig, Failure> {
-        let Some(path) = &self.pinned else { return Ok(client::system_trust()?) };
-        let pinned = Pinned {
-            chain: read_certificates(path)?,
-            algorithms: provider().signature_verification_algorithms,
-        };
-        let builder =
-            ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions()?;
-        Ok(builder.dangerous().with_custom_certificate_verifier(Arc::new(pinned)).with_no_client_auth())
+    fn unreachable(&self, error: impl std::fmt::Display) -> Failure {
+        format!("cannot reach the server at {}: {error}; is it running?", self.base).into()
     }
 }
 
-/// Accepts exactly one certificate, from a server that proves it has the key.
-#[derive(Debug)]
-struct Pinned {
-    chain: Vec<CertificateDer<'static>>,
-    algorithms: WebPkiSupportedAlgorithms,
-}
-
-impl ServerCertVerifier for Pinned {
-    fn verify_server_cert(
-        &self,
-        presented: &CertificateDer,
-        _: &[CertificateDer],
-        _: &ServerName,
-        _: &[u8],
-        _: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        match self.chain.first() == Some(presented) {
-            true => Ok(ServerCertVerified::assertion()),
-            false => Err(CertificateError::UnknownIssuer.into()),
-        }
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        rustls::crypto::verify_tls12_signature(message, certificate, signature, &self.algorithms)
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        rustls::crypto::verify_tls13_signature(message, certificate, signature, &self.algorithms)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.algorithms.supported_schemes()
-    }
+/// The next bytes of a long answer.
+pub async fn next_chunk(body: &mut Incoming) -> Result<Option<Bytes>, Failure> {
+    let frame = body
+        .frame()
+        .await
+        .transpose()
+        .map_err(|_| "the server has broken off its answer; its log says why")?;
+    Ok(frame.map(|frame| frame.into_data().unwrap_or_default()))
 }
 
 const TIMEOUT: Duration = Duration::from_secs(30);

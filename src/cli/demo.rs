@@ -8,6 +8,7 @@ use serde_json::json;
 use super::{Failure, print};
 use crate::config::Config;
 use crate::secret::Scope;
+use crate::subscribers::{Author, Via};
 use crate::xcap::Preconditions;
 use crate::{Server, logging};
 
@@ -26,11 +27,20 @@ pub async fn run(settings: Config) -> Result<(), Failure> {
     for (id, spec) in samples() {
         server
             .subscribers
-            .provision(&id.parse()?, &serde_json::from_value(spec)?, &Preconditions::default(), true)
+            .provision(
+                &id.parse()?,
+                &serde_json::from_value(spec)?,
+                &Preconditions::default(),
+                true,
+                &Author::new(Via::Rest, Some("demo")),
+            )
             .await?;
     }
-    let token =
-        server.tokens.mint("demo", &[Scope::Provision, Scope::Evaluate], Duration::from_secs(24 * 3600))?;
+    let token = server.tokens.mint(
+        "demo",
+        &[Scope::Provision, Scope::Evaluate, Scope::Mcid],
+        Duration::from_secs(24 * 3600),
+    )?;
     print(
         &include_str!("demo.txt")
             .replace("{ut}", &server.ut_address().to_string())

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use serde::Deserialize;
 
 use super::client::{Client, Connection};
-use super::{Failure, print};
+use super::{Failure, harmless, print};
 use crate::config::Config;
 use crate::identity::Plmn;
 use crate::secret::Scope;
@@ -61,16 +61,14 @@ pub async fn run(config: &Config, arguments: &Arguments) -> Result<(), Failure> 
     };
     read.map_err(|error| format!("cannot read {}: {error}", file.display()))?;
     let query = [at.map(|at| format!("at={at}")), visited.map(|network| format!("visited={network}"))];
-    let route = format!("/evaluate?{}", query.into_iter().flatten().collect::<Vec<_>>().join("&"));
+    let route = format!("/api/v1/evaluate?{}", query.into_iter().flatten().collect::<Vec<_>>().join("&"));
     let answer = Client::new(config, &arguments.connection, Scope::Evaluate)?
-        .post(&route, "message/sip", request)
+        .call(hyper::Method::POST, &route, request)
         .await?;
     if arguments.json {
         return print(&format!("{}\n", String::from_utf8_lossy(&answer)));
     }
-    // Rules and requests are other people's text, and must not drive the terminal.
-    let text = serde_json::from_slice::<Decision>(&answer)?.to_string();
-    print(&text.replace(|c: char| c.is_control() && c != '\n' && c != '\t', "\u{fffd}"))
+    print(&harmless(&serde_json::from_slice::<Decision>(&answer)?.to_string()))
 }
 
 impl fmt::Display for Decision {

@@ -1,8 +1,10 @@
 //! The commands.
 
 mod client;
+mod copies;
 mod demo;
 mod explain;
+mod import;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -11,18 +13,24 @@ use std::time::Duration;
 
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser, Subcommand};
+use hyper::Method;
 
 use crate::config::{Config, parse_duration};
 use crate::http::Certificate;
 use crate::identity::Uri;
 use crate::secret::{Scope, Tokens};
 use crate::{Server, logging, server};
+use client::{Client, Connection};
 
 type Failure = Box<dyn std::error::Error + Send + Sync>;
 
 /// Ut (XCAP) and SIP application server for IMS call barring and multi-identity
 #[derive(Parser)]
-#[command(name = "simservd", version)]
+#[command(
+    name = "simservd",
+    version,
+    after_help = "Start with `simservd demo`. `simservd help COMMAND` says more about each."
+)]
 struct Cli {
     /// The configuration file, in TOML
     #[arg(long, global = true, value_name = "FILE", env = "SIMSERVD_CONFIG")]
@@ -51,8 +59,33 @@ enum Command {
     },
     /// Show how a running server would treat the SIP request in FILE, and why
     Explain(explain::Arguments),
+    /// Make and change subscribers on a running server, from a spreadsheet or other files
+    Import(import::Arguments),
+    /// Write out a running server's subscribers, without passwords, in a form that import reads
+    Export(copies::Export),
+    /// Copy everything that a running server stores into FILE
+    Backup {
+        /// Where to write; - is standard output
+        file: PathBuf,
+        #[command(flatten)]
+        connection: Connection,
+    },
+    /// Fill an empty store from a backup. No server may be using it, and the secret must be the backup's
+    Restore {
+        /// What `simservd backup` has written
+        file: PathBuf,
+    },
+    /// Revoke every token that `simservd token` has made so far. Passwords are not affected
+    Revoke(Connection),
     /// Check the configuration
     Check,
+    /// Ask a running server whether it is ready, as a container's health check does
+    Ready(Connection),
+    /// Print a script that completes these commands in a shell
+    Completions {
+        /// For bash: source <(simservd completions bash)
+        shell: clap_complete::Shell,
+    },
 }
 
 /// Runs the command in the process's arguments. The status is 0, 1 for failure, or 2 for misuse.
@@ -60,7 +93,7 @@ pub fn main() -> ExitCode {
     match run(Cli::parse()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
-            eprintln!("simservd: {failure}");
+            eprintln!("simservd: {}", harmless(&failure.to_string()));
             ExitCode::FAILURE
         }
     }
@@ -74,7 +107,31 @@ fn run(cli: Cli) -> Result<(), Failure> {
         Command::Serve => runtime()?.block_on(serve(&config)),
         Command::Token { scope, subject, ttl } => token(&config, &scope, subject, ttl),
         Command::Explain(arguments) => runtime()?.block_on(explain::run(&config, &arguments)),
+        Command::Import(arguments) => runtime()?.block_on(import::run(&config, &arguments)),
+        Command::Export(arguments) => runtime()?.block_on(copies::export(&config, &arguments)),
+        Command::Backup { file, connection } => {
+            runtime()?.block_on(copies::backup(&config, &file, &connection))
+        }
+        Command::Restore { file } => runtime()?.block_on(copies::restore(&config, &file)),
+        Command::Revoke(connection) => {
+            let client = Client::new(&config, &connection, Scope::Provision)?;
+            runtime()?.block_on(client.call(Method::POST, "/api/v1/tokens/revoke", Vec::new()))?;
+            print("Every token made so far is revoked.\n")
+        }
         Command::Check => check(&config),
+        Command::Ready(connection) => {
+            runtime()?.block_on(Client::anonymous(&config, &connection)?.call(
+                Method::GET,
+                "/readyz",
+                Vec::new(),
+            ))?;
+            print("The server is ready.\n")
+        }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "simservd", &mut script);
+            print(&String::from_utf8_lossy(&script))
+        }
     }
 }
 
@@ -105,6 +162,7 @@ fn check(config: &Config) -> Result<(), Failure> {
         tls.as_ref().map(Certificate::load).transpose().map_err(|error| format!("{name}.tls: {error}"))?;
     }
     config.stir.as_ref().map(crate::sip::Signer::load).transpose()?;
+    config.tokens.as_ref().map(Tokens::check_issuer).transpose()?;
     server::existing_secret(config)?;
     print("The configuration is valid.\n")
 }
@@ -115,4 +173,9 @@ fn print(text: &str) -> Result<(), Failure> {
         Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(error.into()),
         _ => Ok(()),
     }
+}
+
+/// Rules, requests and files are other people's text, and must not drive the terminal.
+fn harmless(text: &str) -> String {
+    text.replace(|c: char| c.is_control() && c != '\n' && c != '\t', "\u{fffd}")
 }

@@ -73,7 +73,16 @@ impl Config {
                 self.network.emergency_numbers.iter().all(is_digits),
                 "each is only digits",
             ),
-            ("store.postgres", self.store.postgres.is_none(), "this release has only the embedded store"),
+            (
+                "store.timeout",
+                (100..=60_000).contains(&self.store.timeout.0.as_millis()),
+                "it must be from 100ms to 60s",
+            ),
+            (
+                "tokens.issuer",
+                self.tokens.iter().all(|tokens| !tokens.issuer.is_empty()),
+                "it is the iss of the tokens, and cannot be empty",
+            ),
             ("ut.roots", !ut.roots.is_empty(), "at least one is needed"),
             ("ut.realm", ut.realm.iter().all(is_realm), "a realm is ASCII without spaces, commas or quotes"),
             (
@@ -102,6 +111,15 @@ impl Config {
         }
         let ranges: [(_, u64, RangeInclusive<u64>, _); _] = [
             ("store.cache_megabytes", self.store.cache_megabytes.into(), 1..=1 << 20, ""),
+            ("store.connections", self.store.connections as u64, 1..=1000, ""),
+            ("shutdown.delay", self.shutdown.delay.0.as_secs(), 0..=3600, " seconds"),
+            ("shutdown.grace", self.shutdown.grace.0.as_secs(), 0..=3600, " seconds"),
+            ("limits.history_entries", limits.history_entries.into(), 1..=1000, ""),
+            ("limits.writes_per_minute", limits.writes_per_minute.into(), 1..=10_000_000, ""),
+            ("limits.import_megabytes", limits.import_megabytes.into(), 1..=1 << 20, ""),
+            ("limits.connections", limits.connections as u64, 4..=1_000_000, ""),
+            ("limits.sip_transactions", limits.sip_transactions as u64, 16..=100_000_000, ""),
+            ("limits.sip_dialogs", limits.sip_dialogs as u64, 1..=100_000_000, ""),
             ("ut.nonce_lifetime", ut.nonce_lifetime.0.as_secs(), 1..=86_400, " seconds"),
             ("ut.login_attempts", ut.login_attempts.into(), 1..=255, ""),
             ("ut.login_pause", ut.login_pause.0.as_secs(), 1..=86_400, " seconds"),
@@ -151,7 +169,7 @@ fn anchor_paths(table: &mut Table, directory: &Path) {
     for (key, value) in table {
         match (key.as_str(), value) {
             (_, Value::Table(inner)) => anchor_paths(inner, directory),
-            ("secret_file" | "path" | "certificate" | "key", Value::String(path)) => {
+            ("secret_file" | "path" | "certificate" | "key" | "public_key", Value::String(path)) => {
                 *path = directory.join(&*path).to_string_lossy().into_owned();
             }
             _ => {}

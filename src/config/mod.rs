@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use serde::Deserialize;
 
 pub use load::ConfigError;
-pub use sections::{DigestAlgorithm, DigestQop, Log, LogFormat, Stir, StoreFailure, Tls, Ut};
+pub use sections::{DigestAlgorithm, DigestQop, Issuer, Log, LogFormat, Stir, Store, StoreFailure, Tls, Ut};
 pub use values::{Networks, parse_duration};
 
 use crate::identity::{Domain, Plan, Uri};
@@ -24,6 +24,7 @@ pub struct Config {
     pub(crate) store: sections::Store,
     pub(crate) ut: Ut,
     pub(crate) admin: sections::Admin,
+    pub(crate) tokens: Option<Issuer>,
     pub(crate) sip: sections::Sip,
     pub(crate) barring: sections::Barring,
     dial_codes: DialCodes,
@@ -32,6 +33,7 @@ pub struct Config {
     mcid: sections::Mcid,
     pub(crate) call_log: sections::CallLog,
     pub(crate) limits: sections::Limits,
+    pub(crate) shutdown: sections::Shutdown,
     pub(crate) log: Log,
 }
 

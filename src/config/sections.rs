@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use serde::Deserialize;
 
-use super::values::{Header, List, Networks, Root, Seconds, Zone};
+use super::values::{Header, List, Networks, Private, Root, Seconds, Zone};
 use crate::identity::{Country, Domain, Plmn, Uri};
 
 #[derive(Debug, Clone, Deserialize)]
@@ -24,7 +24,9 @@ pub struct Network {
 pub struct Store {
     pub path: PathBuf,
     pub cache_megabytes: u32,
-    pub postgres: Option<String>,
+    pub postgres: Option<Private>,
+    pub connections: usize,
+    pub timeout: Seconds,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -90,6 +92,22 @@ pub struct Sip {
     pub t1: Seconds,
     pub ring_timeout: Seconds,
     pub dialog_lifetime: Seconds,
+}
+
+/// Somebody else whose tokens are accepted.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Issuer {
+    pub issuer: String,
+    pub public_key: PathBuf,
+    pub audience: Option<String>,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Shutdown {
+    pub delay: Seconds,
+    pub grace: Seconds,
 }
 
 /// What becomes of a call whose subscriber cannot be read.
@@ -163,6 +181,12 @@ pub struct Limits {
     pub identities: usize,
     pub list_documents: usize,
     pub blocked_callers: usize,
+    pub history_entries: u32,
+    pub writes_per_minute: u32,
+    pub import_megabytes: u32,
+    pub connections: usize,
+    pub sip_transactions: usize,
+    pub sip_dialogs: usize,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -193,7 +217,13 @@ impl Default for Network {
 
 impl Default for Store {
     fn default() -> Self {
-        Self { path: "data".into(), cache_megabytes: 128, postgres: None }
+        Self {
+            path: "data".into(),
+            cache_megabytes: 128,
+            postgres: None,
+            connections: 16,
+            timeout: Seconds::new(2),
+        }
     }
 }
 
@@ -305,7 +335,19 @@ impl Default for Limits {
             identities: 100,
             list_documents: 32,
             blocked_callers: 500,
+            history_entries: 20,
+            writes_per_minute: 6000,
+            import_megabytes: 1024,
+            connections: 2048,
+            sip_transactions: 300_000,
+            sip_dialogs: 200_000,
         }
+    }
+}
+
+impl Default for Shutdown {
+    fn default() -> Self {
+        Self { delay: Seconds::new(0), grace: Seconds::new(10) }
     }
 }
 

@@ -35,6 +35,10 @@ pub struct Header(pub HeaderName);
 #[serde(try_from = "String")]
 pub struct Zone(pub TimeZone);
 
+/// A text that may hold a password, and so never shows in a debug print.
+#[derive(Clone, Deserialize)]
+pub struct Private(String);
+
 /// A length of time, such as `20s` or `12h`.
 #[derive(Debug, Clone, Copy)]
 pub struct Seconds(pub Duration);
@@ -143,6 +147,18 @@ impl TryFrom<String> for Zone {
     fn try_from(text: String) -> Result<Self, String> {
         let zone = jiff::fmt::temporal::DateTimeParser::new().parse_time_zone(&text);
         zone.map(Self).map_err(|_| format!("{text:?} is not a time zone such as Europe/Paris or +01:00"))
+    }
+}
+
+impl Private {
+    pub fn expose(&self) -> &str {
+        &self.0
+    }
+}
+
+impl std::fmt::Debug for Private {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str("Private(..)")
     }
 }
 

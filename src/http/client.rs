@@ -6,12 +6,10 @@ use std::sync::Arc;
 use hyper::body::{Body, Incoming};
 use hyper::{Request, Response, Uri};
 use hyper_util::rt::TokioIo;
+use rustls::ClientConfig;
 use rustls::pki_types::ServerName;
-use rustls::{ClientConfig, RootCertStore};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
-
-use super::provider;
 
 pub type ClientError = Box<dyn Error + Send + Sync>;
 
@@ -19,14 +17,6 @@ pub type ClientError = Box<dyn Error + Send + Sync>;
 pub fn host_and_port(url: &Uri) -> (&str, u16) {
     let usual = if url.scheme_str() == Some("https") { 443 } else { 80 };
     (url.host().unwrap_or_default().trim_matches(['[', ']']), url.port_u16().unwrap_or(usual))
-}
-
-/// Trusts the system's certificate authorities.
-pub fn system_trust() -> Result<ClientConfig, rustls::Error> {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    let builder = ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions()?;
-    Ok(builder.with_root_certificates(roots).with_no_client_auth())
 }
 
 /// `tls` has the settings, and the name that the server must prove.

@@ -1,66 +1,21 @@
-//! What the Ut and operator listeners have in common.
+//! What the Ut and operator listeners have in common, and our side of connections that we make.
 
+mod bodies;
 pub mod client;
+mod connections;
 mod listener;
 mod tls;
+mod trust;
 
-use std::time::Duration;
+use axum::http::{HeaderMap, HeaderName, header};
 
-use axum::body::{Body, HttpBody};
-use axum::http::{HeaderMap, HeaderName, StatusCode, header};
-use http_body_util::BodyExt;
-
-pub use listener::{Peer, serve};
-pub use tls::{Certificate, provider, read_certificates};
+pub use bodies::{Bodies, BodyError, next_chunk};
+pub use listener::{Cause, Endpoint, Peer};
+pub use tls::Certificate;
+pub use trust::Trust;
 
 use crate::message::parameter;
 use crate::xcap::Preconditions;
-
-#[derive(Debug, Clone, Copy, thiserror::Error)]
-pub enum BodyError {
-    #[error("the body is larger than the limit of {0} bytes")]
-    TooLarge(usize),
-    #[error("the body did not arrive within {} seconds", BODY_TIMEOUT.as_secs())]
-    TimedOut,
-    #[error("the body is incomplete")]
-    Broken,
-}
-
-impl BodyError {
-    pub fn status(self) -> StatusCode {
-        match self {
-            Self::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
-            Self::TimedOut => StatusCode::REQUEST_TIMEOUT,
-            Self::Broken => StatusCode::BAD_REQUEST,
-        }
-    }
-}
-
-/// Reads a body, holding no more than `limit` bytes of it.
-pub async fn read_body(headers: &HeaderMap, mut body: Body, limit: usize) -> Result<Vec<u8>, BodyError> {
-    if body.is_end_stream() {
-        return Ok(Vec::new());
-    }
-    // A client that is already sending reads our refusal only if we read on for a while.
-    let patience = if headers.contains_key(header::EXPECT) { limit } else { limit + DRAINED_BYTES };
-    if body.size_hint().lower() > patience as u64 {
-        return Err(BodyError::TooLarge(limit));
-    }
-    let read = async {
-        let (mut bytes, mut length) = (Vec::new(), 0);
-        while length <= limit + DRAINED_BYTES
-            && let Some(frame) = body.frame().await
-        {
-            let data = frame.map_err(|_| BodyError::Broken)?.into_data().unwrap_or_default();
-            length += data.len();
-            if length <= limit {
-                bytes.extend_from_slice(&data);
-            }
-        }
-        if length > limit { Err(BodyError::TooLarge(limit)) } else { Ok(bytes) }
-    };
-    tokio::time::timeout(BODY_TIMEOUT, read).await.unwrap_or(Err(BodyError::TimedOut))
-}
 
 pub fn preconditions(headers: &HeaderMap) -> Preconditions {
     let list = |name: HeaderName| {
@@ -89,6 +44,3 @@ pub fn credentials<'h>(headers: &'h HeaderMap, scheme: &str) -> Option<&'h str> 
 fn content_type(headers: &HeaderMap) -> &str {
     headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()).unwrap_or_default()
 }
-
-const BODY_TIMEOUT: Duration = Duration::from_secs(30);
-const DRAINED_BYTES: usize = 8 << 20;

@@ -5,6 +5,7 @@ mod domain;
 mod number;
 mod plan;
 mod plmn;
+mod typed;
 mod uri;
 
 use std::fmt;
@@ -14,6 +15,7 @@ pub use domain::Domain;
 pub use number::{E164, Number, NumberPrefix};
 pub use plan::{Party, Plan};
 pub use plmn::Plmn;
+pub use typed::is_scientific;
 pub use uri::{Uri, UriError, split_password};
 
 /// What a URI stands for, with every difference of spelling removed.

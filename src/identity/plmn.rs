@@ -40,6 +40,15 @@ impl Plmn {
         COUNTRIES.split_whitespace().find_map(|entry| entry.strip_prefix(&mcc))?.parse().ok()
     }
 
+    /// One network in each country that has a mobile country code.
+    pub fn in_each_country() -> impl Iterator<Item = (&'static str, Self)> {
+        let mut seen = std::collections::HashSet::new();
+        let entries = COUNTRIES
+            .split_whitespace()
+            .filter_map(|entry| Some((entry.get(3..)?, Self::new(entry.get(..3)?, "01")?)));
+        entries.filter(move |(country, _)| seen.insert(*country))
+    }
+
     pub fn has_same_country_code(self, other: Self) -> bool {
         self.mcc == other.mcc
     }

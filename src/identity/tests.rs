@@ -134,3 +134,46 @@ fn a_password_is_split_from_any_spelling() {
         assert_eq!(split_password(text), (clean.into(), password));
     }
 }
+
+#[test]
+fn a_subscribers_number_is_read_only_if_it_can_be_one_number() {
+    let read = |country: &str, text: &str| {
+        let plan = Plan { home_country: country.parse().unwrap(), ..crate::Config::default().policy().plan };
+        plan.msisdn(text).map(|number| number.as_str().to_owned()).map_err(|error| error.to_string())
+    };
+    for (country, text, expected) in [
+        ("US", "447700900123", "+447700900123"),
+        ("US", "0044 7700-900123", "+447700900123"),
+        ("US", "011 44 7700 900123", "+447700900123"),
+        ("US", "\u{202a}+44\u{a0}(0)7700\u{2013}900123\u{202c}", "+447700900123"),
+        ("US", "447700900123.0", "+447700900123"),
+        ("US", "447,700,900,123", "+447700900123"),
+        ("US", "15550100001", "+15550100001"),
+        ("US", "1.555.010.0001", "+15550100001"),
+        ("US", "(212) 555-0123", "+12125550123"),
+        ("GB", "07700 900123", "+447700900123"),
+        ("GB", "7700900123", "+447700900123"),
+        ("GB", "447700900123", "+447700900123"),
+        ("GB", "15550100001", "+15550100001"),
+        ("DE", "4915112345678", "+4915112345678"),
+        ("FR", "06 12 34 56 78", "+33612345678"),
+        ("IT", "02 1234 5678", "+390212345678"),
+    ] {
+        assert_eq!(read(country, text).as_deref(), Ok(expected), "{text} in {country}");
+    }
+    for (text, cause) in [
+        ("4.47701E+11", "rounded"),
+        ("4,47701E+11", "rounded"),
+        ("4.47701e11", "rounded"),
+        ("447700900123.5", "not a telephone number"),
+        ("-565", "not a telephone number"),
+        ("+1555010000x", "not a telephone number"),
+        ("07700900123", "no country code"),
+        ("1555010000", "7 to 15 digits"),
+        ("+1234567890123456", "7 to 15 digits"),
+        // A mobile in Singapore, or a number in Alabama.
+        ("6598123456", "could be +6598123456 or +16598123456"),
+    ] {
+        assert!(read("US", text).is_err_and(|error| error.contains(cause)), "{text}: {:?}", read("US", text));
+    }
+}

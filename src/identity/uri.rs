@@ -7,6 +7,7 @@ use std::str::FromStr;
 
 use percent_encoding::percent_decode_str;
 use serde::{Deserialize, Serialize};
+use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
 
 use super::Domain;
 use super::number::dialled;
@@ -158,6 +159,15 @@ impl TryFrom<String> for Uri {
 impl From<Uri> for String {
     fn from(uri: Uri) -> String {
         uri.text
+    }
+}
+
+impl utoipa::ToSchema for Uri {}
+
+impl utoipa::PartialSchema for Uri {
+    fn schema() -> RefOr<Schema> {
+        let text = ObjectBuilder::new().schema_type(Type::String).description(Some("A SIP or tel URI."));
+        text.pattern(Some("^[A-Za-z][A-Za-z0-9+.-]*:")).examples(["tel:+15550100001"]).into()
     }
 }
 

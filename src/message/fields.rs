@@ -15,6 +15,11 @@ pub trait Fields {
     /// Sets Content-Length too.
     fn set_body(&mut self, body: Vec<u8>);
 
+    /// About how many bytes the message has.
+    fn size(&self) -> usize {
+        self.raw().iter().map(|header| 16 + header.raw_value().len()).sum::<usize>() + self.body().len()
+    }
+
     /// Each row of a header, unfolded.
     fn rows(&self, name: &'static str) -> impl Iterator<Item = Cow<'_, str>> {
         let name = header_name(name);

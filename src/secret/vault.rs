@@ -14,6 +14,13 @@ pub struct Vault(LessSafeKey);
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Sealed(#[serde(with = "hex::serde")] Vec<u8>);
 
+impl Sealed {
+    /// What is left tells that a password has changed, and cannot be opened.
+    pub fn erase(&mut self) {
+        self.0.truncate(4);
+    }
+}
+
 impl Vault {
     pub fn new(secret: &Secret) -> Self {
         let key = UnboundKey::new(&AES_256_GCM_SIV, &secret.derive("credentials"));

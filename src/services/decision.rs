@@ -163,6 +163,18 @@ impl Decision {
     }
 }
 
+impl Service {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Icb => "icb",
+            Self::Acr => "acr",
+            Self::Ocb => "ocb",
+            Self::DynamicIcb => "dynamic-icb",
+            Self::MultiIdentity => "multi-identity",
+        }
+    }
+}
+
 impl Rejection {
     /// The status and reason phrase.
     pub fn response(self) -> (u16, &'static str) {

@@ -63,7 +63,7 @@ impl Policy {
     }
 
     /// Anyone can add the marking, so it counts only from a known PSAP (RFC 7090 5.2).
-    pub(super) fn is_psap_callback(&self, request: &Request, session: &Session) -> bool {
+    pub fn is_psap_callback(&self, request: &Request, session: &Session) -> bool {
         let marked = |priority: &str| priority.trim().eq_ignore_ascii_case("psap-callback");
         let is_psap = |caller: &Party| self.psap_identities.iter().any(|psap| psap.is(caller));
         session.case == Case::Terminating

@@ -20,7 +20,7 @@ pub struct MultiIdentity {
 }
 
 /// An identity that the user can switch on and off.
-#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize)]
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, utoipa::ToSchema)]
 pub struct SwitchedIdentity {
     pub identity: Uri,
     pub activated: bool,

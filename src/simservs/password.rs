@@ -23,7 +23,7 @@ pub const REQUIRED_ATTRIBUTE: &str = "password-required";
 pub struct Password(String);
 
 /// Who may change barring.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Control {
     #[default]

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Key, Store, StoreError, Transaction};
+use super::{Key, Store, StoreError, Transaction, Version};
 
 /// A release that changes what is stored raises this, and migrates older stores in [`open`].
 pub const VERSION: u32 = 1;
@@ -15,33 +15,58 @@ pub enum FormatError {
     Unknown(u32),
     #[error("the secret is not the one that this store was made with; point secret_file at that one")]
     WrongSecret,
+    #[error("a restore into it has not finished; run `simservd restore` again")]
+    Restoring,
 }
 
 #[derive(Serialize, Deserialize)]
-struct Stamp {
-    version: u32,
+pub(super) struct Stamp {
+    pub version: u32,
+    /// The secret's fingerprint.
     #[serde(default)]
-    secret: String,
+    pub secret: String,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub restoring: bool,
 }
 
 /// Stamps a new store, or checks that an old one can be used with the secret of this fingerprint.
 pub async fn open(store: &dyn Store, fingerprint: &str) -> Result<(), FormatError> {
-    let corrupt = |_| StoreError::Corrupt(Key::format());
     loop {
-        if let Some(entry) = store.get(&Key::format()).await? {
-            return match serde_json::from_slice(&entry.value).map_err(corrupt)? {
-                Stamp { version, .. } if version != VERSION => Err(FormatError::Unknown(version)),
-                Stamp { secret, .. } if secret != fingerprint => Err(FormatError::WrongSecret),
-                Stamp { .. } => Ok(()),
-            };
+        match Stamp::read(store).await? {
+            Some((Stamp { restoring: true, .. }, _)) => return Err(FormatError::Restoring),
+            Some((Stamp { secret, .. }, _)) if secret != fingerprint => return Err(FormatError::WrongSecret),
+            Some(_) => return Ok(()),
+            None => {}
         }
-        let stamp = Stamp { version: VERSION, secret: fingerprint.to_owned() };
-        let mut transaction = Transaction::default();
-        transaction.expect(Key::format(), None);
-        transaction.put(Key::format(), serde_json::to_vec(&stamp).map_err(corrupt)?);
-        match store.commit(transaction).await {
+        match (Stamp { version: VERSION, secret: fingerprint.to_owned(), restoring: false })
+            .write(store, None)
+            .await
+        {
             Err(StoreError::Outdated) => {}
             result => return Ok(result?),
         }
+    }
+}
+
+/// Whether a server has used this store before.
+pub async fn is_stamped(store: &dyn Store) -> Result<bool, FormatError> {
+    Ok(Stamp::read(store).await?.is_some())
+}
+
+impl Stamp {
+    pub async fn read(store: &dyn Store) -> Result<Option<(Self, Version)>, FormatError> {
+        let Some(entry) = store.get(&Key::format()).await? else { return Ok(None) };
+        match serde_json::from_slice(&entry.value).map_err(|_| StoreError::Corrupt(Key::format()))? {
+            Self { version, .. } if version != VERSION => Err(FormatError::Unknown(version)),
+            stamp => Ok(Some((stamp, entry.version))),
+        }
+    }
+
+    pub async fn write(&self, store: &dyn Store, replaced: Option<Version>) -> Result<(), StoreError> {
+        let mut transaction = Transaction::default();
+        transaction.expect(Key::format(), replaced);
+        transaction
+            .put(Key::format(), serde_json::to_vec(self).map_err(|_| StoreError::Corrupt(Key::format()))?);
+        store.commit(transaction).await
     }
 }

@@ -2,10 +2,15 @@
 
 use std::fmt;
 
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Key(String);
 
 impl Key {
+    /// A key as an engine or a backup has it. The empty one is the prefix of all.
+    pub(super) fn stored(text: String) -> Self {
+        Self(text)
+    }
+
     /// The format version, and the fingerprint of the secret.
     pub fn format() -> Self {
         Self("format".into())
@@ -29,6 +34,21 @@ impl Key {
     /// One of a subscriber's resource-lists documents.
     pub fn list(id: &str, name: &str) -> Self {
         Self(format!("l/{id}/{name}"))
+    }
+
+    /// An earlier state of a subscriber. The slots are used in turn.
+    pub fn history(id: &str, slot: &str) -> Self {
+        Self(format!("h/{id}/{slot}"))
+    }
+
+    /// The time up to which our own tokens are revoked.
+    pub fn revocation() -> Self {
+        Self("revoked".into())
+    }
+
+    /// Empty: a use of a Digest nonce, kept for the other nodes. It starts with the nonce's expiry.
+    pub fn nonce_use(what: &str) -> Self {
+        Self(format!("d/{what}"))
     }
 
     /// A subscriber's registrations.

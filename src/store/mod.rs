@@ -1,13 +1,26 @@
 //! A durable, ordered key-value store with conditional commits of several keys.
 
+pub mod backup;
 mod embedded;
 pub mod format;
 mod key;
+mod postgres;
 
+use std::fmt;
 use std::pin::Pin;
+use std::sync::Arc;
 
-pub use embedded::Embedded;
 pub use key::Key;
+
+use crate::config;
+use embedded::Embedded;
+use postgres::Postgres;
+
+/// An engine with its settings. It displays as where the data is.
+pub enum Location {
+    Embedded(embedded::Settings),
+    Postgres(Box<postgres::Settings>),
+}
 
 /// What an engine must do.
 pub trait Store: Send + Sync {
@@ -21,9 +34,22 @@ pub trait Store: Send + Sync {
     /// [`StoreError::Outdated`]. When it succeeds, the writes and whatever was expected are on disk.
     fn commit(&self, transaction: Transaction) -> Reply<'_, ()>;
 
+    /// The keys that start with `prefix` and their values, as they are at this moment.
+    fn snapshot(&self, prefix: Key) -> Reply<'_, Box<dyn Snapshot>>;
+
     /// Whether writes are being accepted.
     fn check(&self) -> Reply<'_, ()>;
+
+    /// Whether other nodes may be using the same data.
+    fn is_shared(&self) -> bool;
 }
+
+pub trait Snapshot: Send + Sync {
+    /// The next keys in byte order, perhaps none; `None` after the last.
+    fn next_page(&mut self) -> Reply<'_, Option<Page>>;
+}
+
+pub type Page = Vec<(Key, Vec<u8>)>;
 
 pub type Reply<'a, T> = Pin<Box<dyn Future<Output = Result<T, StoreError>> + Send + 'a>>;
 
@@ -50,10 +76,57 @@ pub enum StoreError {
     Outdated,
     #[error("the store is too busy")]
     Busy,
+    #[error("the store's disk is full")]
+    Full,
     #[error("the store has failed: {0}")]
     Failed(String),
     #[error("the stored value of {0} cannot be read")]
     Corrupt(Key),
+}
+
+impl Location {
+    pub fn of(settings: &config::Store) -> Result<Self, String> {
+        let Some(url) = &settings.postgres else {
+            return Ok(Self::Embedded(embedded::Settings {
+                directory: settings.path.clone(),
+                cache_bytes: u64::from(settings.cache_megabytes) << 20,
+            }));
+        };
+        let address = url.expose().parse().map_err(|problem| format!("store.postgres: {problem}"))?;
+        let settings =
+            postgres::Settings { address, connections: settings.connections, timeout: settings.timeout.0 };
+        Ok(Self::Postgres(settings.into()))
+    }
+
+    /// Whether an embedded store has been made here.
+    pub fn has_files(&self) -> bool {
+        matches!(self, Self::Embedded(settings) if Embedded::exists(&settings.directory))
+    }
+
+    /// Opens the store, and makes it if it is missing.
+    pub async fn open(&self) -> Result<Arc<dyn Store>, String> {
+        match self {
+            Self::Embedded(settings) => {
+                Ok(Arc::new(Embedded::open(settings.clone()).map_err(|error| self.unusable(error))?))
+            }
+            Self::Postgres(settings) => {
+                Ok(Arc::new(Postgres::open(settings).await.map_err(|error| self.unusable(error))?))
+            }
+        }
+    }
+
+    pub fn unusable(&self, error: impl fmt::Display) -> String {
+        format!("cannot open the store in {self}: {error}")
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Embedded(settings) => settings.directory.display().fmt(f),
+            Self::Postgres(settings) => settings.address.fmt(f),
+        }
+    }
 }
 
 impl Transaction {
@@ -75,6 +148,12 @@ impl Transaction {
     pub fn delete(&mut self, key: Key) {
         self.writes.push((key, None));
     }
+
+    /// Takes in another transaction, which expects nothing of a key that this one writes.
+    pub fn append(&mut self, mut other: Self) {
+        self.expected.append(&mut other.expected);
+        self.writes.append(&mut other.writes);
+    }
 }
 
 impl Entry {
@@ -83,6 +162,10 @@ impl Entry {
         String::from_utf8(self.value).map_err(|_| StoreError::Corrupt(key.clone()))
     }
 }
+
+/// A page of a snapshot ends at whichever of these it reaches first.
+const PAGE_KEYS: usize = 256;
+const PAGE_BYTES: usize = 1 << 20;
 
 #[cfg(test)]
 mod tests;

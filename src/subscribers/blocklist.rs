@@ -6,10 +6,9 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::sidecar::Sidecar;
-use super::{Error, Name, Subscriber, Subscribers};
+use super::{Actor, Error, Name, Subscriber, Subscribers};
 use crate::secret;
 use crate::services::{Blocked, Caller};
-use crate::simservs::password::Offer;
 use crate::store::{Key, Transaction};
 use crate::xcap::{Conflict, ETag};
 
@@ -94,12 +93,12 @@ impl Subscribers {
         self.change_sidecar(id, add).await.map(|()| entry)
     }
 
-    /// Changes the list as the operator, or with a `password` as the subscriber: unblocking
+    /// Changes the list as the operator, or with an `actor` as the subscriber: unblocking
     /// somebody is a change to barring like any other. Returns the list as it is then.
     pub async fn change_blocklist(
         &self,
         id: &Name,
-        password: Option<&Offer>,
+        actor: Option<Actor<'_>>,
         now: Timestamp,
         change: impl Fn(&mut Vec<Blocked>) -> Result<(), Error>,
     ) -> Result<Vec<Blocked>, Error> {
@@ -112,11 +111,13 @@ impl Subscribers {
             };
             let mut transaction = Transaction::default();
             let (list, unblocks) = self.stage_sidecar(id, &mut transaction, apply).await?;
-            let mut after = before.clone();
-            if let Some(password) = password.filter(|_| unblocks) {
-                self.guard_barring(&before, &mut after, password, &mut transaction).await?;
+            transaction.expect(Key::subscriber(id.as_str()), before.version);
+            if let Some(actor) = actor.filter(|_| unblocks) {
+                let mut after = before.clone();
+                self.guard_barring(&before, &mut after, actor, &mut transaction).await?;
+                self.stage(Some(&before), &mut after, actor.author, &mut transaction).await?;
             }
-            self.save(Some(&before), &after, transaction).await.map(|()| list)
+            Ok(self.commit(transaction).await.map(|()| list)?)
         })
         .await
     }

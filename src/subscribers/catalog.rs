@@ -8,7 +8,7 @@ use super::template::Template;
 use super::{Error, Name, Subscribers};
 use crate::simservs::provision::Draft;
 use crate::simservs::{DEFAULT_PROFILE, INCOMING, OUTGOING, Simservs};
-use crate::store::{Key, StoreError, Transaction, Version};
+use crate::store::{Key, Page, StoreError, Transaction, Version};
 use crate::xcap::{ETag, Outcome, Preconditions};
 
 /// A kind of named document.
@@ -22,6 +22,13 @@ pub enum Shelf {
 
 /// Saves parsing only: the version is read from the store for every call.
 pub(super) type RulesetCache = Mutex<HashMap<Name, (Version, Arc<Simservs>)>>;
+
+/// What a server puts into a new store.
+pub fn initial_data() -> Page {
+    let keys =
+        [Key::profile(Name::default_profile().as_str()), Key::template(&Template::hash(DEFAULT_PROFILE))];
+    keys.map(|key| (key, DEFAULT_PROFILE.into())).into()
+}
 
 impl Shelf {
     fn key(self, name: &str) -> Key {
@@ -63,7 +70,7 @@ impl Subscribers {
             if shelf == Shelf::Profiles {
                 transaction.put(Key::template(&Template::hash(text)), text.as_str());
             }
-            self.store.commit(transaction).await?;
+            self.commit(transaction).await?;
             Ok((if exists { Outcome::Replaced } else { Outcome::Created }, ETag::of(text.as_bytes())))
         })
         .await
@@ -93,7 +100,7 @@ impl Subscribers {
                 }
             }
             transaction.delete(shelf.key(name.as_str()));
-            Ok(self.store.commit(transaction).await?)
+            Ok(self.commit(transaction).await?)
         })
         .await
     }
@@ -121,12 +128,10 @@ impl Subscribers {
     }
 
     pub(super) async fn install_default_profile(&self) -> Result<(), Error> {
-        let key = Key::profile(Name::default_profile().as_str());
         let mut transaction = Transaction::default();
-        transaction.expect(key.clone(), None);
-        transaction.put(key, DEFAULT_PROFILE);
-        transaction.put(Key::template(&Template::hash(DEFAULT_PROFILE)), DEFAULT_PROFILE);
-        match self.store.commit(transaction).await {
+        transaction.expect(Key::profile(Name::default_profile().as_str()), None);
+        initial_data().into_iter().for_each(|(key, value)| transaction.put(key, value));
+        match self.commit(transaction).await {
             Ok(()) | Err(StoreError::Outdated) => Ok(()),
             Err(error) => Err(error.into()),
         }

@@ -64,7 +64,7 @@ impl Subscribers {
                 Ok(result)
             };
             let result = self.stage_sidecar(id, &mut transaction, change).await?;
-            Ok(self.store.commit(transaction).await.map(|()| result)?)
+            Ok(self.commit(transaction).await.map(|()| result)?)
         })
         .await
     }

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::{DocumentName, Error, OwnerWrite, Subscriber, Subscribers, Wanted};
+use super::{Actor, Author, DocumentName, Error, OwnerWrite, Subscriber, Subscribers, Via, Wanted};
 use crate::services::DialCode;
 use crate::simservs::program;
 use crate::xcap::{Conflict, Edit, Preconditions, WriteError};
@@ -24,6 +24,7 @@ impl Subscribers {
         now: Timestamp,
     ) -> Result<Dialled, Error> {
         let refusal = |phrase: &str| Conflict::Constraint(phrase.to_owned());
+        let author = &Author::new(Via::DialCode, None);
         match code {
             DialCode::Refused(phrase) => return Err(refusal(phrase).into()),
             DialCode::Interrogate(programs) => {
@@ -40,7 +41,7 @@ impl Subscribers {
                 let write = OwnerWrite {
                     document: &DocumentName::Simservs,
                     preconditions,
-                    password,
+                    actor: Actor { author, password },
                     always_guarded: true,
                     edit,
                 };
@@ -48,7 +49,7 @@ impl Subscribers {
             }
             DialCode::ChangePassword { old, new } => {
                 let new = new.parse().map_err(|_| refusal("The new password must be four digits."))?;
-                self.use_password(&subscriber.id, old, Some(&new)).await?;
+                self.use_password(&subscriber.id, Actor { author, password: old }, Some(&new)).await?;
             }
             DialCode::TraceLastCall => self.invoke_trace(&subscriber.id, Wanted::Last, now).await?,
             DialCode::BlockLastCaller => drop(self.block_last_caller(subscriber, now).await?),

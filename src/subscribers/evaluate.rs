@@ -77,7 +77,7 @@ impl Subscribers {
         })
     }
 
-    pub(super) fn parties(&self, subscriber: &Subscriber) -> Vec<Party> {
+    pub fn parties(&self, subscriber: &Subscriber) -> Vec<Party> {
         subscriber.record.identities.iter().map(|uri| self.policy.plan.resolve(uri)).collect()
     }
 }

@@ -1,12 +1,19 @@
 //! The only way to a subscriber's data: load, change, check, commit if unchanged, else retry.
 
+mod access;
+mod backup;
 mod blocklist;
 mod call_log;
 mod catalog;
 mod chores;
 mod dial;
+mod difference;
 mod error;
 mod evaluate;
+mod history;
+mod import;
+mod index;
+mod members;
 mod name;
 mod owner;
 mod provision;
@@ -22,22 +29,29 @@ mod view;
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
+use std::time::Instant;
 
 use tokio::sync::{Mutex, Notify};
 
+pub use backup::Roll;
 pub use blocklist::{Block, block_reason, blocklist_etag};
-pub use catalog::Shelf;
+pub use catalog::{Shelf, initial_data};
 pub use dial::Dialled;
+pub use difference::Revision;
 pub use error::Error;
+pub use history::{Author, Via};
+pub use import::{Effect, Importer, Row, StagedRow};
 pub use name::Name;
-pub use owner::{DocumentName, OwnerWrite};
+pub use owner::{Actor, DocumentName, OwnerWrite};
 pub use quotas::Quotas;
 pub use record::{Mcid, Subscriber};
-pub use records::{CallRecord, Period};
+pub use records::{Audit, CallRecord, Period};
 pub use spec::Spec;
 pub use traces::{Progress, Wanted};
+pub use view::View;
 
 use crate::identity::Party;
+use crate::metrics::Metrics;
 use crate::secret::{Secret, Vault};
 use crate::services::Policy;
 use crate::store::{Key, Store, StoreError, Transaction};
@@ -53,6 +67,7 @@ pub struct Subscribers {
     turns: Vec<Mutex<()>>,
     hasher: RandomState,
     urgent: Notify,
+    metrics: Arc<Metrics>,
 }
 
 impl Subscribers {
@@ -61,6 +76,7 @@ impl Subscribers {
         secret: &Secret,
         policy: Arc<Policy>,
         quotas: Quotas,
+        metrics: Arc<Metrics>,
     ) -> Result<Self, Error> {
         let subscribers = Self {
             store,
@@ -72,6 +88,7 @@ impl Subscribers {
             turns: (0..TURNS).map(|_| Mutex::new(())).collect(),
             hasher: RandomState::new(),
             urgent: Notify::new(),
+            metrics,
         };
         subscribers.install_default_profile().await?;
         Ok(subscribers)
@@ -92,7 +109,7 @@ impl Subscribers {
 
     pub async fn get(&self, id: &Name) -> Result<Option<Subscriber>, Error> {
         let Some(entry) = self.store.get(&Key::subscriber(id.as_str())).await? else { return Ok(None) };
-        Ok(Some(self.decode(id, entry).await?))
+        Ok(Some(self.decode(id, entry.value, Some(entry.version)).await?))
     }
 
     /// The subscriber who has one of the identities of `party`.
@@ -156,15 +173,39 @@ impl Subscribers {
     async fn save(
         &self,
         before: Option<&Subscriber>,
-        after: &Subscriber,
+        after: &mut Subscriber,
+        author: &Author,
         mut transaction: Transaction,
+    ) -> Result<(), Error> {
+        self.stage(before, after, author, &mut transaction).await?;
+        Ok(self.commit(transaction).await?)
+    }
+
+    /// Adds the change, and its place in the history, to `transaction`.
+    async fn stage(
+        &self,
+        before: Option<&Subscriber>,
+        after: &mut Subscriber,
+        author: &Author,
+        transaction: &mut Transaction,
     ) -> Result<(), Error> {
         let key = Key::subscriber(after.id.as_str());
         transaction.expect(key.clone(), before.and_then(|before| before.version));
         if before.is_none_or(|before| before.record != after.record) {
-            transaction.put(key, self.encode(after).await?);
+            self.stage_history(before, after, author, transaction).await?;
+            transaction.put(key, self.encode(after, &after.record).await?);
         }
-        Ok(self.store.commit(transaction).await?)
+        Ok(())
+    }
+
+    async fn commit(&self, transaction: Transaction) -> Result<(), StoreError> {
+        let started = Instant::now();
+        let result = self.store.commit(transaction).await;
+        match result {
+            Ok(()) | Err(StoreError::Outdated) => self.metrics.committed(started.elapsed()),
+            Err(_) => drop(self.metrics.failed_commits.inc()),
+        }
+        result
     }
 }
 

@@ -7,8 +7,9 @@ use serde::{Deserialize, Serialize};
 
 /// The id of a subscriber, or the name of a profile, a rule set or a document. It fits in one
 /// segment of a URL and of a key.
-#[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(try_from = "String")]
+#[schema(min_length = 1, max_length = 128, pattern = "^[^/]+$", description = "An id or a name.")]
 pub struct Name(String);
 
 #[derive(Debug, thiserror::Error)]

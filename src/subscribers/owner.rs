@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::{Error, Name, Subscriber, Subscribers};
+use super::{Author, Error, Name, Subscriber, Subscribers};
 use crate::secret;
 use crate::services::{self, Circumstances, ListDocuments, Lists};
 use crate::simservs::password::{Control, Denied, Offer, Password};
@@ -18,11 +18,18 @@ pub enum DocumentName {
     List(Name),
 }
 
+/// A subscriber who makes a change: by what way, and with which barring password.
+#[derive(Clone, Copy)]
+pub struct Actor<'a> {
+    pub author: &'a Author,
+    pub password: &'a Offer,
+}
+
 /// A write by a document's owner.
 pub struct OwnerWrite<'a, F> {
     pub document: &'a DocumentName,
     pub preconditions: &'a Preconditions,
-    pub password: &'a Offer,
+    pub actor: Actor<'a>,
     /// Checks the password even if barring turns out to stay as it is.
     pub always_guarded: bool,
     /// Makes the edit from the document as it is now; `None` deletes the document. It runs again
@@ -66,9 +73,9 @@ impl Subscribers {
                 DocumentName::List(name) => self.stage_list(&before, name, &write).await?,
             };
             if touches_barring || write.always_guarded {
-                self.guard_barring(&before, &mut after, write.password, &mut transaction).await?;
+                self.guard_barring(&before, &mut after, write.actor, &mut transaction).await?;
             }
-            self.save(Some(&before), &after, transaction).await?;
+            self.save(Some(&before), &mut after, write.actor.author, transaction).await?;
             let etag = match write.document {
                 DocumentName::Simservs => Some(after.etag()),
                 DocumentName::List(name) => after.lists().get(name).copied(),
@@ -79,23 +86,28 @@ impl Subscribers {
     }
 
     /// Checks the barring password, and replaces it if there is a `new` one.
-    pub async fn use_password(&self, id: &Name, offer: &Offer, new: Option<&Password>) -> Result<(), Error> {
+    pub async fn use_password(
+        &self,
+        id: &Name,
+        actor: Actor<'_>,
+        new: Option<&Password>,
+    ) -> Result<(), Error> {
         self.exclusively(id, || async {
             let before = self.existing(id).await?;
             if before.record.barring.control == Control::Provider {
                 return Err(Error::Denied(Denied::Provider));
             }
             let (mut after, mut transaction) = (before.clone(), Transaction::default());
-            self.try_password(&before, &mut after, offer, &mut transaction).await?;
+            self.try_password(&before, &mut after, actor, &mut transaction).await?;
             if let Some(new) = new {
                 after.record.barring.password = Some(self.vault.seal(id.as_str(), new.expose()));
             }
-            self.save(Some(&before), &after, transaction).await
+            self.save(Some(&before), &mut after, actor.author, transaction).await
         })
         .await
     }
 
-    pub(super) async fn list_documents(&self, subscriber: &Subscriber) -> Result<ListDocuments, Error> {
+    pub async fn list_documents(&self, subscriber: &Subscriber) -> Result<ListDocuments, Error> {
         let mut documents = ListDocuments::new();
         for name in subscriber.lists().keys() {
             documents.extend(self.list(subscriber, name).await?.map(|(text, _)| (name.to_string(), text)));
@@ -108,12 +120,12 @@ impl Subscribers {
         &self,
         before: &Subscriber,
         after: &mut Subscriber,
-        offer: &Offer,
+        actor: Actor<'_>,
         transaction: &mut Transaction,
     ) -> Result<(), Error> {
         match before.record.barring.control {
             Control::Subscriber => Ok(()),
-            Control::Password => self.try_password(before, after, offer, transaction).await,
+            Control::Password => self.try_password(before, after, actor, transaction).await,
             Control::Provider => Err(Error::Denied(Denied::Provider)),
         }
     }
@@ -123,7 +135,7 @@ impl Subscribers {
         &self,
         before: &Subscriber,
         after: &mut Subscriber,
-        offer: &Offer,
+        actor: Actor<'_>,
         transaction: &mut Transaction,
     ) -> Result<(), Error> {
         let barring = &before.record.barring;
@@ -131,19 +143,19 @@ impl Subscribers {
         let sealed = barring.password.as_ref().ok_or(Error::Denied(Denied::NotSet))?;
         let stored = self.vault.open(before.id.as_str(), sealed).ok_or(StoreError::Corrupt(key.clone()))?;
         let mut misses = barring.misses;
-        let Err(denied) = misses.attempt(offer, &stored) else {
+        let Err(denied) = misses.attempt(actor.password, &stored) else {
             after.record.barring.misses = misses;
             // A hit always writes, as a miss does: else a store that cannot write would tell the
             // two apart, and count neither.
             if after.record == before.record {
-                transaction.put(key, self.encode(after).await?);
+                transaction.put(key, self.encode(after, &after.record).await?);
             }
             return Ok(());
         };
         if misses != barring.misses {
             let mut counted = before.clone();
             counted.record.barring.misses = misses;
-            self.save(Some(before), &counted, Transaction::default()).await?;
+            self.save(Some(before), &mut counted, actor.author, Transaction::default()).await?;
         }
         Err(Error::Denied(denied))
     }
@@ -210,11 +222,7 @@ impl Subscribers {
                 .into());
             }
             Some(text) if Some(text) == old_text.as_deref() => {}
-            Some(text) => {
-                let etag = ETag::new(secret::random());
-                after.record.lists.insert(name.clone(), etag);
-                transaction.put(key, format!("{etag}\n{text}"));
-            }
+            Some(text) => stage_list_text(&mut after, name, text, &mut transaction),
         }
         let guarded = before.record.barring.control != Control::Subscriber;
         let touches_barring = guarded && self.changes_barring_lists(before, name, new_text).await?;
@@ -243,4 +251,16 @@ impl Subscribers {
         let mut anchors = simservs.barring_rules().flat_map(|rule| &rule.conditions).map(|c| c.anchors());
         Ok(anchors.any(|anchors| old.members(anchors) != new.members(anchors)))
     }
+}
+
+/// Gives a subscriber a new text for one of their list documents.
+pub(super) fn stage_list_text(
+    subscriber: &mut Subscriber,
+    name: &Name,
+    text: &str,
+    transaction: &mut Transaction,
+) {
+    let etag = ETag::new(secret::random());
+    subscriber.record.lists.insert(name.clone(), etag);
+    transaction.put(Key::list(subscriber.id.as_str(), name.as_str()), format!("{etag}\n{text}"));
 }

@@ -12,6 +12,7 @@ pub struct Quotas {
     pub identities: usize,
     pub lists: usize,
     pub blocked_callers: usize,
+    pub history: u32,
     /// The longest that a caller stays blocked.
     pub block_lifetime: Duration,
     /// How long after a call its caller can be blocked with a dial code.
@@ -27,6 +28,7 @@ impl Quotas {
             identities: limits.identities,
             lists: limits.list_documents,
             blocked_callers: limits.blocked_callers,
+            history: limits.history_entries,
             block_lifetime: barring.block_lifetime.0,
             block_window: barring.block_window.0,
             call_log: Bounds {

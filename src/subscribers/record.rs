@@ -3,14 +3,17 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use bytes::Bytes;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::history::Change;
 use super::{Error, Name, Subscribers};
 use crate::identity::{Party, Plan, Uri};
 use crate::secret::{self, Sealed};
-use crate::simservs::Simservs;
 use crate::simservs::password::{Control, Misses};
-use crate::store::{Entry, Key, StoreError, Version};
+use crate::simservs::{MultiIdentity, Simservs};
+use crate::store::{Key, StoreError, Version};
 use crate::xcap::ETag;
 use crate::xml;
 
@@ -19,6 +22,8 @@ pub struct Subscriber {
     pub id: Name,
     pub(super) record: Record,
     document: Arc<str>,
+    /// The document as it was stored, for as long as it and its template stay the same.
+    frame: Option<Bytes>,
     /// `None` until first stored.
     pub(super) version: Option<Version>,
 }
@@ -32,6 +37,7 @@ pub(super) struct Record {
     pub profile: Name,
     pub template: String,
     pub etag: ETag,
+    pub changed: Change,
     #[serde(default, skip_serializing_if = "is_default")]
     pub ut: Ut,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -75,7 +81,7 @@ pub(super) struct Barring {
 }
 
 /// The mode of malicious call identification (TS 24.616 4.3.1).
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Mcid {
     #[default]
@@ -93,6 +99,7 @@ impl Subscriber {
             profile,
             template,
             etag: ETag::new(secret::random()),
+            changed: Change::default(),
             ut: Ut::default(),
             barring: Barring::default(),
             multi_device: false,
@@ -100,7 +107,7 @@ impl Subscriber {
             presence: Vec::new(),
             lists: BTreeMap::new(),
         };
-        Self { id, record, document, version: None }
+        Self { id, record, document, frame: None, version: None }
     }
 
     pub fn owns(&self, party: &Party) -> bool {
@@ -109,8 +116,7 @@ impl Subscriber {
 
     /// Whether `party` is one of their own identities, or one that is shared with them.
     pub fn may_use(&self, party: &Party, plan: &Plan) -> bool {
-        let shared =
-            || self.simservs().ok().and_then(|simservs| simservs.multi_identity).unwrap_or_default().shared;
+        let shared = || self.multi_identity().unwrap_or_default().shared;
         self.owns(party) || shared().iter().any(|entry| plan.resolve(&entry.identity).is(party))
     }
 
@@ -156,32 +162,77 @@ impl Subscriber {
         read_stored(&self.document)
     }
 
+    pub(super) fn multi_identity(&self) -> Result<MultiIdentity, Error> {
+        // Most have none, which spares a list or an export from parsing their documents.
+        let simservs = self.document.contains("multi-identity").then(|| self.simservs()).transpose()?;
+        Ok(simservs.and_then(|simservs| simservs.multi_identity).unwrap_or_default())
+    }
+
+    pub(super) fn set_profile(&mut self, profile: Name, template: String) {
+        (self.record.profile, self.record.template, self.frame) = (profile, template, None);
+    }
+
     /// The ETag changes if, and only if, the text does.
     pub(super) fn set_document(&mut self, text: &str) {
         if *self.document != *text {
-            self.document = text.into();
+            (self.document, self.frame) = (text.into(), None);
             self.record.etag = ETag::new(secret::random());
         }
     }
 }
 
 impl Subscribers {
-    pub(super) async fn encode(&self, subscriber: &Subscriber) -> Result<Vec<u8>, Error> {
+    /// `head`, which is or holds the subscriber's record, and then their document.
+    pub(super) async fn encode(
+        &self,
+        subscriber: &Subscriber,
+        head: &(impl Serialize + Sync),
+    ) -> Result<Vec<u8>, Error> {
         let failed = |error: std::io::Error| StoreError::Failed(error.to_string());
-        let template = self.template(&subscriber.record.template).await?;
-        let mut value = serde_json::to_vec(&subscriber.record).map_err(|error| failed(error.into()))?;
+        let mut value = Vec::with_capacity(1024);
+        serde_json::to_writer(&mut value, head).map_err(|error| failed(error.into()))?;
         value.push(b'\n');
-        value.extend(template.compress(&subscriber.document).map_err(failed)?);
+        match &subscriber.frame {
+            Some(frame) => value.extend_from_slice(frame),
+            None => {
+                let template = self.template(&subscriber.record.template).await?;
+                value.extend(template.compress(&subscriber.document).map_err(failed)?);
+            }
+        }
         Ok(value)
     }
 
-    pub(super) async fn decode(&self, id: &Name, entry: Entry) -> Result<Subscriber, Error> {
-        let corrupt = || StoreError::Corrupt(Key::subscriber(id.as_str()));
-        let (json, rest) = entry.value.split_at(memchr::memchr(b'\n', &entry.value).ok_or_else(corrupt)?);
-        let record: Record = serde_json::from_slice(json).map_err(|_| corrupt())?;
-        let document = self.template(&record.template).await?.expand(&rest[1..]).ok_or_else(corrupt)?;
-        Ok(Subscriber { id: id.clone(), record, document, version: Some(entry.version) })
+    pub(super) async fn decode(
+        &self,
+        id: &Name,
+        value: Vec<u8>,
+        version: Option<Version>,
+    ) -> Result<Subscriber, Error> {
+        let (record, frame) = split(id, value)?;
+        self.assemble(id, record, frame, version).await
     }
+
+    pub(super) async fn assemble(
+        &self,
+        id: &Name,
+        record: Record,
+        frame: Bytes,
+        version: Option<Version>,
+    ) -> Result<Subscriber, Error> {
+        let document = self.template(&record.template).await?.expand(&frame).ok_or_else(|| corrupt(id))?;
+        Ok(Subscriber { id: id.clone(), record, document, frame: Some(frame), version })
+    }
+}
+
+/// The head of what [`Subscribers::encode`] has made, and the compressed document.
+pub(super) fn split<T: DeserializeOwned>(id: &Name, value: Vec<u8>) -> Result<(T, Bytes), StoreError> {
+    let end = memchr::memchr(b'\n', &value).ok_or_else(|| corrupt(id))?;
+    let json = str::from_utf8(&value[..end]).map_err(|_| corrupt(id))?;
+    Ok((serde_json::from_str(json).map_err(|_| corrupt(id))?, Bytes::from(value).slice(end + 1..)))
+}
+
+fn corrupt(id: &Name) -> StoreError {
+    StoreError::Corrupt(Key::subscriber(id.as_str()))
 }
 
 /// The model of a simservs document that was validated before it was stored.

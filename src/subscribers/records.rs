@@ -14,7 +14,7 @@ use crate::secret;
 use crate::services::mcid::Evidence;
 use crate::store::{Key, Transaction};
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct CallRecord {
     pub id: String,
     /// Of the invocation, in RFC 3339 with the local offset.
@@ -27,7 +27,7 @@ pub struct CallRecord {
     pub evidence: Evidence,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Trigger {
     Permanent,
@@ -37,9 +37,10 @@ pub enum Trigger {
 }
 
 /// One reading of records.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Audit {
     pub id: String,
+    #[schema(value_type = String, format = DateTime)]
     pub time: Timestamp,
     /// Of the token.
     pub subject: String,
@@ -87,7 +88,7 @@ impl Subscribers {
             Audit { id: new_id(time), time, subject: subject.into(), request: request.into(), records };
         let mut transaction = Transaction::default();
         transaction.put(Key::audit(&audit.id), pack(&audit)?);
-        Ok(self.store.commit(transaction).await?)
+        Ok(self.commit(transaction).await?)
     }
 
     pub async fn audits(&self, period: &Period<'_>, now: Timestamp) -> Result<Vec<Audit>, Error> {
@@ -111,7 +112,7 @@ impl Subscribers {
         if transaction.is_empty() {
             return Ok(false);
         }
-        Ok(self.store.commit(transaction).await.map(|()| true)?)
+        Ok(self.commit(transaction).await.map(|()| true)?)
     }
 
     /// Adds a record to `transaction`, and returns its id.

@@ -35,7 +35,8 @@ impl Subscribers {
             let (subscriber, mut transaction) = (self.existing(id).await?, Transaction::default());
             let change = |value: &mut T, transaction: &mut _| change(&subscriber, value, transaction);
             let result = self.stage_sidecar(id, &mut transaction, change).await?;
-            self.save(Some(&subscriber), &subscriber, transaction).await.map(|()| result)
+            transaction.expect(Key::subscriber(id.as_str()), subscriber.version);
+            Ok(self.commit(transaction).await.map(|()| result)?)
         })
         .await
     }

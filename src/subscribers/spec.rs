@@ -3,63 +3,111 @@
 use std::marker::PhantomData;
 
 use serde::de::value::MapAccessDeserializer;
-use serde::de::{Error as _, IgnoredAny, MapAccess, Visitor};
+use serde::de::{Error as _, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
+use utoipa::ToSchema;
 
 use super::Name;
 use super::record::Mcid;
 use crate::identity::Uri;
 use crate::simservs::password::{Control, Password};
 
-/// The members marked as ignored are those that only a GET gives, so that its answer can be PUT.
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+/// What a subscriber is to be. A member that is left out stays as it is, and null resets it.
+// The members that only a GET gives are accepted, so that its answer can be PUT.
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = SubscriberChange, examples(json!({"identities": ["tel:+15550100001"], "ut": {"password": "s3cret"}})))]
 pub struct Spec {
     pub(super) id: Option<Name>,
+    /// Required in a PUT.
+    #[serde(default)]
+    #[schema(value_type = Vec<Uri>, min_items = 1)]
     pub(super) identities: Field<Vec<Uri>>,
+    #[serde(default)]
+    #[schema(value_type = Option<Name>)]
     pub(super) profile: Field<Name>,
+    #[serde(default)]
+    #[schema(value_type = Option<UtSpec>)]
     pub(super) ut: Field<Object<UtSpec>>,
+    #[serde(default)]
+    #[schema(value_type = Option<BarringSpec>)]
     pub(super) barring: Field<Object<BarringSpec>>,
+    #[serde(default)]
+    #[schema(value_type = Option<MultiIdentitySpec>)]
     pub(super) multi_identity: Field<Object<MultiIdentitySpec>>,
+    #[serde(default)]
+    #[schema(value_type = Option<bool>)]
     pub(super) multi_device: Field<bool>,
+    #[serde(default)]
+    #[schema(value_type = Option<Mcid>)]
     pub(super) mcid: Field<Mcid>,
+    #[serde(skip)]
+    pub is_imported: bool,
 }
 
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = UtChange)]
 pub(super) struct UtSpec {
+    #[serde(default)]
+    #[schema(value_type = Option<bool>)]
     pub enabled: Field<bool>,
+    #[serde(default)]
+    #[schema(value_type = Option<String>, min_length = 1, max_length = 256)]
     pub username: Field<String>,
+    #[serde(default)]
+    #[schema(value_type = Option<String>, min_length = 1, max_length = 256, write_only)]
     pub password: Field<Hidden<String>>,
+    /// Ignored.
     #[serde(rename = "has_credentials")]
-    _has_credentials: IgnoredAny,
+    _has_credentials: Option<bool>,
 }
 
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = BarringChange)]
 pub(super) struct BarringSpec {
+    #[serde(default)]
+    #[schema(value_type = Option<Control>)]
     pub control: Field<Control>,
+    #[serde(default)]
+    #[schema(value_type = Option<String>, pattern = "^[0-9]{4}$", write_only)]
     pub password: Field<Hidden<Password>>,
+    #[serde(default)]
+    #[schema(value_type = Option<bool>)]
     pub oip_override: Field<bool>,
+    #[serde(default)]
+    #[schema(value_type = Option<bool>)]
     pub dynamic: Field<bool>,
+    #[serde(default)]
+    #[schema(value_type = Option<Vec<Name>>)]
     pub operator_rules: Field<Vec<Name>>,
-    #[serde(rename = "has_pin")]
-    _has_pin: IgnoredAny,
+    /// Ignored, except in an import.
+    pub has_pin: Option<bool>,
+    /// Ignored.
     #[serde(rename = "failed_attempts")]
-    _failed_attempts: IgnoredAny,
+    #[schema(maximum = 255)]
+    _failed_attempts: Option<u8>,
+    /// Ignored.
     #[serde(rename = "locked")]
-    _locked: IgnoredAny,
+    _locked: Option<bool>,
 }
 
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = MultiIdentityChange)]
 pub(super) struct MultiIdentitySpec {
+    #[serde(default)]
+    #[schema(value_type = Option<Vec<IdentitySpec>>)]
     pub shared: Field<Vec<Object<IdentitySpec>>>,
+    #[serde(default)]
+    #[schema(value_type = Option<Vec<IdentitySpec>>)]
     pub delegated: Field<Vec<Object<IdentitySpec>>>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
+#[schema(as = SwitchedIdentityChange)]
 pub(super) struct IdentitySpec {
     pub identity: Uri,
     /// Left out, it keeps the subscriber's choice.

@@ -1,6 +1,7 @@
 //! A subscriber as the operator API shows one: without passwords.
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::record::Mcid;
 use super::{Error, Name, Subscriber};
@@ -9,7 +10,8 @@ use crate::simservs::SwitchedIdentity;
 use crate::simservs::password::Control;
 use crate::xcap::ETag;
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, ToSchema)]
+#[schema(as = Subscriber)]
 pub struct View {
     id: Name,
     identities: Vec<Uri>,
@@ -23,14 +25,16 @@ pub struct View {
     pub etag: ETag,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, ToSchema)]
+#[schema(as = Ut)]
 struct UtView {
     enabled: bool,
     username: Option<String>,
     has_credentials: bool,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, ToSchema)]
+#[schema(as = Barring)]
 struct BarringView {
     control: Control,
     has_pin: bool,
@@ -41,7 +45,8 @@ struct BarringView {
     operator_rules: Vec<Name>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, ToSchema)]
+#[schema(as = MultiIdentity)]
 struct MultiIdentityView {
     shared: Vec<SwitchedIdentity>,
     delegated: Vec<SwitchedIdentity>,
@@ -51,7 +56,7 @@ impl Subscriber {
     pub fn view(&self) -> Result<View, Error> {
         let record = &self.record;
         let (ut, barring) = (&record.ut, &record.barring);
-        let identities = self.simservs()?.multi_identity.unwrap_or_default();
+        let identities = self.multi_identity()?;
         let mut view = View {
             id: self.id.clone(),
             identities: record.identities.clone(),

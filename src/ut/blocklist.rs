@@ -5,8 +5,7 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use crate::services::Blocked;
-use crate::simservs::password::Offer;
-use crate::subscribers::{Error, Subscriber, Subscribers, block_reason, blocklist_etag};
+use crate::subscribers::{Actor, Error, Subscriber, Subscribers, block_reason, blocklist_etag};
 use crate::xcap::{Conflict, ETag, Edit, NodeSelector, Outcome, Preconditions, Terminal, Usage, WriteError};
 use crate::xml;
 
@@ -24,7 +23,7 @@ pub struct Write<'a> {
     pub selector: Option<&'a NodeSelector>,
     pub body: Option<&'a [u8]>,
     pub preconditions: &'a Preconditions,
-    pub password: &'a Offer,
+    pub actor: Actor<'a>,
 }
 
 pub async fn read(subscribers: &Subscribers, owner: &Subscriber) -> Result<(String, ETag), Error> {
@@ -76,8 +75,7 @@ pub async fn write(
         *outcome.lock().map_err(|_| WriteError::ReadOnly)? = edit.outcome();
         Ok(())
     };
-    let list =
-        subscribers.change_blocklist(&owner.id, Some(write.password), Timestamp::now(), change).await?;
+    let list = subscribers.change_blocklist(&owner.id, Some(write.actor), Timestamp::now(), change).await?;
     Ok((outcome.into_inner().unwrap_or(Outcome::Replaced), blocklist_etag(&list)))
 }
 

@@ -8,12 +8,13 @@ use axum::http::{Method, StatusCode};
 use super::auth::Principal;
 use super::blocklist;
 use super::dialect::{Dialect, Put};
+use super::exchange::user_agent;
 use super::reply::{Refusal, Reply};
 use super::target::{Kind, Target, USAGES};
 use crate::http::{self, Peer};
 use crate::simservs;
 use crate::simservs::password::{Denied, Offer, Password};
-use crate::subscribers::{DocumentName, Error, OwnerWrite, Subscriber, Subscribers};
+use crate::subscribers::{Actor, Author, DocumentName, Error, OwnerWrite, Subscriber, Subscribers, Via};
 use crate::xcap::{
     self, Ancestor, Conflict, ETag, Edit, NodeSelector, Outcome, PreconditionFailed, Terminal, WriteError,
     caps, directory, resource_lists,
@@ -168,7 +169,7 @@ impl Request<'_> {
         let write = OwnerWrite {
             document: &document,
             preconditions,
-            password: &self.target.password,
+            actor: Actor { author: &self.author(), password: &self.target.password },
             always_guarded: false,
             edit,
         };
@@ -192,7 +193,7 @@ impl Request<'_> {
             selector,
             body,
             preconditions: &http::preconditions(&self.head.headers),
-            password,
+            actor: Actor { author: &self.author(), password },
         };
         let (outcome, etag) =
             blocklist::write(subscribers, owner, write).await.map_err(|error| self.refusal(error))?;
@@ -226,7 +227,11 @@ impl Request<'_> {
         let new = Password::from_request(&body, subscribers.quotas().xml)
             .map_err(|conflict| self.refusal(conflict.into()))?;
         subscribers
-            .use_password(&owner.id, &self.target.password, new.as_ref())
+            .use_password(
+                &owner.id,
+                Actor { author: &self.author(), password: &self.target.password },
+                new.as_ref(),
+            )
             .await
             .map_err(|error| self.refusal(error))?;
         Ok(Reply::new(StatusCode::OK).with_etag(owner.etag()))
@@ -249,7 +254,11 @@ impl Request<'_> {
         let report = conflict.report(&self.target.root, &self.target.uri);
         let (name, phrase) = conflict.describe();
         let reply = Reply::new(StatusCode::CONFLICT).with_body(xcap::REPORT_MEDIA_TYPE, report);
-        Refusal { reply, reason: format!("{name}: {phrase}") }
+        Refusal { reply, reason: format!("{name}: {phrase}") }.counted_as(name)
+    }
+
+    fn author(&self) -> Author {
+        Author::new(Via::Ut, user_agent(self.head).as_deref())
     }
 
     fn root_uri(&self) -> String {

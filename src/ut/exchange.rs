@@ -1,5 +1,7 @@
 //! What becomes known about a request while it is served, and its one line in the log.
 
+use std::borrow::Cow;
+
 use axum::http::request::Parts;
 use axum::http::{StatusCode, header};
 use percent_encoding::percent_decode_str;
@@ -30,8 +32,7 @@ impl Exchange {
         let path = &without_passwords(head.uri.path());
         let (document, selector) =
             path.split_once("/~~/").map_or((path.as_str(), None), |(d, s)| (d, Some(s)));
-        let user_agent =
-            head.headers.get(header::USER_AGENT).map(|value| String::from_utf8_lossy(value.as_bytes()));
+        let (user_agent, repairs) = (user_agent(head), dialect.applied().collect::<Vec<_>>().join(","));
         tracing::info!(
             peer = %self.peer.address,
             auth = self.mechanism,
@@ -41,11 +42,15 @@ impl Exchange {
             document = shortened(document),
             selector = selector.map(shortened),
             status = status.as_u16(),
-            repairs = dialect.applied().as_deref(),
+            repairs = Some(repairs.as_str()).filter(|repairs| !repairs.is_empty()),
             reason = self.reason.as_deref().map(shortened),
             "ut request"
         );
     }
+}
+
+pub fn user_agent(head: &Parts) -> Option<Cow<'_, str>> {
+    head.headers.get(header::USER_AGENT).map(|value| String::from_utf8_lossy(value.as_bytes()))
 }
 
 /// A path in its decoded form, without the barring password, however badly the path is formed.

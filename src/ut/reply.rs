@@ -1,9 +1,12 @@
 //! Responses, and refusals with their reason.
 
-use axum::body::Body;
+use std::time::Duration;
+
+use axum::body::{Body, Bytes};
 use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 use axum::response::Response;
 
+use crate::http::{Bodies, BodyError, Cause};
 use crate::subscribers;
 use crate::xcap::ETag;
 
@@ -12,7 +15,8 @@ use crate::xcap::ETag;
 pub struct Reply {
     status: StatusCode,
     headers: Vec<(HeaderName, HeaderValue)>,
-    body: String,
+    body: Bytes,
+    cause: Option<Cause>,
 }
 
 /// A reply that is no success, and what the log says about it.
@@ -24,14 +28,14 @@ pub struct Refusal {
 
 impl Reply {
     pub fn new(status: StatusCode) -> Self {
-        Self { status, headers: Vec::new(), body: String::new() }
+        Self { status, headers: Vec::new(), body: Bytes::new(), cause: None }
     }
 
     pub fn status(&self) -> StatusCode {
         self.status
     }
 
-    pub fn body(&self) -> &str {
+    pub fn body(&self) -> &[u8] {
         &self.body
     }
 
@@ -42,7 +46,12 @@ impl Reply {
 
     pub fn with_body(mut self, media_type: &'static str, body: String) -> Self {
         self.headers.push((header::CONTENT_TYPE, HeaderValue::from_static(media_type)));
-        Self { body, ..self }
+        Self { body: body.into(), ..self }
+    }
+
+    /// This reply, if the budget has room for its body.
+    pub fn within(self, bodies: &Bodies) -> Result<Self, Refusal> {
+        Ok(Self { body: bodies.reply(self.body)?, ..self })
     }
 
     /// A write through one URI changes what others return, so caches must ask (RFC 4825 9).
@@ -57,6 +66,9 @@ impl From<Reply> for Response {
         let mut response = Response::new(Body::from(reply.body));
         *response.status_mut() = reply.status;
         *response.headers_mut() = HeaderMap::from_iter(reply.headers);
+        if let Some(cause) = reply.cause {
+            response.extensions_mut().insert(cause);
+        }
         response
     }
 }
@@ -89,10 +101,30 @@ impl Refusal {
 
     pub fn unavailable(error: subscribers::Error) -> Self {
         Self::discreet(StatusCode::SERVICE_UNAVAILABLE, "try again later", error.to_string())
-            .with(header::RETRY_AFTER, "5")
+            .retry_after(PAUSE)
+            .counted_as("store")
+    }
+
+    pub fn retry_after(self, wait: Duration) -> Self {
+        self.with(header::RETRY_AFTER, &wait.as_secs_f64().ceil().to_string())
+    }
+
+    /// Names the cause for the metrics.
+    pub fn counted_as(mut self, cause: &'static str) -> Self {
+        self.reply.cause = Some(Cause(cause));
+        self
     }
 
     pub fn with(self, name: HeaderName, value: &str) -> Self {
         Self { reply: self.reply.with(name, value), ..self }
     }
 }
+
+impl From<BodyError> for Refusal {
+    fn from(error: BodyError) -> Self {
+        let refusal = Self::new(error.status(), error.to_string());
+        if let BodyError::Overload = error { refusal.retry_after(PAUSE) } else { refusal }
+    }
+}
+
+const PAUSE: Duration = Duration::from_secs(5);

@@ -3,21 +3,28 @@
 
 mod harness;
 
+mod access;
 mod annexes;
 mod authentication;
 mod barring_conditions;
 mod barring_password;
+mod bulk;
 mod call_log;
 mod commands;
+mod console;
 mod durability;
 mod forwarding_targets;
 mod handset_cases;
 mod handset_flows;
 mod handset_repairs;
+mod limits;
 mod mcid;
 mod multi_identity;
+mod operations;
 mod operator_api;
 mod owner_rights;
+mod postgres;
+mod reliability;
 mod schemas;
 mod sip_proxy;
 mod sip_services;

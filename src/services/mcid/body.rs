@@ -18,7 +18,7 @@ pub enum Body {
 }
 
 /// The originating network's answer to a request for the caller's identity.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct IdentityResponse {
     pub mcid_included: bool,
     pub holding_provided: bool,

@@ -37,8 +37,9 @@ pub struct Options {
 }
 
 /// What an INVITE tells of its caller (4.5.2.5.0). Headers are kept as they were sent.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Evidence {
+    #[schema(value_type = String, format = DateTime)]
     pub received: Timestamp,
     pub served_user: String,
     pub call_id: String,

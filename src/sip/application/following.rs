@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{Application, failure, in_time, treatment, write_first};
+use super::{Application, in_time, treatment, write_first};
 use crate::message::{Fields, Request};
 use crate::services::call_log::{Disposition, LoggedCall};
 use crate::services::mcid::Evidence;
@@ -106,7 +106,7 @@ impl Application {
         let subscriber = lookup.await.ok()?.ok()??;
         let mut watch = Arc::into_inner(self.follow(request, &session, &subscriber, None, now).await?)?;
         watch.trace.iter_mut().for_each(|trace| trace.asks_for_identity = false);
-        Some(Treatment { watch: Some(watch.into()), ..treatment(&session) })
+        Some(Treatment { watch: Some(watch.into()), is_urgent: true, ..treatment(&session) })
     }
 
     pub async fn store(&self, watch: &Watch, report: Report) {
@@ -146,7 +146,7 @@ impl Application {
             "MCID invoked"
         );
         match result {
-            Err(error @ Error::Store(_)) if is_explicit => Instruction::Respond(failure(&error)),
+            Err(error @ Error::Store(_)) if is_explicit => Instruction::Respond(self.failure(&error)),
             // TS 24.616 4.6.10
             Err(refusal) if is_explicit => {
                 Instruction::Respond(Answer::new(403, "Forbidden").because(&refusal.to_string()))

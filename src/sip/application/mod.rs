@@ -3,7 +3,7 @@
 mod following;
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 
@@ -13,6 +13,7 @@ use super::proxy::{Answer, Blockable, Conceal, Instruction, Leg, Question, Treat
 use crate::config::{Config, StoreFailure};
 use crate::identity::Uri;
 use crate::message::{Fields, Request};
+use crate::metrics::{Listener, Metrics};
 use crate::services::{
     self, ADDITIONAL_IDENTITY, Action, Caller, Case, Circumstances, Decision, DialCode, Register, Rejection,
     Role, Screening, Service, Session,
@@ -25,15 +26,21 @@ pub struct Application {
     signer: Option<Signer>,
     announcement: Option<Uri>,
     on_store_failure: StoreFailure,
+    metrics: Arc<Metrics>,
 }
 
 impl Application {
-    pub fn new(config: &Config, subscribers: Arc<Subscribers>) -> Result<Self, String> {
+    pub fn new(
+        config: &Config,
+        subscribers: Arc<Subscribers>,
+        metrics: Arc<Metrics>,
+    ) -> Result<Self, String> {
         Ok(Self {
             subscribers,
             signer: config.stir.as_ref().map(Signer::load).transpose()?,
             announcement: config.barring.announcement.clone(),
             on_store_failure: config.sip.on_store_failure,
+            metrics,
         })
     }
 
@@ -41,9 +48,14 @@ impl Application {
         let now = Timestamp::now();
         match question {
             Question::Request(request, _) if request.method() == "REGISTER" => Instruction::Respond(
-                in_time(self.register(&request, now)).await.unwrap_or_else(|error| failure(&error)),
+                in_time(self.register(&request, now)).await.unwrap_or_else(|error| self.failure(&error)),
             ),
-            Question::Request(request, session) => self.serve(&request, session, now).await,
+            Question::Request(request, session) => {
+                let started = Instant::now();
+                let instruction = self.serve(&request, session, now).await;
+                self.metrics.took(Listener::Sip, started.elapsed());
+                instruction
+            }
             Question::Trace { watch, is_explicit, is_handed_on } => {
                 self.trace(&watch, is_explicit, is_handed_on, now).await
             }
@@ -101,7 +113,7 @@ impl Application {
                 return Instruction::Respond(Answer::new(400, "Bad Request").because(&bad.to_string()));
             }
             Ok(Screening::Decided(decision)) => {
-                log(request, &decision, None);
+                self.note(request, &decision, None);
                 let Action::Forward(requests) = decision.action else { return Instruction::Resume };
                 let treatment = self.follow_callback(request, now).await.map(Arc::new);
                 let leg = |request| Leg { request, treatment: treatment.clone() };
@@ -112,11 +124,11 @@ impl Application {
         let decided = async {
             let (decision, subscriber) =
                 self.subscribers.decide(request, &session, Circumstances { now, visited: None }).await?;
-            log(request, &decision, subscriber.as_ref());
+            self.note(request, &decision, subscriber.as_ref());
             self.carry_out(request, &session, decision, subscriber, now).await
         };
         in_time(decided).await.unwrap_or_else(|error| {
-            let answer = failure(&error);
+            let answer = self.failure(&error);
             // Unchecked, these would let anybody borrow an identity, or send a password abroad.
             let is_unsafe = session.case != Case::Terminating
                 && (request.has(ADDITIONAL_IDENTITY)
@@ -240,6 +252,33 @@ impl Application {
         Ok(Instruction::Forward(vec![Leg { request: onward, treatment: Some(treatment) }]))
     }
 
+    /// Counts and logs a decision. The Request-URI is left out: it may be a dial code with its password.
+    fn note(&self, request: &Request, decision: &Decision, subscriber: Option<&Subscriber>) {
+        self.metrics.decided(decision.service.map_or("none", Service::name), decision.verdict());
+        let rules: Vec<_> = decision
+            .trace
+            .iter()
+            .filter(|step| step.matched)
+            .filter_map(|step| step.rule.as_deref())
+            .collect();
+        tracing::info!(
+            call_id = request.header("Call-ID").as_deref(),
+            method = request.method(),
+            subscriber = subscriber.map(|subscriber| subscriber.id.as_str()),
+            case = decision.case.map(tracing::field::debug),
+            status = decision.status(),
+            service = decision.service.map(Service::name),
+            rules = (!rules.is_empty()).then(|| rules.join(",")),
+            "sip request"
+        );
+    }
+
+    fn failure(&self, error: &Error) -> Answer {
+        self.metrics.refused(Listener::Sip, "store");
+        tracing::error!(%error, "the store cannot serve a SIP request");
+        Answer::new(500, "Server Internal Error")
+    }
+
     fn refusal(&self, rejection: Rejection) -> Answer {
         let (status, reason) = rejection.response();
         let mut answer = Answer::new(status, reason);
@@ -266,28 +305,8 @@ fn treatment(session: &Session) -> Treatment {
         conceal: None,
         blockable: None,
         watch: None,
+        is_urgent: false,
     }
-}
-
-/// The Request-URI is left out: it may be a dial code with its password.
-fn log(request: &Request, decision: &Decision, subscriber: Option<&Subscriber>) {
-    let rules: Vec<_> =
-        decision.trace.iter().filter(|step| step.matched).filter_map(|step| step.rule.as_deref()).collect();
-    tracing::info!(
-        call_id = request.header("Call-ID").as_deref(),
-        method = request.method(),
-        subscriber = subscriber.map(|subscriber| subscriber.id.as_str()),
-        case = decision.case.map(tracing::field::debug),
-        status = decision.status(),
-        service = decision.service.map(tracing::field::debug),
-        rules = (!rules.is_empty()).then(|| rules.join(",")),
-        "sip request"
-    );
-}
-
-fn failure(error: &Error) -> Answer {
-    tracing::error!(%error, "the store cannot serve a SIP request");
-    Answer::new(500, "Server Internal Error")
 }
 
 async fn in_time<T>(work: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {

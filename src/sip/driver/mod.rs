@@ -22,8 +22,8 @@ use super::proxy::{
     Answer, BranchId, Flow, Hop, Id, Instruction, Output, Proxy, Question, Settings, Transport,
 };
 use crate::config::{Config, Networks};
-use crate::gauges::Gauges;
 use crate::message::Message;
+use crate::metrics::{Listener, Metrics};
 use crate::services::Policy;
 use crate::subscribers::Subscribers;
 
@@ -36,7 +36,8 @@ pub struct Server {
     connections: tcp::Connections,
     trusted_peers: Networks,
     message_bytes: usize,
-    gauges: Arc<Gauges>,
+    grace: Duration,
+    metrics: Arc<Metrics>,
     events: mpsc::Receiver<Event>,
     tasks: JoinSet<Event>,
     order: order::Order,
@@ -57,23 +58,34 @@ impl Server {
         config: &Config,
         policy: Arc<Policy>,
         subscribers: Arc<Subscribers>,
-        gauges: Arc<Gauges>,
+        metrics: Arc<Metrics>,
     ) -> Result<Self, String> {
         let sip = &config.sip;
         let mut interfaces = sockets.interfaces();
-        let settings = Settings::new(config, policy, Box::new(move |peer| interfaces.local_towards(peer)));
+        let settings = Settings::new(
+            config,
+            policy,
+            metrics.clone(),
+            Box::new(move |peer| interfaces.local_towards(peer)),
+        );
         let (reports, events) = mpsc::channel(1024);
         let message_bytes = config.limits.sip_message_bytes;
         Ok(Self {
             proxy: Proxy::new(settings, Instant::now()),
-            application: Arc::new(Application::new(config, subscribers)?),
+            application: Arc::new(Application::new(config, subscribers, metrics.clone())?),
             resolver: Arc::new(dns::Resolver::new(&sip.dns_servers, sockets.address().ip())),
-            connections: tcp::Connections::new(sockets.address(), message_bytes, reports),
+            connections: tcp::Connections::new(
+                sockets.address(),
+                config,
+                metrics.connections(Listener::Sip),
+                reports,
+            ),
             trusted_peers: sip.trusted_peers.clone(),
             interfaces: sockets.interfaces(),
             sockets,
             message_bytes,
-            gauges,
+            metrics,
+            grace: config.shutdown.grace.0,
             events,
             tasks: JoinSet::new(),
             order: order::Order::default(),
@@ -84,11 +96,30 @@ impl Server {
         self.sockets.address()
     }
 
-    /// Serves until it is dropped.
-    pub async fn run(mut self) {
+    /// Serves until `stop` is ready, and then until what has been begun is finished.
+    pub async fn run(mut self, stop: impl Future<Output = ()>) {
+        self.serve_until(stop).await;
+        self.proxy.advance(Instant::now());
+        self.proxy.drain();
+        let deadline = Instant::now() + self.grace;
+        loop {
+            self.serve_until(tokio::time::sleep(Duration::from_millis(20))).await;
+            if self.proxy.is_settled() && self.tasks.is_empty() {
+                break;
+            }
+            if Instant::now() >= deadline {
+                tracing::warn!("stopping with SIP requests still open");
+                break;
+            }
+        }
+        self.tasks.shutdown().await;
+        self.connections.close().await;
+    }
+
+    async fn serve_until(&mut self, stop: impl Future<Output = ()>) {
         let mut buffer = vec![0; 1 << 16];
         let timer = tokio::time::sleep(Duration::ZERO);
-        tokio::pin!(timer);
+        tokio::pin!(timer, stop);
         loop {
             let event = tokio::select! {
                 received = self.sockets.udp.recv_from(&mut buffer) => {
@@ -101,6 +132,7 @@ impl Server {
                 Some(event) = self.events.recv() => Some(event),
                 Some(joined) = self.tasks.join_next() => joined.ok(),
                 () = &mut timer => None,
+                () = &mut stop => return,
             };
             self.proxy.advance(Instant::now());
             match event {
@@ -113,7 +145,9 @@ impl Server {
             while let Some(output) = self.proxy.poll() {
                 self.perform(output).await;
             }
-            self.gauges.set(self.proxy.load());
+            let (transactions, dialogs) = self.proxy.load();
+            self.metrics.transactions.set(transactions as i64);
+            self.metrics.dialogs.set(dialogs as i64);
             let deadline = self
                 .proxy
                 .next_deadline()
@@ -137,7 +171,9 @@ impl Server {
     async fn on_accept(&mut self, accepted: std::io::Result<(tokio::net::TcpStream, SocketAddr)>) {
         match accepted {
             Ok((stream, peer)) if self.trusted_peers.include(peer.ip()) => {
-                self.connections.adopt(stream, peer)
+                if !self.connections.adopt(stream, peer) {
+                    self.metrics.refused(Listener::Sip, "overload");
+                }
             }
             Ok((_, peer)) => tracing::debug!(%peer, "connection from outside sip.trusted_peers closed"),
             Err(error) => {

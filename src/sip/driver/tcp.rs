@@ -5,12 +5,15 @@ use std::io;
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use prometheus_client::metrics::gauge::Gauge;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpSocket, TcpStream};
 use tokio::sync::mpsc::{self, Receiver, Sender};
+use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::{Event, received};
+use crate::config::Config;
 use crate::message::{Frame, Framer};
 use crate::sip::proxy::{BranchId, Flow, Hop, Transport};
 
@@ -18,6 +21,8 @@ pub struct Connections {
     open: HashMap<SocketAddr, Sender<Parcel>>,
     /// The size at which the closed ones are next cleared out.
     sweep_at: usize,
+    tasks: JoinSet<()>,
+    limit: usize,
     link: Link,
 }
 
@@ -30,15 +35,31 @@ struct Link {
     listen: SocketAddr,
     message_bytes: usize,
     reports: Sender<Event>,
+    count: Gauge,
 }
 
 impl Connections {
-    pub fn new(listen: SocketAddr, message_bytes: usize, reports: Sender<Event>) -> Self {
-        Self { open: HashMap::new(), sweep_at: 64, link: Link { listen, message_bytes, reports } }
+    pub fn new(listen: SocketAddr, config: &Config, count: Gauge, reports: Sender<Event>) -> Self {
+        let link = Link { listen, message_bytes: config.limits.sip_message_bytes, reports, count };
+        Self {
+            open: HashMap::new(),
+            sweep_at: 64,
+            tasks: JoinSet::new(),
+            limit: config.limits.connections,
+            link,
+        }
     }
 
-    pub fn adopt(&mut self, stream: TcpStream, peer: SocketAddr) {
-        self.start(SocketAddr::new(peer.ip().to_canonical(), peer.port()), Some(stream));
+    /// False if there is no room for it. Some is always left for the connections that we make.
+    pub fn adopt(&mut self, stream: TcpStream, peer: SocketAddr) -> bool {
+        let peer = SocketAddr::new(peer.ip().to_canonical(), peer.port());
+        self.start(peer, Some(stream), self.limit).is_some()
+    }
+
+    /// Lets each connection send what it has been given.
+    pub async fn close(mut self) {
+        self.open.clear();
+        drop(timeout(CONNECT_TIMEOUT, self.tasks.join_all()).await);
     }
 
     /// Sends over the connection with `peer`, or else one to `listener`. False if it is congested.
@@ -52,28 +73,34 @@ impl Connections {
         let open = [peer, listener]
             .into_iter()
             .find_map(|address| self.open.get(&address).filter(|queue| !queue.is_closed()));
-        open.cloned().unwrap_or_else(|| self.start(listener, None)).try_send((bytes, branch)).is_ok()
+        let queue = open.cloned().or_else(|| self.start(listener, None, self.limit + self.limit / 4));
+        queue.is_some_and(|queue| queue.try_send((bytes, branch)).is_ok())
     }
 
-    fn start(&mut self, peer: SocketAddr, stream: Option<TcpStream>) -> Sender<Parcel> {
+    fn start(&mut self, peer: SocketAddr, stream: Option<TcpStream>, limit: usize) -> Option<Sender<Parcel>> {
+        while self.tasks.try_join_next().is_some() {}
+        if self.tasks.len() >= limit {
+            return None;
+        }
         if self.open.len() >= self.sweep_at {
             self.open.retain(|_, queue| !queue.is_closed());
             self.sweep_at = 64 + 2 * self.open.len();
         }
         let (queue, parcels) = mpsc::channel(QUEUE_LENGTH);
         self.open.insert(peer, queue.clone());
-        tokio::spawn(self.link.clone().run(
+        self.tasks.spawn(self.link.clone().run(
             Hop { transport: Transport::Tcp, address: peer },
             stream,
             parcels,
         ));
-        queue
+        Some(queue)
     }
 }
 
 impl Link {
     async fn run(self, peer: Hop, stream: Option<TcpStream>, mut parcels: Receiver<Parcel>) {
         let mut unsent = None;
+        self.count.inc();
         let conversation = async {
             let stream = match stream {
                 Some(stream) => stream,
@@ -84,6 +111,7 @@ impl Link {
         if let Err(error) = conversation.await {
             tracing::debug!(peer = %peer.address, %error, "SIP connection ended");
         }
+        self.count.dec();
         parcels.close();
         let queued: Vec<_> =
             std::iter::from_fn(|| parcels.try_recv().ok()).filter_map(|(_, branch)| branch).collect();
@@ -116,7 +144,8 @@ impl Link {
         };
         let mut framer = Framer::new(self.message_bytes);
         let mut buffer = vec![0; 8192];
-        let mut deadline = Instant::now() + IDLE_TIMEOUT;
+        // Only a connection that has carried a message may be idle for long.
+        let mut deadline = Instant::now() + MESSAGE_TIMEOUT;
         loop {
             // A message that has begun must end in time, however slowly its bytes trickle.
             let mut was_waiting = framer.is_inside_a_message();

@@ -30,6 +30,8 @@ pub struct Treatment {
     pub blockable: Option<Blockable>,
     /// The same for all the legs of a call.
     pub watch: Option<Arc<Watch>>,
+    /// The call must go through even if we follow as many dialogs as we may.
+    pub is_urgent: bool,
 }
 
 /// Whose own identity the other side must not learn.

@@ -6,6 +6,7 @@ use super::timers::Alarm;
 use super::{Answer, Context, Flow, Hop, Id, Instruction, Leg, Output, Proxy, Question, Transport};
 use crate::message::transaction::{Effect, Server};
 use crate::message::{Address, Fields, Request, Response, Via};
+use crate::metrics::Listener;
 use crate::services::ADDITIONAL_IDENTITY;
 
 impl Proxy {
@@ -17,7 +18,10 @@ impl Proxy {
             // It was cancelled while the application thought.
             _ if context.answered.is_some() => {}
             Instruction::Respond(answer) => self.answer(id, &answer),
-            Instruction::Forward(legs) => self.fork(id, legs),
+            Instruction::Forward(legs) => match self.shed_dialogs(&legs) {
+                Some(refusal) => self.answer(id, &refusal),
+                None => self.fork(id, legs),
+            },
             Instruction::AnswerAndHangUp(answer) => self.answer_and_hang_up(id, &answer),
             Instruction::Resume if context.branches.is_empty() => self.proceed(id),
             Instruction::Resume => self.conclude(id),
@@ -37,13 +41,9 @@ impl Proxy {
         let reply_to = (Hop { address: if to_source { source } else { listener }, ..flow.peer }, listener);
         let is_ack = request.method() == "ACK";
         if let Some(refusal) = self.refusal(&request, source) {
-            if !is_ack {
-                self.respond_statelessly(
-                    reply_to,
-                    &self.own_response(&request, &refusal, self.id_of(STATELESS)),
-                );
-            }
-            return;
+            let cause = if refusal.status == 403 { "untrusted-peer" } else { "malformed" };
+            self.settings.metrics.refused(Listener::Sip, cause);
+            return self.refuse(&request, reply_to, &refusal);
         }
 
         let id = self.transaction_of(&request, &via, if is_ack { "INVITE" } else { request.method() });
@@ -61,9 +61,15 @@ impl Proxy {
         if self.contexts.contains_key(&id) {
             return;
         }
+        if let Some(refusal) = self.shed(&request) {
+            return self.refuse(&request, reply_to, &refusal);
+        }
+        let bulk = super::capacity::bulk(&request);
+        self.bulk += bulk;
         let (server, effects) =
             Server::start(request.clone(), flow.peer.transport == Transport::Tcp, self.settings.t1);
-        self.contexts.insert(id, Context { server: Some(server), reply_to, ..Context::new(request, flow) });
+        self.contexts
+            .insert(id, Context { server: Some(server), reply_to, bulk, ..Context::new(request, flow) });
         self.apply_server_effects(id, effects);
         self.dispatch(id, &via);
     }
@@ -108,6 +114,9 @@ impl Proxy {
             Some(_) => {}
             None => {
                 context.answered = (status >= 200).then_some(status);
+                if status >= 200 && context.server.is_some() {
+                    self.settings.metrics.answered(Listener::Sip, context.request.method(), status);
+                }
                 let (call, inquiry) = (context.call.filter(|_| context.within.is_none()), context.inquiry);
                 self.with_call(call.filter(|_| status >= 300), |call| call.on_failure(status));
                 inquiry.filter(|_| status >= 200).inspect(|tag| self.on_inquiry_result(*tag, id, status));
@@ -155,6 +164,13 @@ impl Proxy {
                 }
                 Effect::Response(_) | Effect::Ack | Effect::TimedOut => {}
             }
+        }
+    }
+
+    fn refuse(&mut self, request: &Request, reply_to: (Hop, SocketAddr), refusal: &Answer) {
+        if request.method() != "ACK" {
+            self.settings.metrics.answered(Listener::Sip, request.method(), refusal.status);
+            self.respond_statelessly(reply_to, &self.own_response(request, refusal, self.id_of(STATELESS)));
         }
     }
 
@@ -268,6 +284,7 @@ impl Context {
             within: None,
             call: None,
             inquiry: None,
+            bulk: 0,
         }
     }
 }

@@ -4,6 +4,7 @@
 
 mod agent;
 mod branch;
+mod capacity;
 mod dialog;
 mod farewell;
 mod inbound;
@@ -28,6 +29,7 @@ use super::call::Side;
 use crate::config::{Config, Networks};
 use crate::message::transaction::{Client, Server};
 use crate::message::{Message, Request};
+use crate::metrics::Metrics;
 use crate::services::Policy;
 use agent::Repeat;
 use branch::Branch;
@@ -45,6 +47,9 @@ pub struct Settings {
     ring_timeout: Duration,
     /// How long a dialog is remembered after its last request.
     dialog_lifetime: Duration,
+    most_transactions: usize,
+    most_dialogs: usize,
+    metrics: Arc<Metrics>,
     local_towards: LocalAddress,
 }
 
@@ -64,6 +69,9 @@ pub struct Proxy {
     repeats: HashMap<Id, Repeat>,
     alarms: Alarms,
     is_sweeping: bool,
+    is_draining: bool,
+    /// The sum of that of the contexts.
+    bulk: usize,
     outputs: VecDeque<Output>,
     /// Keyed at random, so that ids, branches and tags cannot be guessed.
     hasher: RandomState,
@@ -87,6 +95,8 @@ struct Context {
     within: Option<Within>,
     call: Option<Id>,
     inquiry: Option<Id>,
+    /// See [`capacity::bulk`].
+    bulk: usize,
 }
 
 /// The dialog that a request is in.
@@ -105,7 +115,12 @@ struct ClientEntry {
 }
 
 impl Settings {
-    pub fn new(config: &Config, policy: Arc<Policy>, local_towards: LocalAddress) -> Self {
+    pub fn new(
+        config: &Config,
+        policy: Arc<Policy>,
+        metrics: Arc<Metrics>,
+        local_towards: LocalAddress,
+    ) -> Self {
         let sip = &config.sip;
         Self {
             policy,
@@ -113,6 +128,9 @@ impl Settings {
             t1: sip.t1.0,
             ring_timeout: sip.ring_timeout.0,
             dialog_lifetime: sip.dialog_lifetime.0,
+            most_transactions: config.limits.sip_transactions,
+            most_dialogs: config.limits.sip_dialogs,
+            metrics,
             local_towards,
         }
     }
@@ -132,6 +150,8 @@ impl Proxy {
             repeats: HashMap::new(),
             alarms: Alarms::default(),
             is_sweeping: false,
+            is_draining: false,
+            bulk: 0,
             outputs: VecDeque::new(),
             hasher: RandomState::new(),
             serial: 0,
@@ -213,6 +233,7 @@ impl Proxy {
         if self.contexts.get(&id).is_some_and(is_over)
             && let Some(context) = self.contexts.remove(&id)
         {
+            self.bulk -= context.bulk;
             self.forget_early_dialogs(&context);
         }
     }

@@ -81,8 +81,8 @@ impl Proxy {
             return;
         }
         let hold = self.settings.policy.mcid.bye_hold;
-        let ok = Answer::new(200, "OK");
-        match self.with_call(call, |call| call.on_request(&request, sender, !hold.is_zero(), now)) {
+        let (ok, may_hold) = (Answer::new(200, "OK"), !hold.is_zero() && !self.is_draining);
+        match self.with_call(call, |call| call.on_request(&request, sender, may_hold, now)) {
             None | Some(Handling::Forward) => self.pass_on(id),
             Some(Handling::Answer(status, reason)) => self.answer(id, &Answer::new(status, reason)),
             Some(Handling::AnswerAsCaller(contact, session)) => {
@@ -114,6 +114,10 @@ impl Proxy {
                 self.end_dialog_if_bye(id);
             }
         }
+    }
+
+    pub(super) fn held_calls(&self) -> Vec<Id> {
+        self.calls.iter().filter(|(_, watched)| watched.held.is_some()).map(|(call, _)| *call).collect()
     }
 
     /// Ends a call, and sends on its BYE if one is held.

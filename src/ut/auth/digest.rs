@@ -6,10 +6,12 @@ use std::time::Instant;
 use aws_lc_rs::constant_time::verify_slices_are_equal;
 use axum::http::request::Parts;
 use axum::http::{StatusCode, header};
+use jiff::Timestamp;
 use md5::{Digest as _, Md5};
 
 use super::Authenticator;
 use super::credentials::Credentials;
+use super::nonce::Unusable;
 use crate::config::{DigestAlgorithm, DigestQop};
 use crate::subscribers::Subscriber;
 use crate::ut::dialect::Dialect;
@@ -86,17 +88,29 @@ impl Authenticator {
         let verified = self.throttle.attempt(&name, peer, Instant::now(), verify).map_err(|wait| {
             let reason = format!("too many failed logins as {}", without_passwords(&name));
             Refusal::discreet(StatusCode::TOO_MANY_REQUESTS, "too many failed logins", reason)
-                .with(header::RETRY_AFTER, &(wait.as_secs() + 1).to_string())
+                .retry_after(wait)
         })?;
         let wrong = || {
             self.challenge(false, format!("wrong password, or no such user: {}", without_passwords(&name)))
+                .counted_as("wrong-password")
         };
         let (subscriber, secret) = verified.ok_or_else(wrong)?;
         // Only now may the client hear that the nonce is all that is wrong (RFC 7616 3.3).
-        let spent =
-            self.nonces.spend(&credentials.nonce, &credentials.nc, &credentials.cnonce, Instant::now());
-        spent.map_err(|unusable| self.challenge(true, unusable.to_string()))?;
+        self.spend_nonce(&credentials).await?;
         Ok((subscriber, Proof { credentials, algorithm, secret }))
+    }
+
+    async fn spend_nonce(&self, Credentials { nonce, nc, cnonce, .. }: &Credentials) -> Result<(), Refusal> {
+        let refuse =
+            |unusable: Unusable| self.challenge(true, unusable.to_string()).counted_as("stale-nonce");
+        if !self.subscribers.is_shared() {
+            return self.nonces.spend(nonce, nc, cnonce, Instant::now()).map_err(refuse);
+        }
+        let expires = self.nonces.expiry(nonce, Timestamp::now()).map_err(refuse)?;
+        let fingerprint = hash(DigestAlgorithm::Sha256, &[nonce, nc, cnonce].map(String::as_bytes));
+        let is_new =
+            self.subscribers.spend_nonce(expires, &fingerprint[..32]).await.map_err(Refusal::unavailable)?;
+        if is_new { Ok(()) } else { Err(refuse(Unusable::Replayed)) }
     }
 
     /// The client may not choose anything weaker than it was offered.
@@ -117,16 +131,12 @@ impl Authenticator {
 impl Proof {
     /// The Authentication-Info of a response with this body (RFC 7616 3.5). `qop` comes first
     /// because Android drops everything up to the first space.
-    pub fn authentication_info(&self, body: &str, authenticator: &Authenticator) -> String {
+    pub fn authentication_info(&self, body: &[u8], authenticator: &Authenticator) -> String {
         let Self { credentials, algorithm, secret } = self;
         format!(
             "qop={}, rspauth=\"{}\", cnonce=\"{}\", nc={}, nextnonce=\"{}\"",
             qop_name(credentials.qop),
-            credentials.response(
-                *algorithm,
-                secret,
-                &credentials.request_hash(*algorithm, "", body.as_bytes())
-            ),
+            credentials.response(*algorithm, secret, &credentials.request_hash(*algorithm, "", body)),
             credentials.cnonce.replace('\\', "\\\\").replace('"', "\\\""),
             credentials.nc,
             authenticator.nonces.issue(Instant::now()),

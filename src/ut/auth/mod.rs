@@ -49,7 +49,7 @@ impl Authenticator {
     ) -> Self {
         Self {
             realm: settings.realm.clone().unwrap_or_else(|| subscribers.policy().domain().to_owned()),
-            nonces: Nonces::new(secret, settings.nonce_lifetime.0),
+            nonces: Nonces::new(secret, settings.nonce_lifetime.0, subscribers.is_shared()),
             throttle: Throttle::new(settings.login_attempts, settings.login_pause.0),
             settings: settings.clone(),
             subscribers,
@@ -99,11 +99,14 @@ impl Authenticator {
                 .with(header::WWW_AUTHENTICATE, "Bearer error=\"invalid_token\"")
         };
         let claims = self.tokens.verify(token).map_err(refuse)?;
+        if self.subscribers.is_revoked(&claims).await.map_err(Refusal::unavailable)? {
+            return Err(refuse("the token has been revoked"));
+        }
         if !claims.allow(Scope::Ut) {
             return Err(refuse("the token lacks the scope ut"));
         }
         let identity =
-            self.party(&claims.sub).ok_or_else(|| refuse("the subject of the token is no identity"))?;
+            self.party(&claims.subject).ok_or_else(|| refuse("the subject of the token is no identity"))?;
         self.principal(vec![identity]).await
     }
 

@@ -1,4 +1,6 @@
 //! Digest nonces. Issuing one stores nothing; only a request with the right password is remembered.
+//!
+//! A server that is alone remembers it here. The nodes of a cluster remember it in the store.
 
 use std::collections::BTreeSet;
 use std::hash::{BuildHasher, RandomState};
@@ -6,6 +8,7 @@ use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use aws_lc_rs::hmac;
+use jiff::Timestamp;
 
 use crate::secret::{self, Secret};
 
@@ -13,6 +16,7 @@ pub struct Nonces {
     key: hmac::Key,
     started: Instant,
     lifetime: Duration,
+    is_shared: bool,
     hasher: RandomState,
     ledger: Mutex<Ledger>,
 }
@@ -34,21 +38,27 @@ struct Ledger {
 }
 
 impl Nonces {
-    pub fn new(secret: &Secret, lifetime: Duration) -> Self {
+    pub fn new(secret: &Secret, lifetime: Duration, is_shared: bool) -> Self {
         // The ledger does not survive a restart, so the nonces must not either.
-        let key = [secret.derive("nonces"), secret::random()].concat();
+        let key = [secret.derive("nonces"), if is_shared { [0; 32] } else { secret::random() }].concat();
         Self {
             key: hmac::Key::new(hmac::HMAC_SHA256, &key),
             started: Instant::now(),
             lifetime,
+            is_shared,
             hasher: RandomState::new(),
             ledger: Mutex::default(),
         }
     }
 
-    /// The time and random bytes, then their MAC, in hex.
+    /// A time and random bytes, then their MAC, in hex. In a cluster, the time is the expiry by the
+    /// wall clock.
     pub fn issue(&self, now: Instant) -> String {
-        let stamp = [self.clock(now).to_be_bytes(), secret::random()].concat();
+        let expiry = || {
+            Timestamp::now().checked_add(self.lifetime).unwrap_or_default().as_microsecond().cast_unsigned()
+        };
+        let time = if self.is_shared { expiry() } else { self.clock(now) };
+        let stamp = [time.to_be_bytes(), secret::random()].concat();
         hex::encode([&stamp[..], &hmac::sign(&self.key, &stamp).as_ref()[..16]].concat())
     }
 
@@ -70,6 +80,12 @@ impl Nonces {
         }
         let is_new = ledger.uses.insert((issued, self.hasher.hash_one((nonce, nc, cnonce))));
         if is_new { Ok(()) } else { Err(Unusable::Replayed) }
+    }
+
+    /// When a cluster's nonce ends, if it has not yet.
+    pub fn expiry(&self, nonce: &str, now: Timestamp) -> Result<Timestamp, Unusable> {
+        let expiry = self.issued(nonce).and_then(|time| Timestamp::from_microsecond(time.cast_signed()).ok());
+        expiry.filter(|expiry| *expiry > now).ok_or(Unusable::Stale)
     }
 
     fn issued(&self, nonce: &str) -> Option<u64> {
@@ -97,7 +113,7 @@ mod tests {
 
     #[test]
     fn a_nonce_lasts_its_lifetime_and_each_pair_counts_once() {
-        let nonces = Nonces::new(&Secret::for_tests(), 5 * MINUTE);
+        let nonces = Nonces::new(&Secret::for_tests(), 5 * MINUTE, false);
         let start = Instant::now();
         let nonce = nonces.issue(start);
         assert_eq!(nonces.spend(&nonce, "09", "a", start), Ok(()));
@@ -108,7 +124,7 @@ mod tests {
 
     #[test]
     fn a_full_ledger_never_lets_a_replay_through() {
-        let nonces = Nonces::new(&Secret::for_tests(), 60 * MINUTE);
+        let nonces = Nonces::new(&Secret::for_tests(), 60 * MINUTE, false);
         let start = Instant::now();
         let issued: Vec<_> = (0..10).map(|n| nonces.issue(start + n * MINUTE)).collect();
         let spend = |nonce: &String| nonces.spend(nonce, "1", "a", start + 10 * MINUTE).is_ok();

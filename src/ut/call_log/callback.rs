@@ -14,13 +14,14 @@ use tokio::time::timeout;
 
 use super::output;
 use crate::config::Networks;
+use crate::http::Trust;
 use crate::http::client::{self, ClientError};
 use crate::services::call_log::{Notification, Subscription};
 
 pub struct Callbacks {
     networks: Networks,
     listeners: Vec<SocketAddr>,
-    tls: OnceLock<Result<Arc<ClientConfig>, rustls::Error>>,
+    tls: OnceLock<Result<Arc<ClientConfig>, String>>,
 }
 
 impl Callbacks {
@@ -38,7 +39,11 @@ impl Callbacks {
                 .header(header::HOST, url.authority().map_or(host, |authority| authority.as_str()))
                 .header(header::CONTENT_TYPE, "application/json")
                 .body(Full::<Bytes>::from(output::event_list(notification).to_string()))?;
-            let trust = || self.tls.get_or_init(|| client::system_trust().map(Arc::new)).clone();
+            let trust = || {
+                self.tls
+                    .get_or_init(|| Trust::System.settings().map(Arc::new).map_err(|error| error.to_string()))
+                    .clone()
+            };
             let tls = (url.scheme_str() == Some("https")).then(trust).transpose()?;
             let stream = TcpStream::connect(&addresses[..]).await?;
             match client::exchange(stream, tls.map(|tls| (tls, host)), request).await?.status() {

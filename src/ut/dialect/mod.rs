@@ -26,11 +26,10 @@ impl Dialect {
         Self { strict, applied: AtomicU32::new(0) }
     }
 
-    /// The names of the repairs that were made, if any were.
-    pub fn applied(&self) -> Option<String> {
+    /// The names of the repairs that were made.
+    pub fn applied(&self) -> impl Iterator<Item = &'static str> {
         let bits = self.applied.load(Ordering::Relaxed);
-        let applied = Repair::ALL.iter().filter(|(repair, _)| bits & repair.bit() != 0);
-        (bits != 0).then(|| applied.map(|(_, name)| *name).collect::<Vec<_>>().join(","))
+        Repair::ALL.iter().filter(move |(repair, _)| bits & repair.bit() != 0).map(|(_, name)| *name)
     }
 
     /// Whether a body of the type `given` is taken for the `expected` one. At a node, the selector

@@ -32,6 +32,11 @@ pub fn simservd(directory: &Path) -> Command {
 impl Server {
     /// `settings` is TOML with dotted keys, such as `ut.strict = true`.
     pub fn start(settings: &str) -> Self {
+        Self::embedded(settings)
+    }
+
+    /// On the embedded store, whichever engine the other tests use, unless `settings` name a database.
+    pub fn embedded(settings: &str) -> Self {
         let directory = tempfile::tempdir().unwrap();
         let listeners =
             ["ut", "admin", "sip"].map(|name| match settings.contains(&format!("{name}.listen")) {

@@ -30,7 +30,8 @@ struct Bench {
 impl Bench {
     fn new(settings: &str) -> Self {
         let (config, start) = (settings.parse::<Config>().unwrap(), Instant::now());
-        let settings = Settings::new(&config, config.policy().into(), Box::new(|_| address(5060)));
+        let settings =
+            Settings::new(&config, config.policy().into(), Arc::default(), Box::new(|_| address(5060)));
         let proxy = Proxy::new(settings, start);
         let elapsed = Duration::ZERO;
         Self {
@@ -138,6 +139,7 @@ impl Bench {
             served: Side::Callee,
             session,
             conceal: None,
+            is_urgent: false,
             blockable: None,
             watch: self.watch.clone(),
         };

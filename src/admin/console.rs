@@ -1,0 +1,37 @@
+//! The console's files, which are part of the binary.
+
+use axum::Router;
+use axum::http::header;
+use axum::routing::get;
+
+use super::Admin;
+
+macro_rules! files {
+    ($($name:literal),* $(,)?) => { &[$(($name, include_str!(concat!("../../console/", $name)))),*] };
+}
+
+const FILES: &[(&str, &str)] = files!["index.html"];
+
+pub fn routes() -> Router<Admin> {
+    FILES.iter().fold(Router::new(), |router, (name, text)| {
+        let media_type = match name.rsplit('.').next() {
+            Some("html") => "text/html; charset=utf-8",
+            Some("css") => "text/css; charset=utf-8",
+            Some("svg") => "image/svg+xml",
+            _ => "text/javascript; charset=utf-8",
+        };
+        let headers = [
+            (header::CONTENT_TYPE, media_type),
+            (header::CONTENT_SECURITY_POLICY, POLICY),
+            (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+            (header::REFERRER_POLICY, "no-referrer"),
+            (header::CACHE_CONTROL, "no-cache"),
+        ];
+        let path = if *name == "index.html" { "/".into() } else { format!("/console/{name}") };
+        router.route(&path, get((headers, *text)))
+    })
+}
+
+/// Nothing inline, and nothing from elsewhere.
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
+                      base-uri 'none'; form-action 'none'; frame-ancestors 'none'";

@@ -1,0 +1,83 @@
+//! CSV and TSV, with whichever separator.
+
+use std::io::{self, BufRead};
+
+use csv_core::{ReadFieldResult, ReaderBuilder};
+
+use super::lines::{Text, UNDECODABLE};
+use super::report::Failure;
+use super::table::{Cell, Grid, Header, MOST_CELLS, Visit};
+
+pub struct Delimited {
+    text: Text,
+    separator: u8,
+}
+
+impl Delimited {
+    /// The separator is the one under which the header has the most headings that we know.
+    pub fn open(text: Text) -> Result<(Self, Header), Failure> {
+        let (mut table, mut best, mut failure) = (Self { text, separator: b',' }, None::<(u8, Header)>, None);
+        for separator in *b",;\t|" {
+            table.separator = separator;
+            match Header::find(&mut table) {
+                Ok(Some(header)) if best.as_ref().is_none_or(|(_, best)| header.known() > best.known()) => {
+                    best = Some((separator, header));
+                }
+                Ok(_) => {}
+                Err(error) => failure = failure.or(Some(error)),
+            }
+        }
+        let (separator, header) = best.ok_or_else(|| failure.unwrap_or_else(Header::missing))?;
+        Ok((Self { separator, ..table }, header))
+    }
+}
+
+impl Grid for Delimited {
+    fn rows(&mut self, visit: Visit<Vec<Cell>>) -> Result<(), Failure> {
+        let (mut input, mut parser) =
+            (self.text.reader()?, ReaderBuilder::new().delimiter(self.separator).build());
+        let (mut row, mut last_byte, mut piece) = (0_u32, 0, [0; 1024]);
+        loop {
+            row = row.saturating_add(skip_empty_lines(&mut input, last_byte)?).saturating_add(1);
+            let (mut cells, mut field, mut length) = (Vec::new(), Vec::new(), 0);
+            loop {
+                let bytes = input.fill_buf()?;
+                let (result, read, written) = parser.read_field(bytes, &mut piece);
+                last_byte = bytes[..read].last().copied().unwrap_or(last_byte);
+                input.consume(read);
+                field.extend_from_slice(&piece[..written]);
+                length += read;
+                match result {
+                    _ if length > self.text.longest || cells.len() > MOST_CELLS => {
+                        return Err(self.text.too_long(row));
+                    }
+                    ReadFieldResult::End => return Ok(()),
+                    ReadFieldResult::InputEmpty | ReadFieldResult::OutputFull => {}
+                    ReadFieldResult::Field { record_end } => {
+                        let text = String::from_utf8(std::mem::take(&mut field))
+                            .ok()
+                            .filter(|text| !text.contains(UNDECODABLE));
+                        cells.push(text.ok_or("this is not valid text in the file's encoding"));
+                        if record_end {
+                            break;
+                        }
+                    }
+                }
+            }
+            if visit(row, cells).is_break() {
+                return Ok(());
+            }
+        }
+    }
+}
+
+/// The parser would skip them too, but not count them, and a spreadsheet does.
+fn skip_empty_lines(input: &mut impl BufRead, mut last_byte: u8) -> io::Result<u32> {
+    let mut count = 0_u32;
+    while let Some(&byte @ (b'\r' | b'\n')) = input.fill_buf()?.first() {
+        count = count.saturating_add(u32::from((last_byte, byte) != (b'\r', b'\n')));
+        last_byte = byte;
+        input.consume(1);
+    }
+    Ok(count)
+}

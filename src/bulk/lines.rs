@@ -1,0 +1,96 @@
+//! A text file in whichever encoding it was saved, and JSON Lines.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Seek};
+
+use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::report::{Failure, Fault};
+use super::row;
+use super::table::Visit;
+use crate::identity::Plan;
+use crate::subscribers::Row;
+
+pub struct Text {
+    file: File,
+    encoding: &'static Encoding,
+    /// Of a line or a record.
+    pub longest: usize,
+}
+
+impl Text {
+    /// `start` is the file's first bytes.
+    pub fn open(mut file: File, start: &[u8], longest: usize) -> io::Result<Self> {
+        let encoding = match (Encoding::for_bom(start), start) {
+            (Some((marked, _)), _) => marked,
+            (None, [1..=255, 0, ..]) => UTF_16LE,
+            (None, [0, 1..=255, ..]) => UTF_16BE,
+            _ if is_utf8(&mut file)? => UTF_8,
+            _ => WINDOWS_1252,
+        };
+        Ok(Self { file, encoding, longest })
+    }
+
+    /// The text from its start, in UTF-8. What cannot be decoded becomes [`UNDECODABLE`].
+    pub fn reader(&self) -> io::Result<impl BufRead + use<'_>> {
+        (&self.file).rewind()?;
+        let decoder =
+            DecodeReaderBytesBuilder::new().encoding(Some(self.encoding)).strip_bom(true).build(&self.file);
+        Ok(BufReader::with_capacity(1 << 16, decoder))
+    }
+
+    /// The first character that is no white space.
+    pub fn first_byte(&self) -> io::Result<Option<u8>> {
+        self.reader()?.bytes().find(|byte| !byte.as_ref().is_ok_and(u8::is_ascii_whitespace)).transpose()
+    }
+
+    pub fn json_lines(&self, plan: &Plan, visit: Visit<Result<Row, Fault>>) -> Result<(), Failure> {
+        let (mut reader, mut line) = (self.reader()?, Vec::new());
+        for number in 1..=u32::MAX {
+            line.clear();
+            match reader.by_ref().take(self.longest as u64).read_until(b'\n', &mut line)? {
+                0 => break,
+                length if length == self.longest => return Err(self.too_long(number)),
+                _ => {}
+            }
+            let members = match String::from_utf8_lossy(&line).trim() {
+                "" => continue,
+                text if text.contains(UNDECODABLE) => {
+                    Err(Fault::new("this is not valid text in the file's encoding"))
+                }
+                // The parser's own message could quote a password.
+                text => serde_json::from_str(text).map_err(|error| {
+                    Fault::new(format!("the line is not one JSON object, at character {}", error.column()))
+                }),
+            };
+            if visit(number, members.and_then(|members| row::read(members, plan))).is_break() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn too_long(&self, row: u32) -> Failure {
+        Failure::TooLarge(format!(
+            "row {row} has more than {} bytes, or too many cells; is a quote left open?",
+            self.longest
+        ))
+    }
+}
+
+pub const UNDECODABLE: char = char::REPLACEMENT_CHARACTER;
+
+fn is_utf8(file: &mut File) -> io::Result<bool> {
+    file.rewind()?;
+    let (mut decoder, mut input, mut output) =
+        (UTF_8.new_decoder_without_bom_handling(), vec![0; 1 << 16], vec![0; 1 << 17]);
+    loop {
+        let length = file.read(&mut input)?;
+        match decoder.decode_to_utf8_without_replacement(&input[..length], &mut output, length == 0).0 {
+            DecoderResult::Malformed(..) => return Ok(false),
+            _ if length == 0 => return Ok(true),
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! A sheet of an xlsx workbook.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader};
+
+use calamine::{DataRef, Reader, Xlsx};
+use zip::ZipArchive;
+
+use super::archive::damaged;
+use super::report::Failure;
+use super::table::{Cell, Grid, Header, MOST_CELLS, Visit};
+
+pub struct Sheet {
+    workbook: Xlsx<BufReader<File>>,
+    name: String,
+    /// Of a row.
+    longest: usize,
+}
+
+impl Sheet {
+    /// The sheet of the name `wanted`, or else the only one that has a header.
+    pub fn open(
+        mut archive: ZipArchive<BufReader<File>>,
+        wanted: Option<&str>,
+        longest: usize,
+        unpacked_bytes: u64,
+    ) -> Result<(Self, Header), Failure> {
+        check_size(&mut archive, longest, unpacked_bytes)?;
+        let workbook = Xlsx::new(archive.into_inner()).map_err(damaged)?;
+        let names = workbook.sheet_names();
+        if let Some(wanted) = wanted.filter(|wanted| !names.iter().any(|name| name == wanted)) {
+            return Err(Failure::File(format!("there is no sheet {wanted:?}; the workbook has {names:?}")));
+        }
+        let (mut sheet, mut found) = (Self { workbook, name: String::new(), longest }, None);
+        for name in names.into_iter().filter(|name| wanted.is_none_or(|wanted| wanted == name)) {
+            sheet.name.clone_from(&name);
+            let Some(header) = Header::find(&mut sheet)? else { continue };
+            if let Some((other, _)) = found.replace((name, header)) {
+                let name = sheet.name;
+                return Err(Failure::File(format!(
+                    "the sheets {other:?} and {name:?} both hold subscribers; name the sheet to import"
+                )));
+            }
+        }
+        let (name, header) = found.ok_or_else(Header::missing)?;
+        Ok((Self { name, ..sheet }, header))
+    }
+}
+
+impl Grid for Sheet {
+    fn rows(&mut self, visit: Visit<Vec<Cell>>) -> Result<(), Failure> {
+        let mut reader = match self.workbook.worksheet_cells_reader(&self.name) {
+            Err(calamine::XlsxError::NotAWorksheet(_)) => return Ok(()),
+            reader => reader.map_err(damaged)?,
+        };
+        let (mut current, mut cells, mut length) = (0, Vec::new(), 0);
+        while let Some(cell) = reader.next_cell().map_err(damaged)? {
+            let (row, column) = cell.get_position();
+            let (row, column, text) = (row.saturating_add(1), column as usize, text(cell.get_value()));
+            if text.as_ref().is_ok_and(String::is_empty) {
+                continue;
+            }
+            if row != current && !cells.is_empty() {
+                length = 0;
+                if visit(current, std::mem::take(&mut cells)).is_break() {
+                    return Ok(());
+                }
+            }
+            length += text.as_ref().map_or(0, String::len);
+            if row < current || column >= MOST_CELLS || length > self.longest {
+                return Err(damaged(format!("row {row} is out of order, or too long")));
+            }
+            current = row;
+            cells.resize(cells.len().max(column + 1), Ok(String::new()));
+            cells[column] = text;
+        }
+        let _ = visit(current, cells);
+        Ok(())
+    }
+}
+
+fn text(value: &DataRef) -> Cell {
+    match value {
+        DataRef::Empty => Ok(String::new()),
+        DataRef::String(text) => Ok(text.clone()),
+        DataRef::SharedString(text) => Ok((*text).to_owned()),
+        DataRef::Bool(value) => Ok(value.to_string()),
+        DataRef::Int(number) => Ok(number.to_string()),
+        DataRef::Float(number) if number.abs() >= 1e15 => {
+            Err("a spreadsheet rounds a number this long; format the column as text")
+        }
+        DataRef::Float(number) if number.fract() != 0.0 => {
+            Err("the cell holds a fraction; format the column as text")
+        }
+        DataRef::Float(number) => Ok(format!("{number:.0}")),
+        DataRef::Error(_) => Err("the cell holds a spreadsheet's error"),
+        DataRef::DateTime(_) | DataRef::DateTimeIso(_) | DataRef::DurationIso(_) => {
+            Err("the cell holds a date; format the column as text")
+        }
+    }
+}
+
+/// Unpacks every part into nothing, since the sizes that a zip file states may be lies. Sheets are
+/// read as a stream, a cell at a time; all other parts may end up in memory.
+fn check_size(
+    archive: &mut ZipArchive<BufReader<File>>,
+    longest: usize,
+    unpacked_bytes: u64,
+) -> Result<(), Failure> {
+    let (mut total, mut kept) = (0, 0);
+    for index in 0..archive.len() {
+        let mut part = BufReader::with_capacity(1 << 16, archive.by_index(index).map_err(damaged)?);
+        let name = part.get_ref().name().map_err(damaged)?.to_ascii_lowercase();
+        let is_sheet = name.starts_with("xl/worksheets/") && name.ends_with(".xml");
+        let mut since_row = 0;
+        while let chunk @ [_, ..] = part.fill_buf().map_err(|error: io::Error| damaged(error))? {
+            let length = chunk.len();
+            since_row = if memchr::memmem::find(chunk, b"row").is_some() { 0 } else { since_row + length };
+            total += length as u64;
+            kept += if is_sheet { 0 } else { length };
+            if total > unpacked_bytes || kept > MOST_KEPT_BYTES || (is_sheet && since_row > longest) {
+                return Err(Failure::TooLarge(
+                    "the workbook is too large once it is unpacked; save it as CSV".into(),
+                ));
+            }
+            part.consume(length);
+        }
+    }
+    Ok(())
+}
+
+const MOST_KEPT_BYTES: usize = 64 << 20;

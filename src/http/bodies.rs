@@ -1,0 +1,121 @@
+//! The bodies of one listener's requests and responses, within one budget of memory.
+
+use std::ops::Deref;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::{Body, Bytes, HttpBody};
+use axum::http::{HeaderMap, StatusCode, header};
+use http_body_util::BodyExt;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::timeout;
+
+/// One permit for each [`UNIT`] of bytes.
+#[derive(Clone)]
+pub struct Bodies(Arc<Semaphore>);
+
+/// Bytes, and their share of the budget. The first unit is free, so a usual request is never refused.
+#[derive(Default)]
+pub struct Held {
+    bytes: Vec<u8>,
+    permits: Vec<OwnedSemaphorePermit>,
+}
+
+#[derive(Debug, Clone, Copy, thiserror::Error)]
+pub enum BodyError {
+    #[error("the body is larger than the limit of {0} bytes")]
+    TooLarge(usize),
+    #[error("the body did not arrive within {} seconds", TIMEOUT.as_secs())]
+    TimedOut,
+    #[error("the body is incomplete")]
+    Broken,
+    #[error("too many large bodies are under way; try again later")]
+    Overload,
+}
+
+impl Bodies {
+    pub fn new(document_bytes: usize) -> Self {
+        Self(Semaphore::new(LEAST_BUDGET.max(8 * document_bytes) / UNIT).into())
+    }
+
+    /// Reads a body, holding no more than `limit` bytes of it.
+    pub async fn read(&self, headers: &HeaderMap, mut body: Body, limit: usize) -> Result<Held, BodyError> {
+        if body.is_end_stream() {
+            return Ok(Held::default());
+        }
+        // A client that is already sending reads our refusal only if we read on for a while.
+        let patience = if headers.contains_key(header::EXPECT) { limit } else { limit + DRAINED_BYTES };
+        if body.size_hint().lower() > patience as u64 {
+            return Err(BodyError::TooLarge(limit));
+        }
+        let read = async {
+            let (mut result, mut length) = (Ok(Held::default()), 0);
+            while length <= limit + DRAINED_BYTES
+                && let Some(frame) = body.frame().await
+            {
+                let data = frame.map_err(|_| BodyError::Broken)?.into_data().unwrap_or_default();
+                length += data.len();
+                result = if length > limit { Err(BodyError::TooLarge(limit)) } else { result };
+                result = result.and_then(|held| self.charge(held, length)).map(|mut held| {
+                    held.bytes.extend_from_slice(&data);
+                    held
+                });
+            }
+            result
+        };
+        timeout(TIMEOUT, read).await.unwrap_or(Err(BodyError::TimedOut))
+    }
+
+    /// A response's body, which counts until the client has taken it.
+    pub fn reply(&self, bytes: Bytes) -> Result<Bytes, BodyError> {
+        match bytes.len() {
+            0..UNIT => Ok(bytes),
+            length => {
+                self.charge(Held { bytes: bytes.into(), permits: Vec::new() }, length).map(Bytes::from_owner)
+            }
+        }
+    }
+
+    fn charge(&self, mut held: Held, length: usize) -> Result<Held, BodyError> {
+        while held.permits.len() < length / UNIT {
+            held.permits.push(self.0.clone().try_acquire_owned().map_err(|_| BodyError::Overload)?);
+        }
+        Ok(held)
+    }
+}
+
+/// The next piece of a body that may take as long as it likes, but may not stall.
+pub async fn next_chunk(body: &mut Body) -> Result<Option<Bytes>, BodyError> {
+    let frame = timeout(TIMEOUT, body.frame()).await.map_err(|_| BodyError::TimedOut)?;
+    Ok(frame.transpose().map_err(|_| BodyError::Broken)?.map(|frame| frame.into_data().unwrap_or_default()))
+}
+
+impl BodyError {
+    pub fn status(self) -> StatusCode {
+        match self {
+            Self::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::TimedOut => StatusCode::REQUEST_TIMEOUT,
+            Self::Broken => StatusCode::BAD_REQUEST,
+            Self::Overload => StatusCode::SERVICE_UNAVAILABLE,
+        }
+    }
+}
+
+impl Deref for Held {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+impl AsRef<[u8]> for Held {
+    fn as_ref(&self) -> &[u8] {
+        self
+    }
+}
+
+const TIMEOUT: Duration = Duration::from_secs(30);
+const DRAINED_BYTES: usize = 8 << 20;
+const UNIT: usize = 32 << 10;
+const LEAST_BUDGET: usize = 64 << 20;

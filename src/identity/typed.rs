@@ -1,0 +1,143 @@
+//! Subscribers' numbers as people type them. What could be two numbers is neither.
+
+use super::number::split_code;
+use super::{E164, Party, Plan, Plmn, Uri, UriError};
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum NumberError {
+    #[error("a spreadsheet has rounded this number; format the column as text, and export it again")]
+    Rounded,
+    #[error("this is not a telephone number")]
+    Malformed,
+    #[error("a number has 7 to 15 digits, with its country code")]
+    Length,
+    #[error("this starts with no country code; write it with + and the code")]
+    NoCountry,
+    #[error("this could be {0} or {1}; write it with + and the country code")]
+    Ambiguous(String, String),
+    #[error("an IMSI has 14 or 15 digits; a spreadsheet may have dropped its leading zeros")]
+    ImsiLength,
+    #[error("this IMSI is of none of network.home_networks")]
+    ForeignImsi,
+}
+
+impl Plan {
+    /// Reads a subscriber's own number. Unlike a dialled one, it may be international without a plus.
+    pub fn msisdn(&self, text: &str) -> Result<E164, NumberError> {
+        let (has_plus, digits) = digits(text)?;
+        let home = self.home_country;
+        let prefixed = home.strip_international_prefix(&digits).or_else(|| digits.strip_prefix("00"));
+        let national = |rest: &str| format!("{}{rest}", home.code());
+        let after_trunk = home.trunk_prefix().and_then(|trunk| digits.strip_prefix(trunk));
+        let fits = |global: &str| {
+            split_code(global).is_some_and(|(_, country, rest)| country.allows_length(rest.len()))
+        };
+        let local = Some(national(after_trunk.filter(|rest| fits(&national(rest))).unwrap_or(&digits)))
+            .filter(|local| fits(local) && (after_trunk.is_none() || *local != national(&digits)));
+        let global = match (prefixed, local) {
+            _ if has_plus => digits.clone(),
+            (Some(global), _) => global.to_owned(),
+            (None, Some(local)) if !fits(&digits) || local == digits => local,
+            (None, Some(local)) => match [&digits, &local].map(|global| is_in_service(global)) {
+                [true, false] => digits.clone(),
+                [false, true] => local,
+                _ if digits.starts_with(&national("")) => digits.clone(),
+                _ => return Err(NumberError::Ambiguous(format!("+{digits}"), format!("+{local}"))),
+            },
+            (None, None) if split_code(&digits).is_none() => return Err(NumberError::NoCountry),
+            // Only a plus vouches for a number whose length its country does not have.
+            (None, None) if !fits(&digits) => return Err(NumberError::Length),
+            (None, None) => digits.clone(),
+        };
+        match global.len() {
+            _ if global.starts_with('0') => Err(NumberError::NoCountry),
+            7..=15 => Ok(E164::new(&global)),
+            _ => Err(NumberError::Length),
+        }
+    }
+
+    /// Whom somebody may be looking for who types `text`, the likeliest first; at least one.
+    pub fn readings(&self, text: &str) -> Result<Vec<Party>, UriError> {
+        let text = text.trim().trim_matches(['<', '>']);
+        let Ok((has_plus, digits)) = digits(text) else { return Ok(vec![self.resolve(&Uri::guess(text)?)]) };
+        let own = self.msisdn(text).map(|number| number.as_str().to_owned()).ok();
+        let numbers =
+            own.into_iter().chain((!has_plus).then(|| digits.clone())).chain([format!("+{digits}")]);
+        let uris = self
+            .imsi_identity(text)
+            .ok()
+            .filter(|_| !has_plus)
+            .into_iter()
+            .chain(numbers.filter_map(|number| Uri::guess(&number).ok()));
+        let mut parties: Vec<Party> = Vec::new();
+        for party in uris.map(|uri| self.resolve(&uri)) {
+            if parties.iter().all(|known| !known.is(&party)) {
+                parties.push(party);
+            }
+        }
+        Ok(parties)
+    }
+
+    /// The identity that a handset without an ISIM derives from its IMSI (TS 23.003 13.4B).
+    pub fn imsi_identity(&self, text: &str) -> Result<Uri, NumberError> {
+        let (_, imsi) = digits(text.strip_prefix("imsi-").unwrap_or(text)).map_err(|error| match error {
+            NumberError::Rounded => error,
+            _ => NumberError::ImsiLength,
+        })?;
+        if !(14..=15).contains(&imsi.len()) {
+            return Err(NumberError::ImsiLength);
+        }
+        let network: Option<&Plmn> = self.home_networks.iter().find(|network| network.issues(&imsi));
+        network
+            .and_then(|network| format!("sip:{imsi}@{}", network.ims_domain()).parse().ok())
+            .ok_or(NumberError::ForeignImsi)
+    }
+}
+
+/// Whether `text` is a number as a spreadsheet abbreviates it, such as `4.47701E+11`.
+pub fn is_scientific(text: &str) -> bool {
+    let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|b| b.is_ascii_digit());
+    text.split_once(['E', 'e']).is_some_and(|(mantissa, exponent)| {
+        let is_decimal =
+            mantissa.split_once(['.', ',']).is_some_and(|(whole, rest)| is_digits(whole) && is_digits(rest));
+        match exponent.strip_prefix('+') {
+            Some(exponent) => is_digits(exponent) && (is_decimal || is_digits(mantissa)),
+            None => is_digits(exponent) && is_decimal,
+        }
+    })
+}
+
+/// Whether there is a plus, and the digits without what only sets them apart.
+fn digits(text: &str) -> Result<(bool, String), NumberError> {
+    // Address books add direction marks, and word processors their own dashes.
+    let is_invisible =
+        |c: char| matches!(c, '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    let is_separator = |c: char| {
+        c.is_whitespace() || "-./()".contains(c) || matches!(c, '\u{2010}'..='\u{2015}' | '\u{2212}')
+    };
+    let text = text.replace(is_invisible, "");
+    let text = text.trim().trim_start_matches("tel:");
+    let is_digits = |text: &str| text.bytes().all(|b| b.is_ascii_digit());
+    let in_thousands = text.contains(',') && text.split(',').skip(1).all(|group| group.len() == 3);
+    let text = match text.split_once(['.', ',']) {
+        _ if is_scientific(text) => return Err(NumberError::Rounded),
+        _ if text.starts_with('-') || text.contains(['\n', '\r']) => return Err(NumberError::Malformed),
+        _ if in_thousands => text.replace(',', ""),
+        // A whole number that a program has written as a fraction.
+        Some((whole, "0" | "00")) if is_digits(whole.trim_start_matches('+')) => whole.to_owned(),
+        Some((whole, fraction)) if is_digits(whole) && is_digits(fraction) => {
+            return Err(NumberError::Malformed);
+        }
+        _ => text.to_owned(),
+    };
+    let compact = text.replace(is_separator, "");
+    let digits = compact.strip_prefix('+').unwrap_or(&compact);
+    if digits.is_empty() || !is_digits(digits) {
+        return Err(NumberError::Malformed);
+    }
+    Ok((digits.len() < compact.len(), digits.to_owned()))
+}
+
+fn is_in_service(global: &str) -> bool {
+    phonenumber::parse(None, format!("+{global}")).is_ok_and(|number| number.is_valid())
+}

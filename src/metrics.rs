@@ -1,0 +1,154 @@
+//! What the server counts, for Prometheus. Every label is a number or a word of our own, so none
+//! can hold an identity, and no client can multiply the series.
+
+use std::time::Duration;
+
+use prometheus_client::encoding::{EncodeLabelSet, text};
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::Histogram;
+use prometheus_client::metrics::info::Info;
+use prometheus_client::registry::{Metric, Registry};
+
+pub const MEDIA_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+
+pub struct Metrics {
+    registry: Registry,
+    requests: Family<Request, Counter>,
+    latencies: Family<Labels<1>, Histogram, fn() -> Histogram>,
+    refusals: Family<Labels<2>, Counter>,
+    repairs: Family<Labels<1>, Counter>,
+    decisions: Family<Labels<2>, Counter>,
+    connections: Family<Labels<1>, Gauge>,
+    commits: Histogram,
+    pub failed_commits: Counter,
+    pub transactions: Gauge,
+    pub dialogs: Gauge,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Listener {
+    Ut,
+    Admin,
+    Sip,
+}
+
+type Labels<const N: usize> = [(&'static str, &'static str); N];
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash, EncodeLabelSet)]
+struct Request {
+    listener: &'static str,
+    method: &'static str,
+    status: u16,
+}
+
+impl Default for Metrics {
+    fn default() -> Self {
+        fn add<M: Metric + Clone>(registry: &mut Registry, name: &str, help: &str, metric: M) -> M {
+            registry.register(name, help, metric.clone());
+            metric
+        }
+        let mut registry = Registry::with_prefix("simservd");
+        registry.register("build", "The release", Info::new([("version", env!("CARGO_PKG_VERSION"))]));
+        let (to, latencies) = (&mut registry, Family::new_with_constructor(seconds as fn() -> Histogram));
+        Self {
+            requests: add(to, "requests", "Requests that have been answered", Family::default()),
+            latencies: add(
+                to,
+                "request_duration_seconds",
+                "Time to the answer; on SIP, to the decision",
+                latencies,
+            ),
+            refusals: add(to, "refusals", "Requests that have been refused", Family::default()),
+            repairs: add(to, "handset_repairs", "Repairs of what handsets send", Family::default()),
+            decisions: add(to, "sip_decisions", "Decisions on live SIP requests", Family::default()),
+            connections: add(to, "connections", "Open TCP connections", Family::default()),
+            commits: add(to, "store_commit_duration_seconds", "Time until a write is on disk", seconds()),
+            failed_commits: add(
+                to,
+                "store_commit_failures",
+                "Writes that the store could not make",
+                Counter::default(),
+            ),
+            transactions: add(to, "sip_transactions", "Live SIP transactions", Gauge::default()),
+            dialogs: add(to, "sip_dialogs", "SIP dialogs that a service follows", Gauge::default()),
+            registry,
+        }
+    }
+}
+
+impl Metrics {
+    pub fn answered(&self, listener: Listener, method: &str, status: u16) {
+        let method = METHODS.into_iter().find(|known| *known == method).unwrap_or("other");
+        self.requests.get_or_create(&Request { listener: listener.name(), method, status }).inc();
+    }
+
+    pub fn took(&self, listener: Listener, time: Duration) {
+        self.latencies.get_or_create(&[("listener", listener.name())]).observe(time.as_secs_f64());
+    }
+
+    pub fn refused(&self, listener: Listener, cause: &'static str) {
+        self.refusals.get_or_create(&[("listener", listener.name()), ("cause", cause)]).inc();
+    }
+
+    pub fn repaired(&self, repair: &'static str) {
+        self.repairs.get_or_create(&[("repair", repair)]).inc();
+    }
+
+    pub fn decided(&self, service: &'static str, action: &'static str) {
+        self.decisions.get_or_create(&[("service", service), ("action", action)]).inc();
+    }
+
+    pub fn committed(&self, time: Duration) {
+        self.commits.observe(time.as_secs_f64());
+    }
+
+    pub fn connections(&self, listener: Listener) -> Gauge {
+        self.connections.get_or_create_owned(&[("listener", listener.name())])
+    }
+
+    pub fn text(&self) -> String {
+        let mut output = String::new();
+        text::encode(&mut output, &self.registry).expect("writing to a string cannot fail");
+        output
+    }
+}
+
+impl Listener {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ut => "ut",
+            Self::Admin => "admin",
+            Self::Sip => "sip",
+        }
+    }
+}
+
+fn seconds() -> Histogram {
+    Histogram::new([
+        0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0,
+    ])
+}
+
+const METHODS: [&str; 19] = [
+    "GET",
+    "PUT",
+    "INVITE",
+    "BYE",
+    "HEAD",
+    "POST",
+    "PATCH",
+    "DELETE",
+    "OPTIONS",
+    "CANCEL",
+    "REGISTER",
+    "MESSAGE",
+    "REFER",
+    "SUBSCRIBE",
+    "NOTIFY",
+    "PUBLISH",
+    "INFO",
+    "PRACK",
+    "UPDATE",
+];

@@ -1,0 +1,124 @@
+//! Snapshots, which sled lacks. Before the writer changes a key that a snapshot has yet to read,
+//! it puts the old value aside.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use super::database::Database;
+use super::{Shared, lock};
+use crate::store::{Key, PAGE_BYTES, PAGE_KEYS, Page, Reply, Snapshot, StoreError};
+
+#[derive(Default)]
+pub(super) struct Overlays {
+    open: HashMap<u64, Overlay>,
+    serial: u64,
+}
+
+struct Overlay {
+    prefix: Key,
+    /// The last key that has been read.
+    cursor: Key,
+    /// `None` for a key that did not exist.
+    kept: BTreeMap<Key, Option<Vec<u8>>>,
+    kept_bytes: usize,
+}
+
+pub(super) struct Reader {
+    shared: Arc<Shared>,
+    serial: u64,
+}
+
+impl Overlays {
+    pub fn preserve(&mut self, database: &Database, keys: &[&Key]) -> Result<(), StoreError> {
+        for overlay in self.open.values_mut() {
+            for &key in keys {
+                let is_ahead = key.as_str().starts_with(overlay.prefix.as_str()) && *key > overlay.cursor;
+                if is_ahead && !overlay.kept.contains_key(key) {
+                    let value = database.read(key)?.map(|entry| entry.value);
+                    overlay.kept_bytes += weight(key, &value);
+                    overlay.kept.insert(key.clone(), value);
+                }
+            }
+        }
+        self.open.retain(|_, overlay| overlay.kept_bytes <= MOST_KEPT_BYTES);
+        Ok(())
+    }
+
+    pub fn abandon(&mut self) {
+        self.open.clear();
+    }
+}
+
+impl Overlay {
+    /// `None` at the end. The page is empty if all of its keys are newer than the snapshot.
+    fn advance(&mut self, database: &Database) -> Result<Option<Page>, StoreError> {
+        let prefix = self.prefix.as_str();
+        let live = database.keys(prefix, &self.cursor.as_str()[prefix.len()..], PAGE_KEYS)?;
+        let mut keys: Vec<_> = live.iter().map(|rest| Key::stored(format!("{prefix}{rest}"))).collect();
+        keys.extend(self.kept.keys().take(PAGE_KEYS).cloned());
+        keys.sort();
+        keys.dedup();
+        if keys.is_empty() {
+            return Ok(None);
+        }
+        let (mut page, mut bytes) = (Page::new(), 0);
+        for key in keys.into_iter().take(PAGE_KEYS) {
+            let value = match self.kept.remove(&key) {
+                Some(value) => {
+                    self.kept_bytes -= weight(&key, &value);
+                    value
+                }
+                None => database.read(&key)?.map(|entry| entry.value),
+            };
+            bytes += weight(&key, &value);
+            self.cursor.clone_from(&key);
+            page.extend(value.map(|value| (key, value)));
+            if bytes >= PAGE_BYTES {
+                break;
+            }
+        }
+        Ok(Some(page))
+    }
+}
+
+impl Reader {
+    pub fn new(shared: Arc<Shared>, prefix: Key) -> Self {
+        let mut overlays = lock(&shared.snapshots);
+        overlays.serial += 1;
+        let serial = overlays.serial;
+        overlays
+            .open
+            .insert(serial, Overlay { cursor: prefix.clone(), prefix, kept: BTreeMap::new(), kept_bytes: 0 });
+        drop(overlays);
+        Self { shared, serial }
+    }
+}
+
+impl Snapshot for Reader {
+    fn next_page(&mut self) -> Reply<'_, Option<Page>> {
+        Box::pin(async {
+            // Calls are decided on the same threads.
+            tokio::task::yield_now().await;
+            self.shared.with(|database| {
+                lock(&self.shared.snapshots)
+                    .open
+                    .get_mut(&self.serial)
+                    .ok_or(StoreError::Busy)?
+                    .advance(database)
+            })
+        })
+    }
+}
+
+impl Drop for Reader {
+    fn drop(&mut self) {
+        lock(&self.shared.snapshots).open.remove(&self.serial);
+    }
+}
+
+fn weight(key: &Key, value: &Option<Vec<u8>>) -> usize {
+    100 + key.as_str().len() + value.as_ref().map_or(0, Vec::len)
+}
+
+/// A reader who falls further behind the writers than this loses the snapshot.
+const MOST_KEPT_BYTES: usize = 256 << 20;
