@@ -122,7 +122,7 @@ fn a_document_made_again_never_gets_an_old_etag() {
 /// sled never syncs the side files in which it keeps large values, and `kill -9` cannot show that.
 #[test]
 fn large_documents_stay_out_of_the_stores_side_files() {
-    let server = Server::with_alice("");
+    let server = Server::embedded_with_alice("");
     for entries in [15_000, 1, 10_000] {
         let list = list_of(entries);
         assert!(server.ut(ALICE, "PUT", &lists(), &list).status < 300);
@@ -134,7 +134,7 @@ fn large_documents_stay_out_of_the_stores_side_files() {
 #[test]
 #[ignore = "needs strace"]
 fn the_data_file_is_synced_between_each_write_and_its_response() {
-    let mut server = Server::with_alice("");
+    let mut server = Server::embedded_with_alice("");
     let path = server.directory().join("trace");
     let mut strace = Command::new("strace")
         .args(["-f", "-y", "-e", "trace=pwrite64,fdatasync,recvfrom,write,writev,sendto", "-o"])

@@ -98,7 +98,7 @@ fn md5_is_refused_where_sha_256_is_offered() {
 
 #[test]
 fn a_nonce_from_before_a_restart_is_stale_but_only_for_the_right_password() {
-    let mut server = Server::with_alice("");
+    let mut server = Server::embedded_with_alice("");
     let alice = client(&server, "alice", "secret");
     get_as(&server, &alice, ALICE).expect(200);
     server.crash_and_restart();

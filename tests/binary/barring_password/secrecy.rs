@@ -137,7 +137,8 @@ fn the_most_detailed_log_does_not_hold_the_password() {
 
 #[test]
 fn no_file_of_the_store_holds_the_password() {
-    let mut server = guarded("");
+    let mut server = Server::embedded_with_alice("");
+    guard(&server);
     exchanges(&server);
     server.stop();
     let stored = files(&server.directory().join("data")).concat();

@@ -49,7 +49,7 @@ fn a_token_made_before_the_first_start_works() {
 
 #[test]
 fn a_store_opens_only_with_its_own_secret() {
-    let mut server = Server::with_alice("");
+    let mut server = Server::embedded_with_alice("");
     server.stop();
     let path = server.directory().join("data/secret");
     let own = fs::read_to_string(&path).unwrap();
@@ -69,7 +69,7 @@ fn a_store_opens_only_with_its_own_secret() {
 
 #[test]
 fn a_second_server_on_one_store_is_refused_and_harms_nothing() {
-    let server = Server::with_alice("");
+    let server = Server::embedded_with_alice("");
     fails(server.command().arg("serve"), 1, &["data", "another simservd"]);
     server.patch("alice", json!({"mcid": "permanent"}));
 }

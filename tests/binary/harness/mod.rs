@@ -1,14 +1,18 @@
 //! What every scenario shares: a running server, and clients for it.
 
+mod cluster;
 mod digest;
 mod http;
+mod schema;
 mod server;
 mod sip;
 mod sipp;
 mod xmllint;
 
+pub use cluster::Cluster;
 pub use digest::{Digest, digest_parameter};
 pub use http::{Response, curl, send};
+pub use schema::{Schema, sql};
 pub use server::{Server, simservd};
 pub use sip::{Peer, Sip};
 pub use sipp::{Playing, Sipp, Transport, free_address, is_listening, wait_until};

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use super::{ALICE, ALICE_TEL, Response, TRUSTED, send};
+use super::{ALICE, ALICE_TEL, Response, Schema, TRUSTED, send};
 
 pub struct Server {
     pub ut: SocketAddr,
@@ -20,6 +20,7 @@ pub struct Server {
     process: Child,
     directory: TempDir,
     token: OnceLock<String>,
+    schema: Option<Schema>,
 }
 
 /// The binary, to be run in `directory`.
@@ -30,9 +31,18 @@ pub fn simservd(directory: &Path) -> Command {
 }
 
 impl Server {
-    /// `settings` is TOML with dotted keys, such as `ut.strict = true`.
+    /// `settings` is TOML with dotted keys, such as `ut.strict = true`. If SIMSERVD_TEST_POSTGRES holds
+    /// a URL, the store is a new schema in that database.
     pub fn start(settings: &str) -> Self {
-        Self::embedded(settings)
+        let database =
+            std::env::var("SIMSERVD_TEST_POSTGRES").ok().filter(|_| !settings.contains("store.postgres"));
+        let Some(schema) = database.as_deref().map(Schema::new) else { return Self::embedded(settings) };
+        // The timeout is no part of these tests, and a busy machine must not trip it.
+        let store =
+            format!("store.postgres = '{}'\nstore.connections = 4\nstore.timeout = '30s'", schema.url);
+        let mut server = Self::embedded(&format!("{store}\n{settings}"));
+        server.schema = Some(schema);
+        server
     }
 
     /// On the embedded store, whichever engine the other tests use, unless `settings` name a database.
@@ -47,15 +57,31 @@ impl Server {
         fs::write(directory.path().join("simservd.toml"), config).unwrap();
         let (process, listening) = launch(directory.path());
         let (ut, admin) = (address(&listening, "ut"), address(&listening, "admin"));
-        Self { ut, admin, sip: sip_address(&listening), process, directory, token: OnceLock::new() }
+        Self {
+            ut,
+            admin,
+            sip: sip_address(&listening),
+            process,
+            directory,
+            token: OnceLock::new(),
+            schema: None,
+        }
     }
 
     /// A server that trusts loopback as a proxy, with the subscriber `alice` (Digest `alice:secret`).
     pub fn with_alice(settings: &str) -> Self {
-        let server = Self::start(&format!("{TRUSTED}{settings}"));
+        Self::start(&format!("{TRUSTED}{settings}")).and_alice()
+    }
+
+    /// The same on the embedded store.
+    pub fn embedded_with_alice(settings: &str) -> Self {
+        Self::embedded(&format!("{TRUSTED}{settings}")).and_alice()
+    }
+
+    fn and_alice(self) -> Self {
         let ut = json!({"username": "alice", "password": "secret"});
-        server.provision("alice", json!({"identities": [ALICE, ALICE_TEL], "ut": ut}));
-        server
+        self.provision("alice", json!({"identities": [ALICE, ALICE_TEL], "ut": ut}));
+        self
     }
 
     /// Holds `simservd.toml`, the store in `data`, and the `log`.

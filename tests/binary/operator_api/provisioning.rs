@@ -77,7 +77,7 @@ fn a_new_password_replaces_the_old_and_none_outlives_its_subscriber() {
 
 #[test]
 fn no_password_is_returned_logged_or_stored_in_clear() {
-    let server = Server::with_alice("log.level = 'trace'");
+    let server = Server::embedded_with_alice("log.level = 'trace'");
     let password = "correct-horse-battery";
     let patch = |body: serde_json::Value| server.api("PATCH", "/subscribers/alice", body.to_string());
     let responses = [
