@@ -24,6 +24,8 @@ mod sip;
 mod spreadsheet;
 mod store;
 mod subscribers;
+#[cfg(any(test, fuzzing))]
+mod testbed;
 mod ut;
 mod xcap;
 mod xml;
@@ -33,3 +35,5 @@ pub use config::{Config, ConfigError};
 pub use evaluator::{Evaluator, InputError};
 pub use server::{Server, StartError};
 pub use services::Decision;
+#[cfg(fuzzing)]
+pub use testbed::fuzz;

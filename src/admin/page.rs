@@ -16,7 +16,7 @@ pub struct Page {
 
 impl Page {
     pub fn from_query(query: &mut Query) -> Result<Self, Problem> {
-        let limit = query.take("limit")?.unwrap_or(100);
+        let limit = query.take::<u32>("limit")?.unwrap_or(100) as usize;
         if limit == 0 {
             return Err(Problem::at(StatusCode::BAD_REQUEST, "limit", "it must be at least 1"));
         }

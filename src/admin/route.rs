@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 
 use super::{Admin, problem};
 use crate::secret::Scope;
+use crate::simservs::{INCOMING, SS, USAGE};
 
 pub struct Route {
     pub method: Method,
@@ -61,7 +62,7 @@ impl Route {
         };
         for name in path.split('/').filter_map(|step| step.strip_prefix('{')?.strip_suffix('}')) {
             let schema = match name {
-                "version" => json!({ "type": "integer", "minimum": 1 }),
+                "version" => json!({ "type": "integer", "minimum": 1, "maximum": i64::MAX }),
                 _ => json!({ "$ref": "#/components/schemas/Name" }),
             };
             route = route
@@ -82,6 +83,8 @@ impl Route {
     }
 
     pub fn query(self, name: &str, description: &str, schema: Value) -> Self {
+        // An empty one counts as absent.
+        let schema = json!({ "anyOf": [schema, { "const": "" }] });
         self.parameter(json!({ "name": name, "in": "query", "description": description, "schema": schema }))
             .fails([400])
     }
@@ -90,7 +93,7 @@ impl Route {
         self.query("after", "The `next` of the page before.", json!({ "type": "string" })).query(
             "limit",
             "Items on a page. More than 1000 counts as 1000.",
-            json!({ "type": "integer", "minimum": 1, "default": 100 }),
+            json!({ "type": "integer", "minimum": 1, "maximum": u32::MAX, "default": 100 }),
         )
     }
 
@@ -183,7 +186,12 @@ impl Content {
     }
 
     pub fn simservs() -> Self {
-        Self::text(crate::simservs::USAGE.media_type)
+        let example = format!(r#"<simservs xmlns="{SS}"><{INCOMING} active="true"/></simservs>"#);
+        Self::like(USAGE.media_type, &example)
+    }
+
+    pub fn like(media_type: &str, example: &str) -> Self {
+        Self::of(media_type, json!({ "type": "string", "examples": [example] }))
     }
 
     pub fn or(mut self, other: Self) -> Self {

@@ -6,6 +6,7 @@ use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
+use utoipa::openapi::{ArrayBuilder, ObjectBuilder, Type};
 
 use super::extract::{Json, Named, Operator, Query, Upload};
 use super::page::{self, Page};
@@ -72,8 +73,13 @@ pub fn routes() -> Vec<Route> {
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 struct Presence {
-    #[schema(max_items = 16)]
+    #[schema(schema_with = activities)]
     activities: Vec<String>,
+}
+
+fn activities() -> ArrayBuilder {
+    let word = ObjectBuilder::new().schema_type(Type::String).min_length(Some(1)).max_length(Some(64));
+    ArrayBuilder::new().items(word).max_items(Some(16))
 }
 
 async fn list(State(admin): State<Admin>, mut query: Query) -> Answer {

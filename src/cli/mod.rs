@@ -90,7 +90,9 @@ enum Command {
 
 /// Runs the command in the process's arguments. The status is 0, 1 for failure, or 2 for misuse.
 pub fn main() -> ExitCode {
-    match run(Cli::parse()) {
+    let result = run(Cli::parse());
+    logging::flush();
+    match result {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
             eprintln!("simservd: {}", harmless(&failure.to_string()));

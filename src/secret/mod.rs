@@ -62,7 +62,7 @@ impl Secret {
         std::array::from_fn(|index| tag.as_ref()[index])
     }
 
-    #[cfg(test)]
+    #[cfg(any(test, fuzzing))]
     pub fn for_tests() -> Self {
         Self(hmac::Key::new(hmac::HMAC_SHA256, b"test"))
     }

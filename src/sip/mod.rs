@@ -8,6 +8,10 @@ mod call;
 mod driver;
 mod passport;
 mod proxy;
+#[cfg(any(test, fuzzing))]
+mod rehearsal;
 
 pub use driver::{Server, Sockets};
 pub use passport::Signer;
+#[cfg(any(test, fuzzing))]
+pub use rehearsal::rehearse;

@@ -65,8 +65,8 @@ pub struct Version([u8; 8]);
 
 #[derive(Debug, Default)]
 pub struct Transaction {
-    expected: Vec<(Key, Option<Version>)>,
-    writes: Vec<(Key, Option<Entry>)>,
+    pub expected: Vec<(Key, Option<Version>)>,
+    pub writes: Vec<(Key, Option<Entry>)>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

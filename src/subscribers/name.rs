@@ -9,7 +9,12 @@ use serde::{Deserialize, Serialize};
 /// segment of a URL and of a key.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(try_from = "String")]
-#[schema(min_length = 1, max_length = 128, pattern = "^[^/]+$", description = "An id or a name.")]
+#[schema(
+    description = "An id or a name, of at most 128 bytes. It is neither . nor ..",
+    max_length = 128,
+    pattern = r"^[^/\x00-\x20\x7f-\xa0]([^/\x00-\x1f\x7f-\x9f]*[^/\x00-\x20\x7f-\xa0])?$",
+    examples("alice")
+)]
 pub struct Name(String);
 
 #[derive(Debug, thiserror::Error)]

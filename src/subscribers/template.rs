@@ -1,13 +1,14 @@
 //! Documents are stored as what sets them apart from their profile: nothing at all while they are
 //! equal, and otherwise a zstd frame with the profile's text as its dictionary.
 
+use std::cell::RefCell;
 use std::collections::HashMap;
 use std::io;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use aws_lc_rs::digest::{SHA256, digest};
-use zstd::bulk::{Compressor, Decompressor};
 use zstd::dict::{DecoderDictionary, EncoderDictionary};
+use zstd::zstd_safe::{self, CCtx, DCtx};
 
 use super::{Error, Subscribers};
 use crate::store::{Key, StoreError};
@@ -31,17 +32,28 @@ impl Template {
         if document == &*self.text {
             return Ok(Vec::new());
         }
-        Compressor::with_prepared_dictionary(&self.encoder)?.compress(document.as_bytes())
+        let mut frame = Vec::with_capacity(zstd_safe::compress_bound(document.len()));
+        COMPRESSOR
+            .with_borrow_mut(|context| {
+                context.compress_using_cdict(&mut frame, document.as_bytes(), self.encoder.as_cdict())
+            })
+            .map_err(|code| io::Error::other(zstd_safe::get_error_name(code)))?;
+        Ok(frame)
     }
 
     pub fn expand(&self, frame: &[u8]) -> Option<Arc<str>> {
         if frame.is_empty() {
             return Some(self.text.clone());
         }
-        let length = zstd::zstd_safe::get_frame_content_size(frame).ok()??;
+        let length = zstd_safe::get_frame_content_size(frame).ok()??;
         let length = usize::try_from(length).ok().filter(|length| *length <= LONGEST)?;
-        let bytes = Decompressor::with_prepared_dictionary(&self.decoder).ok()?.decompress(frame, length);
-        Some(str::from_utf8(&bytes.ok()?).ok()?.into())
+        let mut bytes = Vec::with_capacity(length);
+        DECOMPRESSOR
+            .with_borrow_mut(|context| {
+                context.decompress_using_ddict(&mut bytes, frame, self.decoder.as_ddict())
+            })
+            .ok()?;
+        Some(str::from_utf8(&bytes).ok()?.into())
     }
 }
 
@@ -64,6 +76,12 @@ impl Subscribers {
             .insert(hash.to_owned(), template.clone());
         Ok(template)
     }
+}
+
+thread_local! {
+    // Making one costs more than a document takes in it.
+    static COMPRESSOR: RefCell<CCtx<'static>> = RefCell::new(CCtx::create());
+    static DECOMPRESSOR: RefCell<DCtx<'static>> = RefCell::new(DCtx::create());
 }
 
 const LEVEL: i32 = 1;

@@ -37,6 +37,8 @@ pub struct Server {
     trusted_peers: Networks,
     message_bytes: usize,
     grace: Duration,
+    /// How late a timer may be.
+    slack: Duration,
     metrics: Arc<Metrics>,
     events: mpsc::Receiver<Event>,
     tasks: JoinSet<Event>,
@@ -86,6 +88,7 @@ impl Server {
             message_bytes,
             metrics,
             grace: config.shutdown.grace.0,
+            slack: sip.t1.0 / 25,
             events,
             tasks: JoinSet::new(),
             order: order::Order::default(),
@@ -135,27 +138,30 @@ impl Server {
                 () = &mut stop => return,
             };
             self.proxy.advance(Instant::now());
-            match event {
-                Some(Event::Received(message, flow)) => self.proxy.receive(message, flow),
-                Some(Event::Instructed(id, instruction)) => self.proxy.instruct(id, instruction),
-                Some(Event::Resolved(branch, hops)) => self.proxy.resolved(branch, hops),
-                Some(Event::SendFailed(branch, hop)) => self.proxy.send_failed(branch, hop),
-                Some(Event::Stored) | None => {}
-            }
+            event.into_iter().for_each(|event| self.take(event));
             while let Some(output) = self.proxy.poll() {
                 self.perform(output).await;
             }
             let (transactions, dialogs) = self.proxy.load();
             self.metrics.transactions.set(transactions as i64);
             self.metrics.dialogs.set(dialogs as i64);
-            let deadline = self
-                .proxy
-                .next_deadline()
-                .unwrap_or_else(|| Instant::now() + Duration::from_secs(3600))
-                .into();
+            // With a little slack, most timers fire along with a message, and need no wake-up.
+            let due =
+                self.proxy.next_deadline().unwrap_or_else(|| Instant::now() + Duration::from_secs(3600));
+            let deadline = (due + self.slack).into();
             if timer.is_elapsed() || deadline < timer.deadline() {
                 timer.as_mut().reset(deadline);
             }
+        }
+    }
+
+    fn take(&mut self, event: Event) {
+        match event {
+            Event::Received(message, flow) => self.proxy.receive(message, flow),
+            Event::Instructed(id, instruction) => self.proxy.instruct(id, instruction),
+            Event::Resolved(branch, hops) => self.proxy.resolved(branch, hops),
+            Event::SendFailed(branch, hop) => self.proxy.send_failed(branch, hop),
+            Event::Stored => {}
         }
     }
 
@@ -224,10 +230,16 @@ impl Server {
                     AssertUnwindSafe(async move { application.answer(question).await }).catch_unwind();
                 let failed = |_| Instruction::Respond(Answer::new(500, "Server Internal Error"));
                 let work = answer.map(move |answer| Event::Instructed(id, answer.unwrap_or_else(failed)));
-                match subscriber {
-                    Some(subscriber) => self.tasks.spawn(self.order.queue(subscriber, work)),
-                    None => self.tasks.spawn(work),
+                let mut work = match subscriber {
+                    Some(subscriber) => self.order.queue(subscriber, work).boxed(),
+                    None => work.boxed(),
                 };
+                // The embedded store answers at once, and then waking another thread would cost
+                // as much as the decision.
+                match work.as_mut().now_or_never() {
+                    Some(event) => self.take(event),
+                    None => drop(self.tasks.spawn(work)),
+                }
             }
         }
     }

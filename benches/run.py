@@ -1,0 +1,126 @@
+"""Runs the benchmarks named on the command line, or all, and prints their tables in Markdown."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import load
+import servers
+import subscribers
+from load import Result, calls, measure, requests
+from servers import Process
+
+COUNT = 10_000
+XCAP = {"Document GET": "document", "Element GET": "element", "Element PUT": "put"}
+CALLS = {"Proxied call": False, "Barred call": True}
+# How long after a call its transactions are freed.
+KAMAILIO_LINGERS, SIMSERVD_LINGERS = 6, 33
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def heading(*cells: str) -> None:
+    print()
+    row(*cells)
+    print("|" + "---|" * len(cells))
+
+
+def peers(directory: Path) -> None:
+    """simservd beside Kamailio and nginx."""
+    results: dict[tuple[str, str], Result] = {}
+
+    def serve_xcap(name: str, processes: list[Process], auid: str = load.SIMSERVS) -> None:
+        for work, mode in XCAP.items():
+            results[work, name] = measure(processes, partial(requests, mode, COUNT, auid))
+
+    with servers.kamailio_xcap(directory / "xcap") as kamailio:
+        subscribers.put_into_kamailio(COUNT)
+        serve_xcap("Kamailio", [kamailio], "resource-lists")
+    with servers.nginx(directory / "nginx", subscribers.document(0)) as nginx:
+        results["Document GET", "nginx, one static file"] = measure([nginx], partial(requests, "document", COUNT, port=servers.NGINX))
+    file, home = subscribers.write_import(directory / "import", COUNT, own_documents=1, passwords=True), directory / "embedded"
+    with servers.simservd(home) as simservd:
+        servers.command(home, "import", str(file))
+        serve_xcap("simservd", [simservd])
+        most = int(results["Document GET", "simservd"].rate * 1.2)
+        results["Document GET", "simservd, Digest"] = measure([simservd], partial(load.digest_requests, directory, COUNT, most))
+    for work, barred in CALLS.items():
+        with servers.kamailio(directory / "sip", "kamailio-sip.cfg", None, *(["REJECT"] if barred else [])) as kamailio:
+            results[work, "Kamailio"] = steady_calls(directory, [kamailio], barred, KAMAILIO_LINGERS)
+        with servers.simservd(home) as simservd:
+            results[work, "simservd"] = steady_calls(directory, [simservd], barred, SIMSERVD_LINGERS)
+    with servers.postgres(directory / "postgres") as (postgres, url):
+        with servers.simservd(directory / "node", f'store.postgres = "{url}"') as node:
+            servers.command(directory / "node", "import", str(file))
+            serve_xcap("simservd and PostgreSQL", [node, postgres])
+            results["Proxied call", "simservd and PostgreSQL"] = steady_calls(directory, [node, postgres], False, SIMSERVD_LINGERS)
+
+    heading("Work", "Server", "CPU, µs", "Of Kamailio's", "A second", "p99, ms", "Memory, MB", "Failures")
+    for work in [*XCAP, *CALLS]:
+        for name, result in ((name, result) for (done, name), result in results.items() if done == work):
+            share = result.cpu_us / results[work, "Kamailio"].cpu_us
+            row(work, name, f"{result.cpu_us:.1f}", f"{share:.2f}", f"{result.rate:,.0f}", f"{result.p99_ms:.1f}", f"{result.megabytes:.0f}", result.failures)
+
+
+def steady_calls(directory: Path, processes: list[Process], barred: bool, lingers: int) -> Result:
+    """All the runs' calls as one run, so that the wait for the last transaction's end comes once."""
+    return measure(processes, partial(calls, directory, COUNT, barred, 2 * load.SECONDS * load.RUNS), lingers, runs=1)
+
+
+def scale(directory: Path) -> None:
+    """The embedded store as it grows. A tenth of the subscribers have documents of their own."""
+    heading("Subscribers", "Imported a second", "Disk, MB", "Ready in, s", *(f"{work}, µs" for work in XCAP), "Peak memory, MB", "Failures")
+    for count in (10_000, 100_000, 1_000_000):
+        file, home = subscribers.write_import(directory / "import", count, own_documents=10), directory / f"scale-{count}"
+        with servers.simservd(home) as simservd:
+            started = time.monotonic()
+            servers.command(home, "import", str(file))
+            rate, peak = count / (time.monotonic() - started), simservd.peak_megabytes()
+        disk, started = disk_megabytes(home), time.monotonic()
+        with servers.simservd(home) as simservd:
+            ready = time.monotonic() - started
+            results = [measure([simservd], partial(requests, mode, count)) for mode in XCAP.values()]
+            peak = max(peak, simservd.peak_megabytes())
+        costs = [f"{result.cpu_us:.1f}" for result in results]
+        row(f"{count:,}", f"{rate:,.0f}", disk, f"{ready:.1f}", *costs, f"{peak:.0f}", sum(result.failures for result in results))
+
+
+def soak(directory: Path) -> None:
+    """Ten minutes of GETs, PUTs and calls at once."""
+    heading("Minute", "GETs", "PUTs", "Calls", "Memory, MB", "Disk, MB", "Failures")
+    home = directory / "soak"
+    with servers.simservd(home) as simservd, ThreadPoolExecutor() as pool:
+        servers.command(home, "import", str(subscribers.write_import(directory / "import", COUNT, own_documents=1)))
+        for minute in range(1, 11):
+            jobs = [pool.submit(requests, mode, COUNT, seconds=60, connections=2) for mode in ("document", "put")]
+            jobs.append(pool.submit(calls, directory, COUNT, False, 58, 300))
+            done = [job.result() for job in jobs]
+            counts = [f"{work.count:,}" for work in done]
+            row(minute, *counts, f"{simservd.megabytes():.0f}", disk_megabytes(home), sum(work.failures for work in done))
+            # The log is not the store, and would fill the disk.
+            (home / "simservd.log").write_bytes(b"")
+
+
+def disk_megabytes(home: Path) -> int:
+    return int(subprocess.check_output(["du", "-sm", home / "data"]).split()[0])
+
+
+def main() -> None:
+    benchmarks = {benchmark.__name__: benchmark for benchmark in (peers, scale, soak)}
+    if not set(sys.argv[1:]) <= set(benchmarks):
+        raise SystemExit(f"usage: scripts/bench [{' | '.join(benchmarks)}]...")
+    for name in sys.argv[1:] or benchmarks:
+        # On a real disk: in memory, a sync would cost nothing.
+        with tempfile.TemporaryDirectory(prefix="simservd-bench-", dir="/var/tmp") as directory:
+            Path(directory).chmod(0o755)
+            benchmarks[name](Path(directory))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,128 @@
+//! A whole server but for its sockets and its disk, for fuzzing and for injecting failures.
+#![allow(clippy::unwrap_used)]
+
+pub mod fuzz;
+mod memory;
+#[cfg(test)]
+mod store_failure;
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use axum::Router;
+use axum::body::Body;
+use axum::extract::Request;
+use http_body_util::BodyExt;
+use tokio::runtime::Runtime;
+use tower::ServiceExt;
+
+use crate::config::Config;
+use crate::http::Peer;
+use crate::lifecycle::Lifecycle;
+use crate::secret::{Scope, Secret, Tokens};
+use crate::store::{Entry, Key};
+use crate::subscribers::{Quotas, Subscribers};
+use crate::ut::{Callbacks, Ut};
+use crate::{admin, sip};
+use memory::Memory;
+
+struct Testbed {
+    runtime: Runtime,
+    config: Config,
+    store: Arc<Memory>,
+    /// What the store holds once the subscribers are provisioned.
+    initial: BTreeMap<Key, Entry>,
+    subscribers: Arc<Subscribers>,
+    ut: Arc<Ut>,
+    admin: Router,
+    token: String,
+}
+
+impl Testbed {
+    fn new() -> Self {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
+        let mut config: Config = SETTINGS.parse().unwrap();
+        config.store.path = std::env::temp_dir();
+        let (store, secret) = (Arc::new(Memory::default()), Secret::for_tests());
+        let open = Subscribers::open(
+            store.clone(),
+            &secret,
+            config.policy().into(),
+            Quotas::of(&config),
+            Arc::default(),
+        );
+        let (subscribers, tokens) =
+            (Arc::new(runtime.block_on(open).unwrap()), Arc::new(Tokens::new(&secret).unwrap()));
+        let callbacks = Arc::new(Callbacks::new(Default::default(), Vec::new()));
+        let mut testbed = Self {
+            ut: Ut::new(&config, &secret, tokens.clone(), subscribers.clone(), callbacks, Arc::default())
+                .into(),
+            token: tokens
+                .mint("test", &[Scope::Provision, Scope::Evaluate, Scope::Mcid], Duration::from_secs(1 << 30))
+                .unwrap(),
+            admin: admin::router(&config, tokens, subscribers.clone(), Arc::default(), Lifecycle::default()),
+            initial: BTreeMap::new(),
+            runtime,
+            config,
+            store,
+            subscribers,
+        };
+        for request in PROVISIONING.split("\n---\n") {
+            assert!(testbed.http(request.as_bytes()).is_some_and(|(status, _)| status < 300), "{request}");
+        }
+        testbed.initial = testbed.store.entries.lock().unwrap().clone();
+        testbed
+    }
+
+    fn reset(&self) {
+        self.store.entries.lock().unwrap().clone_from(&self.initial);
+        *self.store.plan.lock().unwrap() = Default::default();
+    }
+
+    /// The status and body of the answer to a method and target, headers, an empty line and a body.
+    /// Under `/api/` it is the operator's request. Elsewhere it is Alice's, unless it has credentials.
+    fn http(&self, text: &[u8]) -> Option<(u16, String)> {
+        static END: LazyLock<memchr::memmem::Finder> = LazyLock::new(|| memchr::memmem::Finder::new(b"\n\n"));
+        let (head, body) = END.find(text).map_or((text, &[][..]), |at| (&text[..at], &text[at + 2..]));
+        let mut lines = str::from_utf8(head).ok()?.lines();
+        let (method, target) = lines.next()?.split_once(' ')?;
+        let mut request = Request::builder().method(method).uri(target);
+        for (name, value) in lines.filter_map(|line| line.split_once(": ")) {
+            request = request.header(name, value);
+        }
+        let is_operator = target.starts_with("/api/");
+        request = match request.headers_ref()?.contains_key("authorization") {
+            true => request,
+            false if is_operator => request.header("authorization", format!("Bearer {}", self.token)),
+            false => request.header("x-3gpp-asserted-identity", "tel:+15550100001"),
+        };
+        let request = request.body(Body::from(body.to_vec())).ok()?;
+        self.runtime.block_on(async {
+            let response = match is_operator {
+                true => self.admin.clone().oneshot(request).await.unwrap(),
+                false => {
+                    self.ut.clone().handle(request, Peer { address: [127, 0, 0, 1].into(), tls: false }).await
+                }
+            };
+            let status = response.status().as_u16();
+            Some((
+                status,
+                String::from_utf8_lossy(&response.collect().await.unwrap().to_bytes()).into_owned(),
+            ))
+        })
+    }
+
+    /// What the proxy sends when it is given these messages.
+    fn sip(&self, script: &[u8]) -> Vec<String> {
+        self.runtime.block_on(sip::rehearse(&self.config, &self.subscribers, script))
+    }
+}
+
+const SETTINGS: &str = "
+    ut.trusted_proxies = ['127.0.0.1']
+    limits.writes_per_minute = 10_000_000
+    sip.dialog_lifetime = '5m'
+    mcid = { service_uri = 'sip:mcid@ims.example.net', request_missing_identity = true }
+";
+const PROVISIONING: &str = include_str!("provisioning.txt");
