@@ -10,7 +10,48 @@ macro_rules! files {
     ($($name:literal),* $(,)?) => { &[$(($name, include_str!(concat!("../../console/", $name)))),*] };
 }
 
-const FILES: &[(&str, &str)] = files!["index.html"];
+const FILES: &[(&str, &str)] = files![
+    "api.js",
+    "format.js",
+    "index.html",
+    "logo.svg",
+    "main.js",
+    "numbers.js",
+    "pages/import-report.js",
+    "pages/import.js",
+    "pages/sign-in.js",
+    "pages/subscribers.js",
+    "pages/traces.js",
+    "route.js",
+    "session.js",
+    "shell.js",
+    "simservs/document.js",
+    "simservs/words.js",
+    "style/base.css",
+    "style/components.css",
+    "style/controls.css",
+    "style/layout.css",
+    "style/pages.css",
+    "subscriber/blocklist.js",
+    "subscriber/devices.js",
+    "subscriber/editor.js",
+    "subscriber/forwarding.js",
+    "subscriber/history.js",
+    "subscriber/identities.js",
+    "subscriber/labels.js",
+    "subscriber/page.js",
+    "subscriber/passwords.js",
+    "subscriber/services.js",
+    "tester/call.js",
+    "tester/page.js",
+    "tester/verdict.js",
+    "ui/dom.js",
+    "ui/form.js",
+    "ui/icons.js",
+    "ui/loading.js",
+    "ui/theme.js",
+    "ui/widgets.js",
+];
 
 pub fn routes() -> Router<Admin> {
     FILES.iter().fold(Router::new(), |router, (name, text)| {

@@ -1,0 +1,51 @@
+// @ts-check
+// The token, which lives as long as the browser tab, and what it allows.
+
+const KEY = "simservd.token";
+
+/** @type {Session | null} */
+let session = null;
+/** @type {(reason?: string) => void} */
+let ended = () => {};
+
+/** The token of a sign-in link. It leaves the address, so that it is not bookmarked or copied. */
+export function takeLinkToken() {
+  if (!location.hash.startsWith("#token=")) return null;
+  const token = location.hash.slice("#token=".length);
+  history.replaceState(null, "", location.pathname);
+  return token;
+}
+
+export const token = () => sessionStorage.getItem(KEY);
+
+/** @type {(token: string, accepted: Session) => void} */
+export function begin(token, accepted) {
+  sessionStorage.setItem(KEY, token);
+  session = accepted;
+}
+
+/** @param {string} [reason] */
+export function end(reason) {
+  sessionStorage.removeItem(KEY);
+  session = null;
+  ended(reason);
+}
+
+/** @param {typeof ended} listener */
+export function onEnd(listener) {
+  ended = listener;
+}
+
+export function current() {
+  if (!session) throw new Error("You are signed out.");
+  return session;
+}
+
+/** @param {string} scope */
+export const can = (scope) => session?.scopes.includes(scope) ?? false;
+
+/**
+ * Why the token cannot do what needs `scope`; undefined if it can.
+ * @param {string} scope
+ */
+export const lacks = (scope) => (can(scope) ? undefined : `This needs a token with the scope “${scope}”.`);

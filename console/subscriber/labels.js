@@ -1,0 +1,53 @@
+// @ts-check
+// What the console calls a subscriber's settings.
+
+import { badge } from "../ui/widgets.js";
+
+export const CONTROLS = {
+  subscriber: "The subscriber",
+  password: "The subscriber, with the barring password",
+  provider: "Only the operator",
+};
+
+export const TRACING = {
+  off: "Off",
+  permanent: "Every incoming call",
+  temporary: "When the subscriber asks",
+};
+
+const FIELDS = new Map([
+  ["identities", "Numbers and addresses"],
+  ["profile", "Profile"],
+  ["ut.enabled", "Settings from the phone"],
+  ["ut.username", "Ut user name"],
+  ["ut.password", "Ut password"],
+  ["barring.control", "Who may change barring"],
+  ["barring.password", "Barring password"],
+  ["barring.locked", "Barring password lock"],
+  ["barring.oip_override", "Sees withheld numbers"],
+  ["barring.dynamic", "Block list"],
+  ["barring.operator_rules", "Operator rule sets"],
+  ["multi_identity.shared", "Numbers they may use"],
+  ["multi_identity.delegated", "People who may use their number"],
+  ["multi_device", "Call log shared between devices"],
+  ["mcid", "Call tracing"],
+]);
+
+/** @param {string} field A member of the subscriber, such as `ut.enabled`. */
+export const fieldLabel = (field) => FIELDS.get(field) ?? field;
+
+/**
+ * What sets a subscriber apart, at a glance.
+ * @param {Subscriber} subscriber
+ */
+export function flags({ barring, ut, multi_identity: { shared, delegated } }) {
+  return [
+    barring.locked && badge("Password locked", "bad"),
+    !ut.enabled && badge("No settings from the phone", "warn"),
+    barring.control === "provider" && badge("Operator controls barring", "warn"),
+    barring.control === "password" && !barring.locked && badge("Barring password"),
+    shared.length > 0 && badge("Uses a shared number"),
+    delegated.length > 0 && badge("Shares their number"),
+    barring.operator_rules.map((name) => badge(`Rules: ${name}`)),
+  ];
+}

@@ -1,0 +1,110 @@
+// @ts-check
+// The form of "Try a call". What is tried is in the address, so a colleague can be sent the link.
+
+import { json } from "../api.js";
+import { country, instant } from "../format.js";
+import { href } from "../route.js";
+import { fill, h } from "../ui/dom.js";
+import { checkbox, field, form, input, select, submit, text } from "../ui/form.js";
+import { loading } from "../ui/loading.js";
+import { card, disclosure, empty, heading } from "../ui/widgets.js";
+import { follow, party } from "./call.js";
+import { explain } from "./verdict.js";
+
+/** @type {[string, string][]} */
+const KINDS = [
+  ["", "Voice call"],
+  ["video", "Video call"],
+  ["message", "Message"],
+];
+
+/** @param {URLSearchParams} query */
+export function testerPage(query) {
+  const summary = "See what the server would do with a call, and why. No phone rings, and nothing changes.";
+  return [heading("Try a call", summary), loading(async () => tester(await json("/network"), query))];
+}
+
+/** @type {(network: Network, query: URLSearchParams) => Child} */
+function tester(network, query) {
+  const result = h("div.stack", { "aria-live": "polite" });
+  const invitation = () =>
+    card(
+      null,
+      empty(
+        "phone",
+        "Who calls whom?",
+        "Enter both numbers to see whether the call goes through, and which rule decides.",
+      ),
+    );
+  /** @param {FormData} data */
+  async function run(data) {
+    const get = (/** @type {string} */ name) => text(data, name);
+    history.replaceState(
+      null,
+      "",
+      href(["try"], Object.fromEntries([...data.keys()].map((name) => [name, get(name)]))),
+    );
+    // An old verdict must not stand beside a new question.
+    fill(result, invitation());
+    const [caller, called, shared] = await Promise.all([
+      party(get("from"), network.visited[get("from_in")]),
+      party(get("to"), network.visited[get("to_in")]),
+      get("as") ? party(get("as")) : undefined,
+    ]);
+    const details = { kind: get("kind"), withheld: data.has("withheld"), forwarded: data.has("forwarded") };
+    fill(
+      result,
+      await explain(await follow({ caller, called, shared }, details, instant(get("at"))), details.kind),
+    );
+  }
+  const question = form(run, fields(network, query), submit("Try the call"));
+  fill(result, invitation());
+  // The form can be submitted and focused only once it is in the page.
+  setTimeout(() => {
+    const blank = [...question.querySelectorAll("input")].find((each) => each.required && !each.value);
+    if (blank) blank.focus();
+    else if (question.isConnected) question.requestSubmit();
+  });
+  return h("div.columns.narrow-first", {}, card(null, h("div.padded", {}, question)), result);
+}
+
+/** @type {(network: Network, query: URLSearchParams) => Child} */
+function fields({ visited, home_country }, query) {
+  /** @type {[string, string][]} */
+  const abroad = Object.keys(visited).map((code) => [
+    code,
+    `${country(code)}${code === home_country ? ", on another network" : ""}`,
+  ]);
+  abroad.sort(([, one], [, other]) => one.localeCompare(other, "en"));
+  const place = (/** @type {string} */ name) =>
+    select(name, [["", "Where last registered"], ...abroad], query.get(name));
+  const number = (/** @type {string} */ name, required = true) =>
+    input(name, { value: query.get(name), required, placeholder: "Number or SIP address" });
+  const more = disclosure(
+    "More",
+    h(
+      "div.form",
+      {},
+      field("Calling from a shared number", number("as", false)),
+      field(
+        "Time of the call",
+        input("at", { type: "datetime-local", value: query.get("at") }),
+        "Empty means now.",
+      ),
+      checkbox("Somebody else forwarded it", "forwarded", query.has("forwarded")),
+    ),
+  );
+  more.toggleAttribute(
+    "open",
+    ["as", "at", "forwarded"].some((name) => query.has(name)),
+  );
+  return [
+    field("From", number("from")),
+    field("To", number("to")),
+    checkbox("The caller withholds their number", "withheld", query.has("withheld")),
+    field("Caller roaming in", place("from_in")),
+    field("Called party roaming in", place("to_in")),
+    field("Kind", select("kind", KINDS, query.get("kind"))),
+    more,
+  ];
+}

@@ -1,0 +1,174 @@
+// @ts-check
+// The outcome of a tried call: first in plain words with the deciding rule, then step by step.
+
+import { orNull, subscriberPath } from "../api.js";
+import { capital } from "../format.js";
+import { plain } from "../numbers.js";
+import { href } from "../route.js";
+import { can } from "../session.js";
+import { Simservs } from "../simservs/document.js";
+import { describe } from "../simservs/words.js";
+import { h } from "../ui/dom.js";
+import { icon } from "../ui/icons.js";
+import { badge, card, disclosure, row } from "../ui/widgets.js";
+import { isEmergency, isStranger } from "./call.js";
+
+/** @import { Leg } from "./call.js" */
+/** @typedef {Step & { title: string, reason: string, effect: string | undefined }} WordedStep */
+/** @typedef {Leg & { steps: WordedStep[], simservs: Simservs | null }} WordedLeg */
+
+const SOURCES = {
+  network: "The network",
+  operator: "An operator rule",
+  blocklist: "The block list",
+  subscriber: "The subscriber's rule",
+  "multi-identity": "Shared numbers",
+};
+
+/** @type {Record<NonNullable<Decision["service"]>, (name: string) => string>} */
+const CAUSES = {
+  ocb: (name) => `Outgoing barring stops ${name} from making it.`,
+  icb: (name) => `Incoming barring stops it from reaching ${name}.`,
+  acr: (name) => `${name} refuses callers who withhold their number.`,
+  "dynamic-icb": (name) => `${name} has blocked this caller.`,
+  "multi-identity": (name) => `The shared number is not in use for ${name}.`,
+};
+
+/** @type {(legs: Leg[], kind: string) => Promise<Child>} */
+export async function explain(legs, kind) {
+  const worded = await Promise.all(legs.map(inWords));
+  return [verdict(worded, kind === "message" ? "message" : "call"), worded.map(legCard)];
+}
+
+/** @type {(leg: Leg) => Promise<WordedLeg>} */
+async function inWords(leg) {
+  const load = (/** @type {string} */ path) => (can("read") ? Simservs.load(path).catch(orNull) : null);
+  const { party, decision } = leg;
+  const simservs = party.subscriber ? await load(subscriberPath(party.subscriber.id, "/simservs")) : null;
+  const names = new Set(decision.trace.flatMap(({ ruleset }) => ruleset ?? []));
+  const sets = new Map([...names].map((name) => [name, load(`/rulesets/${encodeURIComponent(name)}`)]));
+  const steps = decision.trace.map(async (step) => {
+    const isRule = step.source === "subscriber" || step.source === "operator";
+    const rule = (step.ruleset ? await sets.get(step.ruleset) : simservs)
+      ?.allRules()
+      .find(({ id }) => id === step.rule);
+    const title = !isRule ? SOURCES[step.source] : rule ? describe(rule) : `Rule ${step.rule}`;
+    const [, effect, why = step.detail] = (isRule && /^(bars|allows) \((.*)\)$/s.exec(step.detail)) || [];
+    const reason =
+      why === "no conditions"
+        ? "it has no conditions"
+        : why.replace(/(^|; )[\w-]+: /g, "$1").replaceAll("tel:+", "+");
+    return { ...step, title, reason: capital(reason), effect: step.source === "blocklist" ? "bars" : effect };
+  });
+  return { ...leg, simservs, steps: await Promise.all(steps) };
+}
+
+/** @type {(legs: WordedLeg[], noun: string) => Child} */
+function verdict(legs, noun) {
+  const last = legs[legs.length - 1];
+  const { action, status, reason, service } = last.decision;
+  const cause = service ? CAUSES[service](last.party.name) : "";
+  if (action === "reject") {
+    const answer = ` The caller gets ${status} ${reason}.`;
+    return banner(
+      "bad",
+      `The ${noun} is ${status === 603 || status === 433 ? "barred" : "refused"}`,
+      cause + answer,
+      deciding(last, "bars"),
+    );
+  }
+  if (action === "dial-code")
+    return banner(
+      "plain",
+      "This is a dial code",
+      "It asks to change or check the caller's barring, and rings nobody.",
+    );
+  if (isEmergency(last.decision))
+    return banner("good", `The ${noun} goes through`, "An emergency call is never barred.");
+  if (service === "acr") return banner("warn", "The call goes to voicemail", cause, deciding(last, "bars"));
+  if (legs.every(({ decision }) => isStranger(decision))) {
+    return banner(
+      "plain",
+      "Neither party is a subscriber here",
+      `The server would pass the ${noun} on untouched. Check the numbers.`,
+    );
+  }
+  const others = last.decision.requests.slice(1).map((request) => plain(request.split(" ")[1]));
+  const forwarding =
+    noun === "call" && last.simservs?.rules("forwarding").find((rule) => rule.on && !rule.tests.length);
+  const text = [
+    "Nothing bars it.",
+    others.length > 0 && ` It also reaches ${others.join(", ")}.`,
+    forwarding && ` ${last.party.name} has all calls forwarded to ${plain(forwarding.target)}.`,
+  ];
+  const allowances = legs.filter(({ steps }) => steps.some(({ effect }) => effect === "allows"));
+  return banner(
+    "good",
+    `The ${noun} goes through`,
+    text,
+    allowances.map((leg) => deciding(leg, "allows")),
+  );
+}
+
+/** @type {(tone: Tone, title: string, text: Child, rules?: Child) => Child} */
+function banner(tone, title, text, rules) {
+  const symbol = icon(tone === "bad" ? "bar" : tone === "good" ? "check" : "alert");
+  return h(
+    `section.verdict.${tone}`,
+    {},
+    h("header", {}, symbol, h("div", {}, h("h2", {}, title), h("p", {}, text))),
+    rules,
+  );
+}
+
+/** @type {(leg: WordedLeg, effect: string) => Child} */
+function deciding({ steps, party: { subscriber } }, effect) {
+  const rules = steps.filter((step) => step.effect === effect);
+  return (rules.length ? rules : steps.filter((step) => step.matched).slice(-1)).map((step) => {
+    const tab =
+      step.source === "blocklist"
+        ? "blocklist"
+        : step.source === "multi-identity"
+          ? "identities"
+          : "services";
+    const open =
+      subscriber &&
+      h("a.button", { href: href(["subscribers", subscriber.id, tab]) }, `Open ${subscriber.id}`);
+    const origin = step.ruleset
+      ? `the operator's rule set “${step.ruleset}”`
+      : step.source === "subscriber" && "the subscriber's own rule";
+    const title = [
+      h("small", {}, origin ? `Decided by ${origin}` : "Decided by"),
+      h("strong", {}, step.title),
+    ];
+    return row(title, `${step.reason}.`, open);
+  });
+}
+
+/** @param {WordedLeg} leg */
+function legCard({ party, direction, request, decision, steps }) {
+  const title = `${direction === "outgoing" ? "Leaving" : "Reaching"} ${party.name}`;
+  const outcome = decision.status
+    ? badge(`${decision.status} ${decision.reason}`, "bad")
+    : decision.action === "forward" && badge("Passes", "good");
+  const rows = isStranger(decision)
+    ? [row("Not a subscriber here", "No rules apply on this side.")]
+    : steps.map(stepRow);
+  const sip = disclosure(
+    "The SIP request",
+    h("pre", {}, request),
+    decision.requests.map((sent) => [h("p.hint", {}, "Leaves as"), h("pre", {}, sent)]),
+  );
+  return card({ title, action: outcome }, rows.length ? rows : row("No rules", null), h("div.row", {}, sip));
+}
+
+/** @param {WordedStep} step */
+function stepRow({ title, reason, effect, matched, ruleset, detail }) {
+  const isOff = /^the (rule|service) is switched off$/.test(detail);
+  const state = effect
+    ? badge(effect === "bars" ? "Bars" : "Allows", effect === "bars" ? "bad" : "good")
+    : badge(isOff ? "Off" : matched ? "Applies" : "No match");
+  const node = row(title, !isOff && `${reason}.`, ruleset && badge(`Operator: ${ruleset}`), state);
+  node.classList.toggle("idle", !matched);
+  return node;
+}

@@ -1,0 +1,99 @@
+// The parts of /openapi.json that the console reads. Only the type checker loads this file.
+
+type Child = Node | string | false | null | undefined | Child[];
+type Tone = "good" | "bad" | "warn" | "plain";
+type Query = Record<string, string | number | boolean | null | undefined>;
+type Page<T> = { items: T[]; next: string | null };
+type Tagged<T> = { value: T; etag: string };
+
+type Session = { subject: string; scopes: string[]; expires: string; version: string; import_bytes: number };
+type Network = { home_country: string; visited: Record<string, string> };
+type Problem = { status: number; detail: string; field?: string | null; report?: ImportReport | null };
+
+type SwitchedIdentity = { identity: string; activated: boolean };
+type Subscriber = {
+  id: string;
+  identities: string[];
+  profile: string;
+  ut: { enabled: boolean; username: string | null; has_credentials: boolean };
+  barring: {
+    control: "subscriber" | "password" | "provider";
+    has_pin: boolean;
+    failed_attempts: number;
+    locked: boolean;
+    oip_override: boolean;
+    dynamic: boolean;
+    operator_rules: string[];
+  };
+  multi_identity: { shared: SwitchedIdentity[]; delegated: SwitchedIdentity[] };
+  multi_device: boolean;
+  mcid: "off" | "permanent" | "temporary";
+};
+
+type BlockedCaller = {
+  id: string;
+  identities: string[];
+  withheld: boolean;
+  start: string;
+  end: string;
+  reason: string | null;
+};
+type Registration = {
+  device: string | null;
+  network: string | null;
+  country: string | null;
+  roaming: boolean;
+  registered: string;
+  expires: string;
+};
+
+type FieldChange = { field: string; from: unknown; to: unknown };
+type Revision = {
+  version: number;
+  time: string;
+  via: "ut" | "rest" | "dial-code" | "import";
+  by: string | null;
+  changes: FieldChange[];
+  documents: { name: string; diff: string }[];
+};
+
+type Step = {
+  source: "network" | "operator" | "blocklist" | "subscriber" | "multi-identity";
+  ruleset?: string;
+  rule: string | null;
+  matched: boolean;
+  detail: string;
+};
+type Decision = {
+  action: "forward" | "reject" | "dial-code";
+  status: number | null;
+  reason: string | null;
+  service: "icb" | "acr" | "ocb" | "dynamic-icb" | "multi-identity" | null;
+  requests: string[];
+  trace: Step[];
+};
+
+type ImportProgress = { rows: number; total: number | null };
+type ImportReport = {
+  written: boolean;
+  rows: number;
+  created: number;
+  updated: number;
+  unchanged: number;
+  invalid: number;
+  errors: { row: number; file: string | null; column: string | null; detail: string }[];
+  changes: { row: number; id: string; effect: string; fields: string[] }[];
+};
+
+type CallRecord = {
+  id: string;
+  time: string;
+  subscriber: string;
+  served_user: string;
+  invoked_by: "permanent" | "reinvite" | "service-uri" | "unanswered";
+  asserted_identities: string[];
+  from: string;
+  privacy: string | null;
+  identity_response: { orig_party_identity: string | null } | null;
+};
+type Audit = { time: string; subject: string; request: string; records: string[] };
