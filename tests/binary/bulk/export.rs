@@ -32,8 +32,10 @@ fn populated() -> Server {
         let id = format!("44770090012{n}");
         server.provision(&id, json!({"identities": [format!("tel:+{id}")], "ut": {"username": username}}));
     }
-    server
-        .provision("sip-only", json!({"identities": ["sip:a,b@ims.example.net"], "ut": {"enabled": false}}));
+    server.provision(
+        "sip-only",
+        json!({"identities": ["sip:a,b@ims.example.net"], "ut": {"enabled": false, "username": "a;=1+1"}}),
+    );
     server
 }
 
@@ -79,6 +81,7 @@ fn no_cell_of_an_export_would_be_run_or_read_as_a_number() {
             "{cell}"
         );
     }
+    assert!(file.contains("a;'=1+1"), "where the separator is a semicolon, a cell starts after it");
     for text in AWKWARD.iter().chain(&["447700900120", "+447700900120"]) {
         assert!(cells.contains(&format!("'{text}")), "{text}");
     }

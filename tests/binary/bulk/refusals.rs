@@ -103,7 +103,7 @@ fn an_unknown_column_is_named_and_can_be_ignored() {
         .fails_with("--ignore");
     import(&server, file, &["--ignore", "customer name,tariff"]).succeeds();
     assert_eq!(ids(&server), ["447700900123"]);
-    expect_errors(post(&server, "", "msisdn\n447700900124,gold\n"), &[(2, "column 2", "no heading")]);
+    expect_errors(post(&server, "", "msisdn\n447700900124,gold\n"), &[(2, "2", "no heading")]);
 }
 
 #[test]
