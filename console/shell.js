@@ -20,7 +20,7 @@ import { brand, button, card, empty, heading } from "./ui/widgets.js";
  * @property {string} title
  * @property {import("./ui/icons.js").Icon} icon
  * @property {string} scope
- * @property {(steps: string[], query: URLSearchParams) => Child} page
+ * @property {(steps: string[], query: URLSearchParams) => Child} page It may give the page that is shown, to keep it.
  */
 
 /** @type {Section[]} */
@@ -45,12 +45,13 @@ const SECTIONS = [
 
 export function shell() {
   const [nav, main] = [h("nav", { "aria-label": "Sections" }), h("main", { tabindex: "-1" })];
+  const search = searchBox();
   const node = h(
     "div.shell",
     {},
     h("button.skip", { onclick: () => main.focus() }, "Skip to the page"),
     h("aside", {}, brand(), nav, account()),
-    h("div.workspace", {}, h("header.top", {}, searchBox(), themeButton()), main),
+    h("div.workspace", {}, h("header.top", {}, search.node, themeButton()), main),
   );
 
   function showRoute() {
@@ -61,6 +62,8 @@ export function shell() {
     document.title = `${section.title} · simservd`;
     nav.replaceChildren(...SECTIONS.map((each) => link(each, each === section)));
     const page = session.can(section.scope) ? section.page(steps.slice(1), query) : forbidden(section);
+    if (page instanceof Node && page.isConnected) return;
+    search.input.value = query.get("q") ?? "";
     main.replaceChildren(h("div.stack", {}, page));
     scrollTo(0, 0);
     main.focus({ preventScroll: true });
@@ -98,13 +101,14 @@ function searchBox() {
     event.preventDefault();
     go(href(["subscribers"], { q: input.value.trim() }));
   };
-  return h(
+  const node = h(
     "form.search",
     { role: "search", onsubmit },
     icon("search"),
     input,
     h("kbd", { "aria-hidden": "true" }, "/"),
   );
+  return { node, input };
 }
 
 function account() {

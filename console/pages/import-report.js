@@ -63,7 +63,7 @@ function conclusion({ written, rows, created, updated, invalid }, write) {
       "Every row is valid. Nothing is written yet.",
       button(`Import ${changing}`, write, { kind: "primary" }),
     );
-  const advice = `Nothing is written yet. Correct the ${faulty} and choose the file again, or import the rest.`;
+  const advice = `Nothing is written yet. Correct the file and choose it again, or leave out ${faulty}.`;
   return notice("warn", advice, button(`Skip errors and import ${changing}`, write, { kind: "primary" }));
 }
 

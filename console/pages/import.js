@@ -83,7 +83,6 @@ function importer() {
       ignore.value = [ignore.value, ...unknown.map((name) => name.replace(/,|\\(u\{\w+\}|.)/g, " "))]
         .filter(Boolean)
         .join(",");
-      settings.setAttribute("open", "");
       return preview();
     });
   }

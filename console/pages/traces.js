@@ -17,6 +17,12 @@ const TRIGGERS = {
   unanswered: "Not answered",
 };
 
+const LABELS = new Map([
+  ["call_id", "Call-ID"],
+  ["request_uri", "Request-URI"],
+  ["id", "Record"],
+]);
+
 /** @param {string} [tab] */
 export function tracesPage(tab) {
   const isAudit = tab === "audit";
@@ -84,7 +90,7 @@ async function records(query) {
 function cells(record) {
   const known = [...record.asserted_identities, record.identity_response?.orig_party_identity ?? []].flat();
   const caller = [
-    known.map((identity) => h("div", {}, plain(identity))),
+    known.map((identity) => h("div", {}, plain(identity.replace(/^<([^<>]*)>$/, "$1")))),
     !known.length && [h("div", {}, record.from), badge("Not verified", "warn")],
     /\b(id|header|user)\b/i.test(record.privacy ?? "") && badge("Withheld", "warn"),
   ];
@@ -122,7 +128,7 @@ function facts(members) {
     "dl.facts",
     {},
     shown.map(([name, value]) => [
-      h("dt", {}, capital(`${name.replaceAll("_", " ")} `)),
+      h("dt", {}, LABELS.get(name) ?? capital(`${name.replaceAll("_", " ")} `)),
       h("dd", {}, worded(value)),
     ]),
   );

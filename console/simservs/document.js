@@ -137,6 +137,15 @@ export class Simservs {
     if (target !== undefined) targetOf(element).textContent = target;
   }
 
+  /** Whether the identities shared with and by the subscriber count at all. */
+  get isSharing() {
+    return isTrue(child(this.xml.documentElement, SS, "multi-identity")?.getAttribute("active") ?? "true");
+  }
+
+  set isSharing(on) {
+    child(this.xml.documentElement, SS, "multi-identity")?.setAttribute("active", String(on));
+  }
+
   get noReplySeconds() {
     return (
       this.service("forwarding")?.getElementsByTagNameNS(SS, "NoReplyTimer")[0]?.textContent?.trim() || "20"

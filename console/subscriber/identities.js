@@ -6,7 +6,7 @@ import { fullIdentity, mainNumber, plain } from "../numbers.js";
 import { href } from "../route.js";
 import { h } from "../ui/dom.js";
 import { dialog, field, input, text } from "../ui/form.js";
-import { badge, button, card, row, toggle } from "../ui/widgets.js";
+import { badge, button, card, notice, row, toggle } from "../ui/widgets.js";
 import { fieldLabel } from "./labels.js";
 
 /** @import { Account } from "./page.js" */
@@ -29,7 +29,20 @@ const SIDES = {
 export async function identitiesTab(account) {
   const own = account.subscriber.identities.map((uri) => row(uri, null, badge(kindOf(uri))));
   const sides = await Promise.all([sideCard(account, "shared"), sideCard(account, "delegated")]);
-  return h("div.columns", {}, card({ title: "Own numbers and addresses" }, own), h("div.stack", {}, sides));
+  const wake = () => account.editDocument("Sharing is on.", (draft) => (draft.isSharing = true));
+  const asleep =
+    !account.simservs.isSharing &&
+    notice(
+      "warn",
+      "Sharing is off as a whole, so none of these is in force.",
+      button("Switch sharing on", wake, { scope: "provision" }),
+    );
+  return h(
+    "div.columns",
+    {},
+    card({ title: "Own numbers and addresses" }, own),
+    h("div.stack", {}, asleep, sides),
+  );
 }
 
 /** @param {string} uri */

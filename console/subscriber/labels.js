@@ -24,7 +24,7 @@ const FIELDS = new Map([
   ["barring.control", "Who may change barring"],
   ["barring.password", "Barring password"],
   ["barring.locked", "Barring password lock"],
-  ["barring.oip_override", "Sees withheld numbers"],
+  ["barring.oip_override", "No caller counts as withheld"],
   ["barring.dynamic", "Block list"],
   ["barring.operator_rules", "Operator rule sets"],
   ["multi_identity.shared", "Numbers they may use"],

@@ -8,7 +8,7 @@ import { can, lacks } from "../session.js";
 import { Simservs } from "../simservs/document.js";
 import { h } from "../ui/dom.js";
 import { icon } from "../ui/icons.js";
-import { loading } from "../ui/loading.js";
+import { failure, reloadable } from "../ui/loading.js";
 import { button, card, empty, heading, notice, tabs, toast } from "../ui/widgets.js";
 import { blocklistTab } from "./blocklist.js";
 import { devicesTab } from "./devices.js";
@@ -42,15 +42,31 @@ const TABS = [
   ["history", "History", historyTab],
 ];
 
-/** @type {(id: string, tab?: string) => Child} */
+/** @type {{ id: string, node: HTMLElement, reload: () => unknown, tab?: string } | undefined} */
+let shown;
+
+/**
+ * Moving between one subscriber's tabs keeps the page, and with it the keyboard's place.
+ * @type {(id: string, tab?: string) => Child}
+ */
 export function subscriberPage(id, tab) {
-  const current = TABS.find(([step]) => step === tab) ?? TABS[0];
+  if (shown?.id === id && shown.node.isConnected) {
+    shown.tab = tab;
+    shown.reload();
+  } else {
+    shown = { id, tab, ...reloadable(renderer(id)) };
+  }
+  return shown.node;
+}
+
+/** @type {(id: string) => (reload: () => Promise<void>) => Promise<Child>} */
+function renderer(id) {
   const path = (below = "") => subscriberPath(id, below);
   /** @type {Account} */
   let latest;
   let isSaving = false;
 
-  const node = loading(async (reload) => {
+  return async (reload) => {
     const [response, simservs] = await Promise.all([
       request(path()).catch(orNull),
       Simservs.load(path("/simservs")).catch(orNull),
@@ -89,15 +105,17 @@ export function subscriberPage(id, tab) {
           return draft.save(path("/simservs"));
         }),
     };
-    if (node.isConnected) document.title = `${mainNumber(latest.subscriber)} · simservd`;
+    const current = TABS.find(([step]) => step === shown?.tab) ?? TABS[0];
+    if (shown?.id === id && shown.node.isConnected)
+      document.title = `${mainNumber(latest.subscriber)} · simservd`;
     const links = TABS.map(([step, title]) => ({
       title,
       href: href(["subscribers", id, step]),
       isCurrent: step === current[0],
     }));
-    return [top(latest), tabs(links), await current[2](latest)];
-  });
-  return node;
+    const content = Promise.resolve(current[2](latest)).catch((error) => failure(error, reload));
+    return [top(latest), tabs(links), await content];
+  };
 }
 
 /** @param {Account} account */

@@ -6,7 +6,7 @@ import { country, instant } from "../format.js";
 import { href } from "../route.js";
 import { fill, h } from "../ui/dom.js";
 import { checkbox, field, form, input, select, submit, text } from "../ui/form.js";
-import { loading } from "../ui/loading.js";
+import { loading, placeholder } from "../ui/loading.js";
 import { card, disclosure, empty, heading } from "../ui/widgets.js";
 import { follow, party } from "./call.js";
 import { explain } from "./verdict.js";
@@ -38,24 +38,20 @@ function tester(network, query) {
     );
   /** @param {FormData} data */
   async function run(data) {
-    const get = (/** @type {string} */ name) => text(data, name);
     history.replaceState(
       null,
       "",
-      href(["try"], Object.fromEntries([...data.keys()].map((name) => [name, get(name)]))),
+      href(["try"], Object.fromEntries([...data.keys()].map((name) => [name, text(data, name)]))),
     );
     // An old verdict must not stand beside a new question.
-    fill(result, invitation());
-    const [caller, called, shared] = await Promise.all([
-      party(get("from"), network.visited[get("from_in")]),
-      party(get("to"), network.visited[get("to_in")]),
-      get("as") ? party(get("as")) : undefined,
-    ]);
-    const details = { kind: get("kind"), withheld: data.has("withheld"), forwarded: data.has("forwarded") };
-    fill(
-      result,
-      await explain(await follow({ caller, called, shared }, details, instant(get("at"))), details.kind),
-    );
+    fill(result, placeholder());
+    try {
+      fill(result, await answer(network, data));
+      result.firstElementChild?.scrollIntoView({ block: "nearest" });
+    } catch (error) {
+      fill(result, invitation());
+      throw error;
+    }
   }
   const question = form(run, fields(network, query), submit("Try the call"));
   fill(result, invitation());
@@ -68,6 +64,19 @@ function tester(network, query) {
   return h("div.columns.narrow-first", {}, card(null, h("div.padded", {}, question)), result);
 }
 
+/** @type {(network: Network, data: FormData) => Promise<Child>} */
+async function answer({ visited, home_networks }, data) {
+  const get = (/** @type {string} */ name) => text(data, name);
+  const networkIn = (/** @type {string} */ place) => (place === "home" ? home_networks[0] : visited[place]);
+  const [caller, called, shared] = await Promise.all([
+    party(get("from"), networkIn(get("from_in"))),
+    party(get("to"), networkIn(get("to_in"))),
+    get("as") ? party(get("as")) : undefined,
+  ]);
+  const details = { kind: get("kind"), withheld: data.has("withheld"), forwarded: data.has("forwarded") };
+  return explain(await follow({ caller, called, shared }, details, instant(get("at"))), details.kind);
+}
+
 /** @type {(network: Network, query: URLSearchParams) => Child} */
 function fields({ visited, home_country }, query) {
   /** @type {[string, string][]} */
@@ -77,7 +86,7 @@ function fields({ visited, home_country }, query) {
   ]);
   abroad.sort(([, one], [, other]) => one.localeCompare(other, "en"));
   const place = (/** @type {string} */ name) =>
-    select(name, [["", "Where last registered"], ...abroad], query.get(name));
+    select(name, [["", "Where last registered"], ["home", "At home"], ...abroad], query.get(name));
   const number = (/** @type {string} */ name, required = true) =>
     input(name, { value: query.get(name), required, placeholder: "Number or SIP address" });
   const more = disclosure(
@@ -102,8 +111,8 @@ function fields({ visited, home_country }, query) {
     field("From", number("from")),
     field("To", number("to")),
     checkbox("The caller withholds their number", "withheld", query.has("withheld")),
-    field("Caller roaming in", place("from_in")),
-    field("Called party roaming in", place("to_in")),
+    field("Where the caller is", place("from_in")),
+    field("Where the called party is", place("to_in")),
     field("Kind", select("kind", KINDS, query.get("kind"))),
     more,
   ];

@@ -2,7 +2,7 @@
 // The outcome of a tried call: first in plain words with the deciding rule, then step by step.
 
 import { orNull, subscriberPath } from "../api.js";
-import { capital } from "../format.js";
+import { capital, country } from "../format.js";
 import { plain } from "../numbers.js";
 import { href } from "../route.js";
 import { can } from "../session.js";
@@ -57,7 +57,10 @@ async function inWords(leg) {
     const reason =
       why === "no conditions"
         ? "it has no conditions"
-        : why.replace(/(^|; )[\w-]+: /g, "$1").replaceAll("tel:+", "+");
+        : why
+            .replace(/(^|; )[\w-]+: /g, "$1")
+            .replaceAll("tel:+", "+")
+            .replace(/\b[A-Z]{2}\b(?![\w@.-])/g, country);
     return { ...step, title, reason: capital(reason), effect: step.source === "blocklist" ? "bars" : effect };
   });
   return { ...leg, simservs, steps: await Promise.all(steps) };

@@ -10,22 +10,13 @@ import { button, notice, table, tableRow } from "./widgets.js";
  * Reloading keeps the old content until the new is there, and keeps the keyboard's place.
  * @param {(reload: () => Promise<void>) => Promise<Child>} render
  */
-export function loading(render) {
-  const placeholder = h(
-    "div.placeholder",
-    { role: "status", "aria-label": "Loading" },
-    h("i"),
-    h("i"),
-    h("i"),
-  );
-  const node = h("div.stack", {}, placeholder);
+export function reloadable(render) {
+  const node = h("div.stack", {}, placeholder());
   let latest = 0;
   async function reload() {
     const turn = ++latest;
     node.ariaBusy = "true";
-    const content = await render(reload).catch((error) =>
-      notice("bad", messageOf(error), button("Try again", reload)),
-    );
+    const content = await render(reload).catch((error) => failure(error, reload));
     if (turn !== latest) return;
     const key = node.contains(document.activeElement) && document.activeElement?.getAttribute("data-key");
     fill(node, content);
@@ -34,8 +25,17 @@ export function loading(render) {
     if (successor instanceof HTMLElement) successor.focus({ preventScroll: true });
   }
   reload();
-  return node;
+  return { node, reload };
 }
+
+/** @param {Parameters<typeof reloadable>[0]} render */
+export const loading = (render) => reloadable(render).node;
+
+export const placeholder = () =>
+  h("div.placeholder", { role: "status", "aria-label": "Loading" }, h("i"), h("i"), h("i"));
+
+/** @type {(error: unknown, retry: () => unknown) => Child} */
+export const failure = (error, retry) => notice("bad", messageOf(error), button("Try again", retry));
 
 /**
  * A table that grows by a page at a time; null if it would be empty.
