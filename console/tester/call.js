@@ -18,7 +18,7 @@ import { can } from "../session.js";
  * @property {string} uri
  * @property {string} name
  * @property {Subscriber} [subscriber] Unknown to a token that cannot read.
- * @property {string} [visited]
+ * @property {{ visited: string, words: string }} [place] Left out, where they are registered.
  *
  * @typedef {object} Leg One pass through the server.
  * @property {Party} party Whose services are applied.
@@ -27,12 +27,12 @@ import { can } from "../session.js";
  * @property {Decision} decision
  */
 
-/** @type {(typed: string, visited?: string) => Promise<Party>} */
-export async function party(typed, visited) {
+/** @type {(typed: string, place?: Party["place"]) => Promise<Party>} */
+export async function party(typed, place) {
   // 112 is the emergency number, even if it is also somebody's id.
   const isShort = /^\d{1,6}$/.test(typed);
   const [subscriber] = can("read") ? await findSubscribers(isShort ? dialled(typed) : typed) : [];
-  if (!subscriber) return { uri: dialled(typed), name: typed, visited };
+  if (!subscriber) return { uri: dialled(typed), name: typed, place };
   // A rule may name one of a subscriber's identities, so the one that was typed is kept.
   const spelt = typed.replace(/[\s().-]/g, "");
   const number = subscriber.identities.find(
@@ -42,7 +42,7 @@ export async function party(typed, visited) {
     subscriber.identities.find((each) => each === typed || each === `sip:${typed}`) ??
     number ??
     mainIdentity(subscriber);
-  return { uri, name: plain(uri), subscriber, visited };
+  return { uri, name: plain(uri), subscriber, place };
 }
 
 /**
@@ -67,7 +67,7 @@ export async function follow({ caller, called, shared }, details, at) {
       content,
       `<${party.uri}>;sescase=${direction === "outgoing" ? "orig" : "term"}`,
     );
-    const decision = await evaluate(request, { at, visited: party.visited });
+    const decision = await evaluate(request, { at, visited: party.place?.visited });
     legs.push({ party, direction, request, decision });
     if (decision.action !== "forward" || isEmergency(decision)) break;
   }

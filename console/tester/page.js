@@ -67,10 +67,14 @@ function tester(network, query) {
 /** @type {(network: Network, data: FormData) => Promise<Child>} */
 async function answer({ visited, home_networks }, data) {
   const get = (/** @type {string} */ name) => text(data, name);
-  const networkIn = (/** @type {string} */ place) => (place === "home" ? home_networks[0] : visited[place]);
+  /** @param {string} code */
+  function placeOf(code) {
+    if (code === "home") return { visited: home_networks[0], words: "at home" };
+    return code ? { visited: visited[code], words: `roaming in ${country(code)}` } : undefined;
+  }
   const [caller, called, shared] = await Promise.all([
-    party(get("from"), networkIn(get("from_in"))),
-    party(get("to"), networkIn(get("to_in"))),
+    party(get("from"), placeOf(get("from_in"))),
+    party(get("to"), placeOf(get("to_in"))),
     get("as") ? party(get("as")) : undefined,
   ]);
   const details = { kind: get("kind"), withheld: data.has("withheld"), forwarded: data.has("forwarded") };

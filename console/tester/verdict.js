@@ -54,16 +54,28 @@ async function inWords(leg) {
       .find(({ id }) => id === step.rule);
     const title = !isRule ? SOURCES[step.source] : rule ? describe(rule) : `Rule ${step.rule}`;
     const [, effect, why = step.detail] = (isRule && /^(bars|allows) \((.*)\)$/s.exec(step.detail)) || [];
-    const reason =
-      why === "no conditions"
-        ? "it has no conditions"
-        : why
-            .replace(/(^|; )[\w-]+: /g, "$1")
-            .replaceAll("tel:+", "+")
-            .replace(/\b[A-Z]{2}\b(?![\w@.-])/g, country);
-    return { ...step, title, reason: capital(reason), effect: step.source === "blocklist" ? "bars" : effect };
+    return {
+      ...step,
+      title,
+      reason: readable(why, party),
+      effect: step.source === "blocklist" ? "bars" : effect,
+    };
   });
   return { ...leg, simservs, steps: await Promise.all(steps) };
+}
+
+/**
+ * The server's reason, with countries by name and without the names of conditions.
+ * @type {(why: string, party: Leg["party"]) => string}
+ */
+function readable(why, { place }) {
+  const text = why
+    .replace(/^no conditions$/, "it has no conditions")
+    .replace(/(^|; )[\w-]+: /g, "$1")
+    .replaceAll("tel:+", "+")
+    .replace(/(?<= is in )[A-Z]{2}\b/g, country)
+    .replace(/in network [\d-]+ \([^)]*\)/g, (network) => place?.words ?? network);
+  return capital(text);
 }
 
 /** @type {(legs: WordedLeg[], noun: string) => Child} */
@@ -101,7 +113,7 @@ function verdict(legs, noun) {
     noun === "call" && last.simservs?.rules("forwarding").find((rule) => rule.on && !rule.tests.length);
   const text = [
     "Nothing bars it.",
-    others.length > 0 && ` It also reaches ${others.join(", ")}.`,
+    others.length > 0 && ` It is also offered to ${others.join(", ")}.`,
     forwarding && ` ${last.party.name} has all calls forwarded to ${plain(forwarding.target)}.`,
   ];
   const allowances = legs.filter(({ steps }) => steps.some(({ effect }) => effect === "allows"));
