@@ -13,7 +13,7 @@ use crate::http::Endpoint;
 use crate::lifecycle::{Lifecycle, Phase};
 use crate::metrics::{Listener, Metrics};
 use crate::secret::{Secret, Tokens};
-use crate::store::{self, Location};
+use crate::store::{self, Location, Store};
 use crate::subscribers::{Quotas, Subscribers};
 use crate::ut::{Callbacks, Ut};
 use crate::{admin, chores, sip};
@@ -112,19 +112,7 @@ impl Server {
         allow_many_files();
 
         let location = Location::of(&config.store)?;
-        // An embedded store is made after its secret, so that a crash never leaves it without one.
-        let found = match location {
-            Location::Embedded(_) => Some(secret(config)?),
-            Location::Postgres(_) => existing_secret(config)?,
-        };
-        let store = location.open().await?;
-        let secret = match found {
-            Some(secret) => secret,
-            None if store::format::is_stamped(&*store).await.map_err(|error| location.unusable(error))? => {
-                return Err(lost_secret(config, &location));
-            }
-            None => secret(config)?,
-        };
+        let (store, secret) = open_store(config, &location).await?;
         store::format::open(&*store, &secret.fingerprint())
             .await
             .map_err(|error| location.unusable(error))?;
@@ -178,6 +166,20 @@ impl Server {
             signals,
         })
     }
+}
+
+/// A secret is made only for a new store, and before it, so that a crash never leaves a store without one.
+async fn open_store(config: &Config, location: &Location) -> Result<(Arc<dyn Store>, Secret), String> {
+    if let Location::Embedded(_) = location {
+        let secret = secret(config)?;
+        return Ok((location.open().await?, secret));
+    }
+    let store = location.open().await?;
+    let secret = match store::format::is_stamped(&*store).await.map_err(|error| location.unusable(error))? {
+        true => existing_secret(config)?.ok_or_else(|| lost_secret(config, location))?,
+        false => secret(config)?,
+    };
+    Ok((store, secret))
 }
 
 /// The secret, made now if there is none.

@@ -9,7 +9,8 @@ use crate::spreadsheet;
 /// `None` for an empty cell. No error repeats the text, which may be a password.
 pub fn read(kind: Kind, cell: &str, plan: &Plan) -> Result<Option<Value>, String> {
     let (text, is_marked) =
-        if kind == Kind::Password { (cell.trim(), false) } else { spreadsheet::text(cell) };
+        if kind == Kind::Password { (cell.trim().into(), false) } else { spreadsheet::text(cell) };
+    let text = &*text;
     if text.is_empty() {
         return Ok(None);
     }
@@ -20,6 +21,10 @@ pub fn read(kind: Kind, cell: &str, plan: &Plan) -> Result<Option<Value>, String
     }
     if !is_marked && spreadsheet::is_error(text) {
         return Err("the cell holds a spreadsheet's error".into());
+    }
+    // Else every subscriber without one would get the password NULL.
+    if !is_marked && matches!(kind, Kind::Text | Kind::Password) && spreadsheet::is_placeholder(text) {
+        return Err("this is a program's word for no value; leave the cell empty".into());
     }
     let from_json = || serde_json::from_str(text).map_err(|error| format!("this is not valid JSON: {error}"));
     Ok(Some(match kind {

@@ -39,11 +39,12 @@ impl Grid for Delimited {
         let (mut row, mut last_byte, mut piece) = (0_u32, 0, [0; 1024]);
         loop {
             row = row.saturating_add(skip_empty_lines(&mut input, last_byte)?).saturating_add(1);
-            let (mut cells, mut field, mut length) = (Vec::new(), Vec::new(), 0);
+            let (mut cells, mut field, mut raw, mut length) = (Vec::new(), Vec::new(), Vec::new(), 0);
             loop {
                 let bytes = input.fill_buf()?;
                 let (result, read, written) = parser.read_field(bytes, &mut piece);
                 last_byte = bytes[..read].last().copied().unwrap_or(last_byte);
+                raw.extend_from_slice(&bytes[..read]);
                 input.consume(read);
                 field.extend_from_slice(&piece[..written]);
                 length += read;
@@ -53,7 +54,14 @@ impl Grid for Delimited {
                     }
                     ReadFieldResult::End => return Ok(()),
                     ReadFieldResult::InputEmpty | ReadFieldResult::OutputFull => {}
+                    // The parser would take the rows below for part of this cell.
+                    ReadFieldResult::Field { .. }
+                        if field.iter().any(|b| b"\r\n".contains(b)) && !is_closed(&raw, self.separator) =>
+                    {
+                        return Err(Failure::File(format!("row {row}: a quote is left open")));
+                    }
                     ReadFieldResult::Field { record_end } => {
+                        raw.clear();
                         let text = String::from_utf8(std::mem::take(&mut field))
                             .ok()
                             .filter(|text| !text.contains(UNDECODABLE));
@@ -69,6 +77,14 @@ impl Grid for Delimited {
             }
         }
     }
+}
+
+/// Whether a field, as it is written, is in quotes and has each quote inside it doubled.
+fn is_closed(raw: &[u8], separator: u8) -> bool {
+    let raw = raw.strip_suffix(&[separator]).unwrap_or(raw).trim_ascii();
+    let inside = raw.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\""));
+    inside
+        .is_some_and(|inside| inside.chunk_by(|a, b| a == b).all(|run| run[0] != b'"' || run.len() % 2 == 0))
 }
 
 /// The parser would skip them too, but not count them, and a spreadsheet does.

@@ -121,6 +121,10 @@ impl Pass<'_> {
                         Entry::Occupied(first) => *first.get(),
                         Entry::Vacant(place) => *place.insert((number, effect)),
                     };
+                    let is_imsi = field == "identities"
+                        && value.starts_with("sip:")
+                        && value.ends_with(".3gppnetwork.org");
+                    let column = if is_imsi { "imsi" } else { field };
                     // Nothing tells which of the two is right.
                     for (row, effect, other) in [(other, other_effect, number), (number, effect, other)] {
                         if row != other && !self.invalid.contains(&row) {
@@ -129,7 +133,7 @@ impl Pass<'_> {
                             self.refuse(
                                 row,
                                 Fault::at(
-                                    field,
+                                    column,
                                     format!("{value} is also given to the subscriber of {place}"),
                                 ),
                             );

@@ -3,8 +3,9 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek};
 
-use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
+use serde_json::{Map, Value};
 
 use super::report::{Failure, Fault};
 use super::row;
@@ -26,8 +27,8 @@ impl Text {
             (Some((marked, _)), _) => marked,
             (None, [1..=255, 0, ..]) => UTF_16LE,
             (None, [0, 1..=255, ..]) => UTF_16BE,
-            _ if is_utf8(&mut file)? => UTF_8,
-            _ => WINDOWS_1252,
+            _ if is_eight_bit(&mut file)? => WINDOWS_1252,
+            _ => UTF_8,
         };
         Ok(Self { file, encoding, longest })
     }
@@ -45,8 +46,18 @@ impl Text {
         self.reader()?.bytes().find(|byte| !byte.as_ref().is_ok_and(u8::is_ascii_whitespace)).transpose()
     }
 
-    pub fn json_lines(&self, plan: &Plan, visit: Visit<Result<Row, Fault>>) -> Result<(), Failure> {
+    /// The members named in `ignore` are left out.
+    pub fn json_lines(
+        &self,
+        ignore: &[String],
+        plan: &Plan,
+        visit: Visit<Result<Row, Fault>>,
+    ) -> Result<(), Failure> {
         let (mut reader, mut line) = (self.reader()?, Vec::new());
+        let without_ignored = |mut members: Map<String, Value>| {
+            members.retain(|name, _| !ignore.contains(name));
+            members
+        };
         for number in 1..=u32::MAX {
             line.clear();
             match reader.by_ref().take(self.longest as u64).read_until(b'\n', &mut line)? {
@@ -61,10 +72,15 @@ impl Text {
                 }
                 // The parser's own message could quote a password.
                 text => serde_json::from_str(text).map_err(|error| {
-                    Fault::new(format!("the line is not one JSON object, at character {}", error.column()))
+                    Fault::new(format!(
+                        "the line is not one JSON object, at character {}",
+                        error.column().max(1)
+                    ))
                 }),
             };
-            if visit(number, members.and_then(|members| row::read(members, plan))).is_break() {
+            if visit(number, members.map(without_ignored).and_then(|members| row::read(members, plan)))
+                .is_break()
+            {
                 break;
             }
         }
@@ -81,16 +97,17 @@ impl Text {
 
 pub const UNDECODABLE: char = char::REPLACEMENT_CHARACTER;
 
-fn is_utf8(file: &mut File) -> io::Result<bool> {
+/// Whether most of the characters beyond ASCII are no UTF-8. A stray byte spoils only its own cell.
+fn is_eight_bit(file: &mut File) -> io::Result<bool> {
     file.rewind()?;
-    let (mut decoder, mut input, mut output) =
-        (UTF_8.new_decoder_without_bom_handling(), vec![0; 1 << 16], vec![0; 1 << 17]);
-    loop {
-        let length = file.read(&mut input)?;
-        match decoder.decode_to_utf8_without_replacement(&input[..length], &mut output, length == 0).0 {
-            DecoderResult::Malformed(..) => return Ok(false),
-            _ if length == 0 => return Ok(true),
-            _ => {}
+    let (mut valid, mut invalid, mut block) = (0, 0, Vec::new());
+    while file.take(1 << 16).read_to_end(&mut block)? > 0 {
+        // A character that the block cuts in two is kept for the next.
+        let cut = block.iter().rev().take(3).position(|byte| *byte >= 0xc0).map_or(0, |back| back + 1);
+        for chunk in block.drain(..block.len() - cut).as_slice().utf8_chunks() {
+            valid += chunk.valid().bytes().filter(|byte| *byte >= 0xc0).count();
+            invalid += usize::from(!chunk.invalid().is_empty());
         }
     }
+    Ok(invalid + usize::from(str::from_utf8(&block).is_err()) > valid)
 }

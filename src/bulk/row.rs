@@ -22,6 +22,9 @@ pub fn read(mut members: Map<String, Value>, plan: &Plan) -> Result<Row, Fault> 
         additions.push(plan.imsi_identity(&text).map_err(|error| Fault::at("imsi", error))?);
     }
     let simservs = text("simservs")?.map(|text| format!("\u{feff}{text}").into_bytes());
+    if let Some(id) = text("id")? {
+        members.insert("id".into(), id.into());
+    }
     let lists = members.remove("resource_lists").map(serde_json::from_value::<Option<_>>).transpose();
     let lists = lists.map_err(|_| {
         Fault::at("resource_lists", "it must be an object that gives the XML of each document by its name")

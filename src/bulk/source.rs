@@ -18,7 +18,8 @@ use crate::subscribers::Row;
 
 pub enum Source {
     Table(Box<dyn Grid>),
-    JsonLines(Text),
+    /// With the members to leave out.
+    JsonLines(Text, Vec<String>),
     Documents(Documents),
 }
 
@@ -68,7 +69,7 @@ impl Source {
         let text = Text::open(file, &start, longest)?;
         match text.first_byte()? {
             None => refuse("the file is empty"),
-            Some(b'{') => Ok((Self::JsonLines(text), Labels::default())),
+            Some(b'{') => Ok((Self::JsonLines(text, options.ignore.clone()), Labels::default())),
             Some(first) => match Delimited::open(text) {
                 Ok((grid, header)) => table(Box::new(grid), header),
                 Err(_) if first == b'[' => {
@@ -94,7 +95,7 @@ impl Source {
                 let row = labels.header.as_ref().and_then(|header| header.read(number, &cells, plan));
                 row.map_or(ControlFlow::Continue(()), |row| visit(number, row))
             }),
-            Self::JsonLines(text) => text.json_lines(plan, visit),
+            Self::JsonLines(text, ignore) => text.json_lines(ignore, plan, visit),
             Self::Documents(documents) => documents.each(&labels.files, plan, visit),
         }
     }

@@ -91,14 +91,27 @@ impl Header {
                 column.is_some_and(|c| field.starts_with(c.field) && (c.field != "id" || field == "id"))
             })
         };
-        let instead = || field.starts_with("identities").then(|| find("msisdn").or(find("imsi")))?;
+        let instead = || {
+            ["identities", "msisdn", "imsi"]
+                .iter()
+                .any(|name| field.starts_with(name))
+                .then(|| find("identities").or(find("msisdn")).or(find("imsi")))?
+        };
         find(field).or_else(instead).map(|index| self.heading(index))
     }
 
-    /// `None` for a row that is above the header, repeats it, or is empty.
+    /// `None` for a title, the header, and an empty row.
     pub fn read(&self, number: u32, cells: &[Cell], plan: &Plan) -> Option<Result<Row, Fault>> {
-        (number > self.row && !is_blank(cells) && cells != self.cells)
-            .then(|| row::read(self.members(cells, plan)?, plan))
+        let row =
+            (!is_blank(cells) && cells != self.cells).then(|| row::read(self.members(cells, plan)?, plan))?;
+        match row {
+            _ if number > self.row => Some(row),
+            // A sheet that was sorted along with its header.
+            Ok(row) if !row.additions.is_empty() => {
+                Some(Err(Fault::new("this subscriber is above the header")))
+            }
+            _ => None,
+        }
     }
 
     fn members(&self, cells: &[Cell], plan: &Plan) -> Result<Map<String, Value>, Fault> {
@@ -127,11 +140,11 @@ impl Header {
         self.ignored.iter().any(|name| is_same_heading(name, &self.heading(index)))
     }
 
-    /// A column without one is called by its place.
+    /// A column without one is called by its number.
     fn heading(&self, index: usize) -> String {
         match self.cells.get(index).and_then(|cell| cell.as_deref().ok()).map(str::trim) {
             Some(text) if !text.is_empty() => text[..text.floor_char_boundary(100)].to_owned(),
-            _ => format!("column {}", index + 1),
+            _ => (index + 1).to_string(),
         }
     }
 }

@@ -17,8 +17,20 @@ fn identities_are_told_apart_by_any_separator() {
 #[test]
 fn what_is_exported_is_read_back_whatever_it_holds() {
     let plan = crate::Config::default().policy().plan;
-    let texts =
-        ["=1+1", "007", "1E+5", "'quoted'", "\"double\"", " padded ", "#N/A", "a,b;c", "447700900123"];
+    let texts = [
+        "=1+1",
+        "007",
+        "1E+5",
+        "'quoted'",
+        "\"double\"",
+        " padded ",
+        "#N/A",
+        "a,b;c",
+        "447700900123",
+        "a;=1\n'b",
+        "a;'b",
+        "NULL",
+    ];
     let lists = [
         (Kind::Names, json!(["kids", "no premium"])),
         (Kind::Names, json!(["a,b", "[c]"])),
@@ -34,4 +46,9 @@ fn what_is_exported_is_read_back_whatever_it_holds() {
             "{line}"
         );
     }
+}
+
+#[test]
+fn no_formula_starts_after_a_semicolon_either() {
+    assert_eq!(spreadsheet::row(["<!--;=1+1\n @A1-->"]), "\"'<!--;'=1+1\n' @A1-->\"\r\n");
 }

@@ -1,9 +1,10 @@
 //! A sheet of an xlsx workbook.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader};
+use std::io::{self, BufReader, Read};
 
 use calamine::{DataRef, Reader, Xlsx};
+use quick_xml::events::Event;
 use zip::ZipArchive;
 
 use super::archive::damaged;
@@ -54,9 +55,14 @@ impl Grid for Sheet {
             reader => reader.map_err(damaged)?,
         };
         let (mut current, mut cells, mut length) = (0, Vec::new(), 0);
-        while let Some(cell) = reader.next_cell().map_err(damaged)? {
-            let (row, column) = cell.get_position();
-            let (row, column, text) = (row.saturating_add(1), column as usize, text(cell.get_value()));
+        while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
+            let (row, column) = (cell.pos.0.saturating_add(1), cell.pos.1 as usize);
+            let text = match cell.value {
+                DataRef::Empty if cell.formula.is_some() => {
+                    Err("the cell's formula has never been calculated; open the workbook, and save it")
+                }
+                value => text(&value),
+            };
             if text.as_ref().is_ok_and(String::is_empty) {
                 continue;
             }
@@ -100,33 +106,68 @@ fn text(value: &DataRef) -> Cell {
     }
 }
 
-/// Unpacks every part into nothing, since the sizes that a zip file states may be lies. Sheets are
-/// read as a stream, a cell at a time; all other parts may end up in memory.
+/// Unpacks every part into nothing, since the sizes that a zip file states may be lies. A sheet is
+/// later read a row at a time; all other parts may end up in memory.
 fn check_size(
     archive: &mut ZipArchive<BufReader<File>>,
     longest: usize,
     unpacked_bytes: u64,
 ) -> Result<(), Failure> {
-    let (mut total, mut kept) = (0, 0);
+    let (mut sheets_left, mut others_left) = (unpacked_bytes, MOST_KEPT_BYTES.min(unpacked_bytes));
     for index in 0..archive.len() {
-        let mut part = BufReader::with_capacity(1 << 16, archive.by_index(index).map_err(damaged)?);
-        let name = part.get_ref().name().map_err(damaged)?.to_ascii_lowercase();
+        let part = archive.by_index(index).map_err(damaged)?;
+        let name = part.name().map_err(damaged)?.to_ascii_lowercase();
         let is_sheet = name.starts_with("xl/worksheets/") && name.ends_with(".xml");
-        let mut since_row = 0;
-        while let chunk @ [_, ..] = part.fill_buf().map_err(|error: io::Error| damaged(error))? {
-            let length = chunk.len();
-            since_row = if memchr::memmem::find(chunk, b"row").is_some() { 0 } else { since_row + length };
-            total += length as u64;
-            kept += if is_sheet { 0 } else { length };
-            if total > unpacked_bytes || kept > MOST_KEPT_BYTES || (is_sheet && since_row > longest) {
-                return Err(Failure::TooLarge(
-                    "the workbook is too large once it is unpacked; save it as CSV".into(),
-                ));
-            }
-            part.consume(length);
+        let left = if is_sheet { &mut sheets_left } else { &mut others_left };
+        let mut part = part.take(*left);
+        let checked = match is_sheet || name.ends_with("sharedstrings.xml") {
+            true => check_items(&mut part, longest as u64),
+            false => io::copy(&mut part, &mut io::sink()).map(drop).map_err(damaged),
+        };
+        *left = part.limit();
+        if *left == 0 {
+            return Err(too_large());
         }
+        checked?;
     }
     Ok(())
 }
 
-const MOST_KEPT_BYTES: usize = 64 << 20;
+/// Bounds each row or shared string, and the number of the strings.
+fn check_items(part: impl Read, longest: u64) -> Result<(), Failure> {
+    let mut reader = quick_xml::Reader::from_reader(BufReader::with_capacity(1 << 16, part).take(longest));
+    let (mut buffer, mut depth, mut item_depth, mut strings) = (Vec::new(), 0_usize, None, 0);
+    loop {
+        buffer.clear();
+        let event = reader.read_event_into(&mut buffer);
+        if reader.get_ref().limit() == 0 || strings > MOST_STRINGS || depth > MOST_DEPTH {
+            return Err(too_large());
+        }
+        match event.map_err(damaged)? {
+            Event::Eof => return Ok(()),
+            Event::Empty(tag) => strings += usize::from(tag.local_name().as_ref() == "si"),
+            Event::Start(tag) => {
+                strings += usize::from(tag.local_name().as_ref() == "si");
+                item_depth =
+                    item_depth.or(["row", "c", "si"].contains(&tag.local_name().as_ref()).then_some(depth));
+                depth += 1;
+            }
+            Event::End(_) => {
+                depth = depth.saturating_sub(1);
+                item_depth = item_depth.filter(|item| *item < depth);
+            }
+            _ => {}
+        }
+        if item_depth.is_none() {
+            reader.get_mut().set_limit(longest);
+        }
+    }
+}
+
+fn too_large() -> Failure {
+    Failure::TooLarge("the workbook is too large once it is unpacked; save it as CSV".into())
+}
+
+const MOST_KEPT_BYTES: u64 = 96 << 20;
+const MOST_STRINGS: usize = 3_000_000;
+const MOST_DEPTH: usize = 64;

@@ -169,7 +169,8 @@ fn a_subscribers_number_is_read_only_if_it_can_be_one_number() {
         ("-565", "not a telephone number"),
         ("+1555010000x", "not a telephone number"),
         ("07700900123", "no country code"),
-        ("1555010000", "7 to 15 digits"),
+        ("1555010000", "too short for its country"),
+        ("+447700900128/29", "not a telephone number"),
         ("+1234567890123456", "7 to 15 digits"),
         // A mobile in Singapore, or a number in Alabama.
         ("6598123456", "could be +6598123456 or +16598123456"),

@@ -11,6 +11,8 @@ pub enum NumberError {
     Malformed,
     #[error("a number has 7 to 15 digits, with its country code")]
     Length,
+    #[error("this is too long or too short for its country; if it is right, write it with +")]
+    CountryLength,
     #[error("this starts with no country code; write it with + and the code")]
     NoCountry,
     #[error("this could be {0} or {1}; write it with + and the country code")]
@@ -46,11 +48,17 @@ impl Plan {
             },
             (None, None) if split_code(&digits).is_none() => return Err(NumberError::NoCountry),
             // Only a plus vouches for a number whose length its country does not have.
-            (None, None) if !fits(&digits) => return Err(NumberError::Length),
+            (None, None) if !fits(&E164::new(&digits).as_str()[1..]) => {
+                return Err(NumberError::CountryLength);
+            }
             (None, None) => digits.clone(),
         };
         match global.len() {
             _ if global.starts_with('0') => Err(NumberError::NoCountry),
+            // As in +44 7700 900128/29, which is two numbers.
+            _ if text.contains('/') && !fits(&E164::new(&global).as_str()[1..]) => {
+                Err(NumberError::Malformed)
+            }
             7..=15 => Ok(E164::new(&global)),
             _ => Err(NumberError::Length),
         }

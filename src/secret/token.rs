@@ -147,8 +147,16 @@ impl Verifier {
         let pem = std::fs::read(public_key).map_err(|error| unusable(&error))?;
         let rsa = DecodingKey::from_rsa_pem(&pem).map(|key| (key, Algorithm::RS256));
         let found = rsa.or_else(|_| DecodingKey::from_ec_pem(&pem).map(|key| (key, Algorithm::ES256))).ok();
+        // The bytes of a point on P-256, and of the least RSA key that RFC 7518 3.3 allows.
+        let fits =
+            |length, algorithm| if algorithm == Algorithm::ES256 { length == 65 } else { length >= 268 };
+        let found = found.filter(|(key, algorithm)| {
+            key.try_get_as_bytes().is_ok_and(|bytes| fits(bytes.len(), *algorithm))
+        });
         let (key, algorithm) = (found.filter(|_| memchr::memmem::find(&pem, b"PRIVATE KEY").is_none()))
-            .ok_or_else(|| unusable(&"it is not an RSA or P-256 public key in PEM"))?;
+            .ok_or_else(|| {
+                unusable(&"it is not a public key in PEM, of P-256 or of RSA with 2048 bits or more")
+            })?;
         Ok(Self::new(key, algorithm, issuer, audience.as_deref().unwrap_or(NAME)))
     }
 }

@@ -58,9 +58,32 @@ mod tests {
     use proptest::sample::{Index, select};
     use proptest::test_runner::{RngSeed, TestRunner};
 
+    const SEEDS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/fuzz");
+
+    #[test]
+    fn the_seeds_get_past_the_first_checks() {
+        let testbed = super::Testbed::new();
+        for file in std::fs::read_dir(SEEDS).unwrap().map(|file| file.unwrap().path()) {
+            testbed.reset();
+            let seed = std::fs::read(&file).unwrap();
+            let is_taken = match (seed.strip_prefix(b"http\n"), seed.strip_prefix(b"sip\n")) {
+                _ if file.file_name().unwrap().to_string_lossy().starts_with("found-") => continue,
+                (Some(request), _) => {
+                    testbed.http(request).is_some_and(|(status, _)| status < 300 || status == 401)
+                }
+                (_, Some(script)) => testbed
+                    .sip(script)
+                    .iter()
+                    .any(|sent| ["SIP/2.0 200", "SIP/2.0 302"].contains(&&sent[..11])),
+                _ => seed.starts_with(b"identity\n"),
+            };
+            assert!(is_taken, "{}", file.display());
+        }
+    }
+
     #[test]
     fn fuzzed_input_breaks_nothing() {
-        let files = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/fuzz")).unwrap();
+        let files = std::fs::read_dir(SEEDS).unwrap();
         let mut seeds: Vec<_> = files.map(|file| std::fs::read(file.unwrap().path()).unwrap()).collect();
         seeds.sort();
         seeds.iter().for_each(|seed| super::run(seed));

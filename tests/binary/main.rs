@@ -18,6 +18,7 @@ mod handset_cases;
 mod handset_flows;
 mod handset_repairs;
 mod limits;
+mod manual;
 mod mcid;
 mod multi_identity;
 mod operations;

@@ -4,8 +4,9 @@ use std::fs::File;
 use std::io;
 use std::ops::Bound;
 use std::os::unix::fs::DirBuilderExt;
+use std::sync::Mutex;
 
-use super::Settings;
+use super::{Settings, lock};
 use crate::store::{Entry, Key, StoreError, Version};
 
 pub(super) const DATA_FILE: &str = "db";
@@ -13,6 +14,8 @@ pub(super) const DATA_FILE: &str = "db";
 pub(super) struct Database {
     db: sled::Db,
     file: File,
+    /// The length that the file last had, and up to where the disk has room set aside for it.
+    reserved: Mutex<(u64, u64)>,
 }
 
 /// What precedes the first chunk of a value.
@@ -38,7 +41,11 @@ impl Database {
         {
             File::open(path)?.sync_all()?;
         }
-        Ok(Self { db, file: File::open(directory.join(DATA_FILE))? })
+        Ok(Self {
+            db,
+            file: File::options().write(true).open(directory.join(DATA_FILE))?,
+            reserved: Mutex::default(),
+        })
     }
 
     pub fn read(&self, key: &Key) -> Result<Option<Entry>, StoreError> {
@@ -74,6 +81,30 @@ impl Database {
             }
         }
         Ok(found)
+    }
+
+    /// Sets room aside for a batch. If sled itself met a full disk, it could no longer read the pages
+    /// that it had failed to write.
+    pub fn reserve(&self, batch_bytes: usize) -> Result<(), StoreError> {
+        let length = self.file.metadata().map_err(sled::Error::Io)?.len();
+        let (last_length, end) = &mut *lock(&self.reserved);
+        // Shortening the file has given back what was beyond its end.
+        if std::mem::replace(last_length, length) > length {
+            *end = length.min(*end);
+        }
+        let needed = length + 4 * batch_bytes as u64 + HEADROOM_BYTES;
+        #[cfg(target_os = "linux")]
+        if needed > *end {
+            use rustix::fs::{FallocateFlags, fallocate};
+            use rustix::io::Errno;
+            if let Err(Errno::NOSPC | Errno::DQUOT) =
+                fallocate(&self.file, FallocateFlags::KEEP_SIZE, *end, needed - *end)
+            {
+                return Err(StoreError::Full);
+            }
+        }
+        *end = needed.max(*end);
+        Ok(())
     }
 
     /// Readers see the batch from now on, and so a moment before it is on disk.
@@ -136,3 +167,5 @@ impl From<sled::Error> for StoreError {
 const CHUNK_BYTES: usize = 4000;
 /// No text has this byte, so chunks sort after every other key.
 const CHUNK_MARK: u8 = 0xff;
+/// For the pages that sled rewrites along with a batch, and by itself.
+const HEADROOM_BYTES: u64 = 4 << 20;

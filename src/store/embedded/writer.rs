@@ -49,7 +49,10 @@ impl Shared {
 
     /// One batch and one sync for the whole group. Each job sees the writes of those before it.
     fn write(&self, database: &Database, group: &[Job]) -> Result<Vec<Result<(), StoreError>>, StoreError> {
-        let (room, mut batch, mut results) = (self.check_room(), sled::Batch::default(), Vec::new());
+        let entries = group.iter().flat_map(|job| &job.transaction.writes).flat_map(|(_, entry)| entry);
+        let room =
+            self.check_room().and_then(|()| database.reserve(entries.map(|entry| entry.value.len()).sum()));
+        let (mut batch, mut results) = (sled::Batch::default(), Vec::new());
         let mut heads: HashMap<&Key, Option<Head>> = HashMap::new();
         let mut written = Vec::new();
         for Job { transaction, .. } in group {

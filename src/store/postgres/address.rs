@@ -34,6 +34,9 @@ impl FromStr for Address {
                 "it must be a URL such as postgres://simservd:password@db.example.net/simservd".into()
             );
         }
+        if text.matches('@').count() > 1 {
+            return Err("write an @ in the user, the password or an option as %40".into());
+        }
         // The driver leaves the checking of certificates to us, and does not know its options.
         let (base, query) = text.split_once('?').unwrap_or((text, ""));
         let (mut options, mut verifies, mut authority) = (Vec::new(), false, None);

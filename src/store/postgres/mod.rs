@@ -44,8 +44,8 @@ impl Postgres {
     /// Connects, and makes the table if it is missing. Several nodes may do so at once.
     pub async fn open(settings: &Settings) -> Result<Self, StoreError> {
         let pool = Pool::new(settings)?;
-        let mut client = pool.take().await?;
-        let transaction = client.transaction().await?;
+        let mut connection = pool.take().await?;
+        let transaction = connection.client.transaction().await?;
         // Under a stricter default, we would not see the table that another node made while we waited.
         let lock = "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = '1min';
                     SELECT pg_advisory_xact_lock(hashtext('simservd'), hashtext(current_schema()))";
@@ -68,7 +68,7 @@ impl Store for Postgres {
                     row.try_get::<_, &[u8]>(0)?.try_into().map_err(|_| StoreError::Corrupt(key.clone()))?;
                 Ok(Entry { version: Version(version), value: row.try_get(1)? })
             };
-            self.pool.query(sql, &[&key.as_str().as_bytes()]).await?.pop().map(entry).transpose()
+            self.pool.read(sql, &[&key.as_str().as_bytes()]).await?.pop().map(entry).transpose()
         })
     }
 
@@ -77,7 +77,7 @@ impl Store for Postgres {
             let sql = "SELECT key FROM simservd_store WHERE key > $1 AND key < $2 ORDER BY key LIMIT $3";
             let (start, limit) =
                 (format!("{prefix}{after}").into_bytes(), i64::try_from(limit).unwrap_or(i64::MAX));
-            let rows = self.pool.query(sql, &[&start, &end_of(prefix), &limit]).await?;
+            let rows = self.pool.read(sql, &[&start, &end_of(prefix), &limit]).await?;
             let rest = |row: &Row| {
                 Ok(String::from_utf8_lossy(&row.try_get::<_, &[u8]>(0)?[prefix.as_str().len()..])
                     .into_owned())
@@ -94,13 +94,13 @@ impl Store for Postgres {
             let versions: Vec<_> = steps.values().map(|step| step.version).collect();
             let values: Vec<_> = steps.values().map(|step| step.value).collect();
             let sql = "SELECT FROM simservd_commit_1($1, $2, $3, $4)";
-            self.pool.query(sql, &[&keys, &expected, &versions, &values]).await.map(drop)
+            self.pool.write(sql, &[&keys, &expected, &versions, &values]).await
         })
     }
 
     fn snapshot(&self, prefix: Key) -> Reply<'_, Box<dyn Snapshot>> {
         Box::pin(async move {
-            let client = Object::take(self.pool.take().await?);
+            let client = Object::take(self.pool.take().await?).client;
             // The first query is what fixes the snapshot.
             let begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL statement_timeout = '1min'; SELECT 1";
             client.batch_execute(begin).await?;
@@ -121,7 +121,7 @@ impl Store for Postgres {
             let sql = "SELECT FROM simservd_store WHERE key = 'format' AND current_setting('transaction_read_only') = 'off'";
             let read_only =
                 || StoreError::Failed("the database takes no writes, or has lost its data".into());
-            self.pool.query(sql, &[]).await?.pop().map(drop).ok_or_else(read_only)
+            self.pool.read(sql, &[]).await?.pop().map(drop).ok_or_else(read_only)
         })
     }
 

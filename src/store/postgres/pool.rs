@@ -4,13 +4,13 @@ use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use deadpool::managed::{self, Metrics, Object, PoolError, RecycleError, RecycleResult};
-use deadpool_postgres::ClientWrapper;
+use tokio::sync::Semaphore;
 use tokio::time::timeout;
 use tokio_postgres::Row;
 use tokio_postgres::types::ToSql;
 
 use super::Address;
-use super::connect::Connector;
+use super::connect::{Connection, Connector};
 use crate::store::StoreError;
 
 pub struct Settings {
@@ -20,24 +20,42 @@ pub struct Settings {
     pub timeout: Duration,
 }
 
+/// Writes can stall while reads work, as when a synchronous standby is away. Calls need only reads,
+/// so the two fail apart, and writes never take every connection.
 pub(super) struct Pool {
     connections: managed::Pool<Connector>,
     timeout: Duration,
-    /// While the database is away: why, and when the next request may look for it.
+    writers: Semaphore,
+    reading: Breaker,
+    writing: Breaker,
+}
+
+/// During an outage, one request at a time looks for the database, and the others fail at once.
+struct Breaker {
+    name: &'static str,
+    /// Its cause, and when the next request may look.
     outage: Mutex<Option<(StoreError, Instant)>>,
 }
+
+type Parameters<'a> = &'a [&'a (dyn ToSql + Sync)];
 
 impl Pool {
     pub fn new(&Settings { ref address, connections, timeout }: &Settings) -> Result<Self, StoreError> {
         let pool =
             managed::Pool::builder(Connector::new(address.clone(), timeout)?).max_size(connections).build();
-        let connections = pool.map_err(|error| StoreError::Failed(error.to_string()))?;
-        Ok(Self { connections, timeout, outage: Mutex::default() })
+        let [reading, writing] = ["reads", "writes"].map(|name| Breaker { name, outage: Mutex::default() });
+        Ok(Self {
+            connections: pool.map_err(|error| StoreError::Failed(error.to_string()))?,
+            writers: Semaphore::new((connections * 3 / 4).max(1)),
+            timeout,
+            reading,
+            writing,
+        })
     }
 
     pub async fn take(&self) -> Result<Object<Connector>, StoreError> {
         match timeout(self.timeout, self.connections.get()).await {
-            Ok(Ok(client)) => Ok(client),
+            Ok(Ok(connection)) => Ok(connection),
             Ok(Err(PoolError::Backend(error))) => Err(error),
             Ok(Err(error)) => Err(StoreError::Failed(error.to_string())),
             Err(_) if self.connections.status().size >= self.connections.status().max_size => {
@@ -47,58 +65,80 @@ impl Pool {
         }
     }
 
-    pub async fn query(&self, sql: &str, parameters: &[&(dyn ToSql + Sync)]) -> Result<Vec<Row>, StoreError> {
-        self.admit()?;
-        let result = async {
-            let client = self.take().await?;
-            let query = async { Ok(client.query(&client.prepare_cached(sql).await?, parameters).await?) };
-            let result = timeout(self.timeout, query).await.unwrap_or_else(|_| Err(silent()));
-            if let Err(StoreError::Failed(_)) = result {
-                drop(Object::take(client));
-            }
-            result
+    pub async fn read(&self, sql: &str, parameters: Parameters<'_>) -> Result<Vec<Row>, StoreError> {
+        self.reading.admit(self.timeout)?;
+        let result = self.query(sql, parameters).await;
+        if self.reading.note(result.as_ref().err()) {
+            // They may have failed for the same cause.
+            self.writing.note(None);
         }
-        .await;
-        self.note(result.as_ref().err());
         result
     }
 
-    /// During an outage, one request at a time looks for the database, and the others fail at once.
-    fn admit(&self) -> Result<(), StoreError> {
+    pub async fn write(&self, sql: &str, parameters: Parameters<'_>) -> Result<(), StoreError> {
+        self.writing.admit(self.timeout)?;
+        let turn = timeout(self.timeout, self.writers.acquire()).await.map_err(|_| StoreError::Busy);
+        let result = match &turn {
+            Ok(_) => self.query(sql, parameters).await.map(drop),
+            Err(busy) => Err(busy.clone()),
+        };
+        self.writing.note(result.as_ref().err());
+        result
+    }
+
+    async fn query(&self, sql: &str, parameters: Parameters<'_>) -> Result<Vec<Row>, StoreError> {
+        let connection = self.take().await?;
+        let client = &connection.client;
+        let query = async { Ok(client.query(&client.prepare_cached(sql).await?, parameters).await?) };
+        let result = timeout(self.timeout, query).await.unwrap_or_else(|_| Err(silent()));
+        if let Err(StoreError::Failed(_)) = result {
+            self.connections.manager().abandon(Object::take(connection));
+            // The idle connections lead to the same server, which may no longer be the primary.
+            drop(self.connections.retain(|_, _| false));
+        }
+        result
+    }
+}
+
+impl Breaker {
+    fn admit(&self, patience: Duration) -> Result<(), StoreError> {
         match &mut *self.outage.lock().unwrap_or_else(PoisonError::into_inner) {
             Some((error, next)) if Instant::now() < *next => return Err(error.clone()),
-            Some((_, next)) => *next = Instant::now() + self.timeout,
+            Some((_, next)) => *next = Instant::now() + patience,
             None => {}
         }
         Ok(())
     }
 
-    fn note(&self, error: Option<&StoreError>) {
+    /// Takes note of how a request has gone. Returns whether that ends an outage.
+    fn note(&self, error: Option<&StoreError>) -> bool {
         let mut outage = self.outage.lock().unwrap_or_else(PoisonError::into_inner);
         match error {
             Some(error @ StoreError::Failed(_)) => {
                 if outage.replace((error.clone(), Instant::now() + PAUSE)).is_none() {
-                    tracing::error!(%error, "the database is unavailable");
+                    tracing::error!(%error, work = self.name, "the database is unavailable");
                 }
-                // The idle connections lead to the same server, which may no longer be the primary.
-                drop(self.connections.retain(|_, _| false));
+                false
             }
-            Some(StoreError::Busy) => {}
-            _ => outage.take().into_iter().for_each(|_| tracing::info!("the database is available again")),
+            Some(StoreError::Busy) => false,
+            _ => outage
+                .take()
+                .inspect(|_| tracing::info!(work = self.name, "the database is available again"))
+                .is_some(),
         }
     }
 }
 
 impl managed::Manager for Connector {
-    type Type = ClientWrapper;
+    type Type = Connection;
     type Error = StoreError;
 
-    async fn create(&self) -> Result<ClientWrapper, StoreError> {
-        self.connect().await.map(|(client, task)| ClientWrapper::new(client, task))
+    async fn create(&self) -> Result<Connection, StoreError> {
+        self.connect().await
     }
 
-    async fn recycle(&self, client: &mut ClientWrapper, _: &Metrics) -> RecycleResult<StoreError> {
-        if client.is_closed() { Err(RecycleError::message("closed")) } else { Ok(()) }
+    async fn recycle(&self, connection: &mut Connection, _: &Metrics) -> RecycleResult<StoreError> {
+        if connection.client.is_closed() { Err(RecycleError::message("closed")) } else { Ok(()) }
     }
 }
 
