@@ -3,7 +3,7 @@
 use std::net::TcpStream;
 
 use super::*;
-use crate::harness::{curl, wait_until};
+use crate::harness::{Cluster, Schema, curl, sql, wait_until};
 
 const BOB: &str = "From: <tel:+12125550102>;tag=b\nP-Asserted-Identity: <tel:+12125550102>";
 
@@ -167,6 +167,25 @@ fn a_write_is_one_commit_and_a_read_is_none() {
     expect(
         &server,
         &[("store_commit_duration_seconds_count", before + 1), ("store_commit_failures_total", 0)],
+    );
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_write_that_the_store_refuses_is_a_failure_and_a_refusal() {
+    let cluster = Cluster::shared();
+    let schema = Schema::new(&cluster.url());
+    let server = Server::with_alice(&format!("store.postgres = '{}'\nstore.timeout = '30s'", schema.url));
+    sql(&schema.url, "ALTER TABLE simservd_store ADD CHECK (false) NOT VALID");
+    server.api("PATCH", "/subscribers/alice", r#"{"mcid": "permanent"}"#).expect(503);
+    server.ut(ALICE, "DELETE", &incoming_switch(ALICE), "").expect(503);
+    expect(
+        &server,
+        &[
+            ("store_commit_failures_total", 2),
+            ("refusals_total{listener=admin,cause=store}", 1),
+            ("refusals_total{listener=ut,cause=store}", 1),
+        ],
     );
 }
 
