@@ -1,1 +1,8 @@
-//! console
+//! The web console, used in headless Chromium as a helpdesk would use it.
+
+mod access;
+mod browser;
+mod files;
+mod operations;
+mod services;
+mod subscribers;
