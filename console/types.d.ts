@@ -7,7 +7,12 @@ type Page<T> = { items: T[]; next: string | null };
 type Tagged<T> = { value: T; etag: string };
 
 type Session = { subject: string; scopes: string[]; expires: string; version: string; import_bytes: number };
-type Network = { home_country: string; home_networks: string[]; visited: Record<string, string> };
+type Network = {
+  home_country: string;
+  home_domains: string[];
+  home_networks: string[];
+  visited: Record<string, string>;
+};
 type Problem = { status: number; detail: string; field?: string | null; report?: ImportReport | null };
 
 type SwitchedIdentity = { identity: string; activated: boolean };

@@ -102,20 +102,19 @@ export class Simservs {
   }
 
   /**
-   * The service's rules, and the standard ones that it lacks. Like a handset, we know a standard
-   * rule by its conditions and not by its id.
+   * The standard rules, even those that the service lacks, and then its others. Like a handset, we
+   * know a standard rule by its conditions and not by its id.
    * @param {Kind} kind
    */
   offeredRules(kind) {
     if (!this.service(kind)) return [];
     const rules = this.rules(kind);
-    const has = (/** @type {string} */ condition) =>
-      rules.some(({ allows, tests }) => !allows && tests.map(ownName).join() === condition);
-    const missing = Object.entries(SERVICES[kind].standard).filter(([condition]) => !has(condition));
-    return [
-      ...rules,
-      ...missing.map(([condition, id]) => readRule(kind, this.#newRule(kind, condition, id), false)),
-    ];
+    const standard = Object.entries(SERVICES[kind].standard).map(
+      ([condition, id]) =>
+        rules.find(({ allows, tests }) => !allows && tests.map(ownName).join() === condition) ??
+        readRule(kind, this.#newRule(kind, condition, id), false),
+    );
+    return [...new Set([...standard, ...rules])];
   }
 
   /**

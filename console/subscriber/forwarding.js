@@ -1,7 +1,7 @@
 // @ts-check
 // A forwarding rule, and the dialog that sets where it leads.
 
-import { findSubscribers } from "../api.js";
+import { findSubscribers, json } from "../api.js";
 import { dialled, mainIdentity, plain } from "../numbers.js";
 import { can } from "../session.js";
 import { describe } from "../simservs/words.js";
@@ -35,7 +35,7 @@ function askForTarget(account, rule) {
   const [words, shown] = [describe(rule), plain(rule.target)];
   /** @param {FormData} data */
   async function action(data) {
-    const target = text(data, "target") === shown ? rule.target : dialled(text(data, "target"));
+    const target = text(data, "target") === shown ? rule.target : await targetUri(text(data, "target"));
     await checkTarget(account.subscriber, target);
     await account.editDocument(`${words}: on, to ${plain(target)}.`, (draft) => {
       draft.switchRule(rule, true, target);
@@ -58,6 +58,18 @@ function askForTarget(account, rule) {
     ),
     isTimed(rule) && field("Seconds to ring first", seconds, "From 5 to 180."),
   );
+}
+
+/**
+ * Other servers read the target, and a number without a country code needs a context (RFC 3966 5.1.5).
+ * @param {string} typed
+ */
+async function targetUri(typed) {
+  const uri = dialled(typed);
+  if (!/^tel:[^+;]*$/.test(uri)) return uri;
+  /** @type {Network} */
+  const { home_domains } = await json("/network");
+  return home_domains.length ? `${uri};phone-context=${home_domains[0]}` : uri;
 }
 
 /**
