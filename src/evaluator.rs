@@ -59,7 +59,7 @@ impl Evaluator {
         let (_, document) = Draft::upload(simservs, None, self.limits)
             .and_then(|draft| draft.finish(self.limits))
             .map_err(input)?;
-        self.users.push(ServedUser { identities, document, ..ServedUser::default() });
+        self.users.push(ServedUser { identities, document: document.into(), ..ServedUser::default() });
         Ok(())
     }
 

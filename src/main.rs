@@ -1,5 +1,9 @@
 //! The `simservd` command.
 
+// Messages are made on one thread and freed on another, which the system's allocator does slowly.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> std::process::ExitCode {
     simservd::main()
 }

@@ -22,14 +22,14 @@ pub fn routes() -> Vec<Route> {
     let example = "INVITE tel:+15550100001 SIP/2.0\r\nP-Asserted-Identity: <tel:+15550100002>\r\n\r\n";
     vec![
         Route::new("POST /evaluate", Scope::Evaluate, evaluate)
-            .named("evaluate", "How a SIP request would be treated, and why. It has no side effects")
+            .named("evaluate", "How a SIP request would be treated, and why. The body may be called message/sip too. It has no side effects")
             .query("at", "Judge it at this time.", json!({ "type": "string", "format": "date-time" }))
             .query(
                 "visited",
                 "Put the served user in this network.",
                 json!({ "type": "string", "pattern": "^[0-9]{3}-[0-9]{2,3}$" }),
             )
-            .takes(Content::like("message/sip", example).or(Content::like("text/plain", example)))
+            .takes(Content::like("text/plain", example))
             .gives(200, "The decision", Content::json::<DecisionJson>()),
         Route::new("GET /network", Access::Operator, network)
             .named("getNetwork", "The home network, and a visited one for each country")

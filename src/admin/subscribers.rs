@@ -1,5 +1,7 @@
 //! `/subscribers`, and what lies below each.
 
+use std::sync::Arc;
+
 use axum::extract::State;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::IntoResponse;
@@ -88,7 +90,7 @@ async fn list(State(admin): State<Admin>, mut query: Query) -> Answer {
         (query.identity("identity", &subscribers.policy().plan)?, Page::from_query(&mut query)?);
     query.finish()?;
     if !readings.is_empty() {
-        let mut found: Vec<Subscriber> = Vec::new();
+        let mut found: Vec<Arc<Subscriber>> = Vec::new();
         for party in &readings {
             let holder = subscribers
                 .find(party)
@@ -96,7 +98,7 @@ async fn list(State(admin): State<Admin>, mut query: Query) -> Answer {
                 .filter(|holder| found.iter().all(|other| other.id != holder.id));
             found.extend(holder);
         }
-        return page::list(&found.iter().map(Subscriber::view).collect::<Result<Vec<_>, _>>()?, None);
+        return page::list(&found.iter().map(|holder| holder.view()).collect::<Result<Vec<_>, _>>()?, None);
     }
     let mut ids = subscribers.ids(&page.after, page.fetch()).await?;
     let next = page.cut(&mut ids);

@@ -215,11 +215,18 @@ impl Default for Network {
     }
 }
 
+impl Store {
+    /// A third is for the embedded engine's pages, and the rest for decoded subscribers.
+    pub fn cache_bytes(&self) -> u64 {
+        u64::from(self.cache_megabytes) << 20
+    }
+}
+
 impl Default for Store {
     fn default() -> Self {
         Self {
             path: "data".into(),
-            cache_megabytes: 128,
+            cache_megabytes: 192,
             postgres: None,
             connections: 16,
             timeout: Seconds::new(2),

@@ -58,18 +58,19 @@ trait Unquoted {
 impl Unquoted for str {
     fn split_once_unquoted(&self, separator: char) -> Option<(&str, &str)> {
         let (mut closer, mut escaped) = (None, false);
-        self.split_once(|c| {
-            match (closer, c) {
+        let at = self.bytes().position(|byte| {
+            match (closer, byte) {
                 _ if escaped => escaped = false,
-                (None, _) if c == separator => return true,
-                (None, '"') => closer = Some('"'),
-                (None, '<') => closer = Some('>'),
-                (Some('"'), '\\') => escaped = true,
-                (Some(expected), _) if c == expected => closer = None,
+                (None, _) if byte.is_ascii() && char::from(byte) == separator => return true,
+                (None, b'"') => closer = Some(b'"'),
+                (None, b'<') => closer = Some(b'>'),
+                (Some(b'"'), b'\\') => escaped = true,
+                (Some(expected), _) if byte == expected => closer = None,
                 _ => {}
             }
             false
-        })
+        })?;
+        Some((&self[..at], &self[at + 1..]))
     }
 }
 

@@ -15,15 +15,9 @@ pub trait Fields {
     /// Sets Content-Length too.
     fn set_body(&mut self, body: Vec<u8>);
 
-    /// About how many bytes the message has.
-    fn size(&self) -> usize {
-        self.raw().iter().map(|header| 16 + header.raw_value().len()).sum::<usize>() + self.body().len()
-    }
-
     /// Each row of a header, unfolded.
     fn rows(&self, name: &'static str) -> impl Iterator<Item = Cow<'_, str>> {
-        let name = header_name(name);
-        self.raw().iter().filter(move |header| *header.name() == name).map(text)
+        self.raw().iter().filter(move |header| is_named(header, name)).map(text)
     }
 
     fn header(&self, name: &'static str) -> Option<Cow<'_, str>> {
@@ -31,7 +25,7 @@ pub trait Fields {
     }
 
     fn has(&self, name: &'static str) -> bool {
-        self.raw().get(&header_name(name)).is_some()
+        position(self.raw(), name).is_some()
     }
 
     /// Each value of a comma-separated header, across its rows.
@@ -89,13 +83,12 @@ pub trait Fields {
 
     /// Makes `value` the only row of a header, in the place of its first.
     fn set(&mut self, name: &'static str, value: &str) {
-        let index = position(self.raw(), name).unwrap_or(self.raw().len());
-        self.remove(name);
+        let index = position(self.raw(), name).inspect(|_| self.remove(name)).unwrap_or(self.raw().len());
         insert(self.raw_mut(), index, name, value);
     }
 
     fn remove(&mut self, name: &'static str) {
-        self.raw_mut().remove_all(&header_name(name));
+        self.raw_mut().retain(|header| !is_named(header, name));
     }
 
     /// Takes the first value of a comma-separated header.
@@ -117,9 +110,13 @@ fn header_name(name: &'static str) -> HeaderName {
     HeaderName::parse(&Bytes::from_static(name.as_bytes()))
 }
 
+/// The parser has turned compact forms into the long ones.
+fn is_named(header: &Header, name: &str) -> bool {
+    header.name().canonical().eq_ignore_ascii_case(name.as_bytes())
+}
+
 fn position(headers: &Headers, name: &'static str) -> Option<usize> {
-    let name = header_name(name);
-    headers.iter().position(|header| *header.name() == name)
+    headers.iter().position(|header| is_named(header, name))
 }
 
 fn insert(headers: &mut Headers, index: usize, name: &'static str, value: &str) {
@@ -131,6 +128,12 @@ fn insert(headers: &mut Headers, index: usize, name: &'static str, value: &str) 
 }
 
 fn text(header: &Header) -> Cow<'_, str> {
+    // Nearly every row is on one line, and is UTF-8.
+    if let Ok(text) = str::from_utf8(header.raw_value())
+        && memchr::memchr2(b'\r', b'\n', text.as_bytes()).is_none()
+    {
+        return text.trim_matches([' ', '\t']).into();
+    }
     match header.value() {
         Cow::Borrowed(bytes) => String::from_utf8_lossy(bytes),
         Cow::Owned(bytes) => String::from_utf8_lossy(&bytes).into_owned().into(),

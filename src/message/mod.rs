@@ -7,7 +7,6 @@ mod body;
 mod fields;
 mod request;
 mod response;
-pub mod transaction;
 mod via;
 mod wire;
 

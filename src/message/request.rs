@@ -105,6 +105,13 @@ impl Request {
         Ok(Self { inner: sipx_sip::Request::new(method, parsed), uri: uri.clone() })
     }
 
+    /// About how many bytes it has on the wire.
+    pub fn size(&self) -> usize {
+        let rows =
+            self.raw().iter().map(|header| header.name().canonical().len() + header.raw_value().len() + 4);
+        self.method().len() + self.uri.as_str().len() + 13 + rows.sum::<usize>() + self.body().len()
+    }
+
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut bytes = Vec::with_capacity(1024 + self.body().len());
         self.inner.write_to(&mut bytes);

@@ -1,6 +1,6 @@
 //! Incoming and outgoing barring, and anonymous call rejection (TS 24.611 4.5.2, 4.9.1.3).
 
-use super::conditions::Call;
+use super::conditions::{Call, Siblings};
 use super::decision::Trace;
 use super::{Rejection, Service, Source, Step, blocking};
 use crate::simservs::{Allow, Direction, Flag, Simservs};
@@ -53,9 +53,10 @@ impl Tally {
     fn count(&mut self, call: &Call, document: &Simservs, ruleset: Option<&String>, trace: &mut Trace) {
         let Some(service) = document.barring(call.direction) else { return };
         let source = if ruleset.is_some() { Source::Operator } else { Source::Subscriber };
+        let siblings = Siblings::new(&service.rules);
         for rule in &service.rules {
             let Allow(allows) = rule.action;
-            let (matched, detail) = match service.active.then(|| call.test(rule, &service.rules, !allows)) {
+            let (matched, detail) = match service.active.then(|| call.test(rule, &siblings, !allows)) {
                 None => (false, "the service is switched off".into()),
                 Some(found) if !found.holds => (false, found.why),
                 Some(found) => (true, format!("{} ({})", if allows { "allows" } else { "bars" }, found.why)),

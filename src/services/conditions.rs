@@ -31,10 +31,24 @@ pub(super) struct Call<'a> {
     lists: Rc<OnceCell<Lists<'a>>>,
 }
 
+/// The rules of one service.
+pub(super) struct Siblings<'r, A> {
+    rules: &'r [Rule<A>],
+    /// The first that names the other party, once `other-identity` has asked.
+    naming: OnceCell<Option<&'r Rule<A>>>,
+}
+
 /// Whether something holds, with the reason either way.
 pub(super) struct Finding {
     pub holds: bool,
     pub why: String,
+}
+
+impl<'r, A> Siblings<'r, A> {
+    /// For one call.
+    pub fn new(rules: &'r [Rule<A>]) -> Self {
+        Self { rules, naming: OnceCell::new() }
+    }
 }
 
 impl<'a> Call<'a> {
@@ -76,7 +90,7 @@ impl<'a> Call<'a> {
 
     /// Tests every condition of `rule`, which is one of `siblings`. What the caller could have made up
     /// counts only if the rule is `restrictive`.
-    pub fn test<A>(&self, rule: &Rule<A>, siblings: &[Rule<A>], restrictive: bool) -> Finding {
+    pub fn test<A>(&self, rule: &Rule<A>, siblings: &Siblings<A>, restrictive: bool) -> Finding {
         if rule.is_deactivated() {
             return finding(false, "the rule is switched off");
         }
@@ -93,13 +107,13 @@ impl<'a> Call<'a> {
         finding(true, if reasons.is_empty() { "no conditions".into() } else { reasons.join("; ") })
     }
 
-    fn test_condition<A>(&self, condition: &Condition, siblings: &[Rule<A>], restrictive: bool) -> Finding {
+    fn test_condition<A>(&self, condition: &Condition, siblings: &Siblings<A>, restrictive: bool) -> Finding {
         let mut parties = self.remote.iter().chain(self.claimed(restrictive));
         match condition {
             Condition::Flag(Flag::OtherIdentity) => {
-                let mut others = siblings.iter().filter(|rule| !rule.is_deactivated());
+                let mut others = siblings.rules.iter().filter(|rule| !rule.is_deactivated());
                 let names = |c: &Condition| self.test_identity(c, false).is_some_and(|found| found.holds);
-                match others.find(|rule| rule.conditions.iter().any(names)) {
+                match siblings.naming.get_or_init(|| others.find(|rule| rule.conditions.iter().any(names))) {
                     Some(rule) => finding(false, format!("rule {} names {}", rule.id, self.remote_name())),
                     None => finding(true, format!("no rule names {}", self.remote_name())),
                 }

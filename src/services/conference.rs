@@ -59,7 +59,7 @@ pub(super) fn is_created(call: &Call) -> bool {
 
 fn has_live_rules(call: &Call) -> bool {
     let operator = call.user.operator_rules.iter().map(|(_, rules)| &**rules);
-    let mut services = operator.chain([&call.user.document]).filter_map(|d| d.barring(Direction::Outgoing));
+    let mut services = operator.chain([&*call.user.document]).filter_map(|d| d.barring(Direction::Outgoing));
     services.any(|service| service.live_rules().next().is_some())
 }
 
@@ -104,6 +104,15 @@ fn without_barred(call: &Call, list: &[u8], trace: &mut Trace) -> Result<Option<
         trace.note(Source::Network, true, "the recipient list is not a UTF-8 resource-lists document");
         return Err((Rejection::UnreadableRecipients, Service::Ocb));
     };
+    // Each is held against every rule.
+    if has_live_rules(call) && resource_lists::members(document.root_element()).count() > MOST_RECIPIENTS {
+        trace.note(
+            Source::Network,
+            true,
+            format!("barring cannot check more than {MOST_RECIPIENTS} recipients"),
+        );
+        return Err((Rejection::UnreadableRecipients, Service::Ocb));
+    }
     let method = if call.request.method() == "MESSAGE" { "MESSAGE" } else { "INVITE" };
     let text = document.input_text();
     let (mut kept, mut copied) = (String::new(), 0);
@@ -119,3 +128,5 @@ fn without_barred(call: &Call, list: &[u8], trace: &mut Trace) -> Result<Option<
     }
     Ok((copied > 0).then(|| kept + &text[copied..]))
 }
+
+const MOST_RECIPIENTS: usize = 256;

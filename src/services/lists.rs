@@ -2,12 +2,14 @@
 //!
 //! Only the served user's own lists on this server count. Nothing is ever fetched.
 
+use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::rc::Rc;
 
 use super::Policy;
 use crate::identity::{Identity, Party, Uri, split_password};
 use crate::xcap::resource_lists::{self, Member, split_http_uri};
-use crate::xcap::{Bindings, Home, NodeSelector, Terminal, XcapUri};
+use crate::xcap::{Bindings, Home, Index, NodeSelector, Terminal, XcapUri};
 use crate::xml::{self, Document, Node};
 
 /// A user's `resource-lists` documents, by name.
@@ -15,9 +17,19 @@ pub type ListDocuments = BTreeMap<String, String>;
 
 /// A user's lists, ready to be looked into.
 pub struct Lists<'a> {
-    documents: HashMap<&'a str, Document<'a>>,
+    documents: HashMap<&'a str, ListDocument<'a>>,
+    /// What has been asked before, as it is for each recipient of a conference.
+    known: RefCell<HashMap<Vec<String>, Rc<Members>>>,
     owner: &'a [Party],
     policy: &'a Policy,
+}
+
+/// It is parsed when a reference first leads to it, and indexed if many do.
+struct ListDocument<'a> {
+    text: &'a str,
+    parsed: OnceCell<Option<Document<'a>>>,
+    references: Cell<usize>,
+    index: RefCell<Index>,
 }
 
 /// Everybody on a list and on those that it includes.
@@ -30,11 +42,25 @@ pub struct Members {
 
 impl<'a> Lists<'a> {
     pub fn new(documents: &'a ListDocuments, owner: &'a [Party], policy: &'a Policy) -> Self {
-        let parse = |(name, text): (&'a String, &'a String)| Some((&**name, xml::parse_stored(text).ok()?));
-        Self { documents: documents.iter().filter_map(parse).collect(), owner, policy }
+        let unread = |(name, text): (&'a String, &'a String)| {
+            (
+                &**name,
+                ListDocument {
+                    text,
+                    parsed: OnceCell::new(),
+                    references: Cell::new(0),
+                    index: RefCell::default(),
+                },
+            )
+        };
+        Self { documents: documents.iter().map(unread).collect(), known: RefCell::default(), owner, policy }
     }
 
-    pub fn members(&self, anchors: &[String]) -> Members {
+    pub fn members(&self, anchors: &[String]) -> Rc<Members> {
+        self.known.borrow_mut().entry(anchors.to_vec()).or_insert_with(|| self.gather(anchors).into()).clone()
+    }
+
+    fn gather(&self, anchors: &[String]) -> Members {
         let mut members = Members::default();
         let mut pending: Vec<&str> = anchors.iter().map(String::as_str).collect();
         // Each element is read once, however the lists refer to one another.
@@ -76,10 +102,18 @@ impl<'a> Lists<'a> {
         let readable = uri.auid == resource_lists::USAGE.auid
             && uri.directories.is_empty()
             && self.owner.iter().any(|own| own.is(&user));
-        let document = self.documents.get(uri.document.as_str()).filter(|_| readable)?;
+        let ListDocument { text, parsed, references, index } =
+            self.documents.get(uri.document.as_str()).filter(|_| readable)?;
+        let document = parsed.get_or_init(|| xml::parse_stored(text).ok()).as_ref()?;
         let Some(node) = &uri.node else { return Some(document.root_element()) };
         let selector =
             NodeSelector::parse(node, &Bindings::parse(&uri.query), resource_lists::NAMESPACE).ok()?;
-        selector.element(document).filter(|_| selector.terminal == Terminal::Element)
+        let element = match references.replace(references.get() + 1) {
+            ..MOST_SCANS => selector.element(document),
+            _ => index.borrow_mut().element(document, &selector),
+        };
+        element.filter(|_| selector.terminal == Terminal::Element)
     }
 }
+
+const MOST_SCANS: usize = 64;

@@ -37,7 +37,7 @@ pub use session::{BadRequest, Case, Session};
 
 use crate::identity::{Party, Plmn};
 use crate::message::{Fields, Parts, Request};
-use crate::simservs::{Direction, Simservs};
+use crate::simservs::{Condition, Direction, Simservs};
 use conditions::Call;
 use decision::{Outcome, Trace};
 
@@ -45,7 +45,7 @@ use decision::{Outcome, Trace};
 #[derive(Debug, Clone, Default)]
 pub struct ServedUser {
     pub identities: Vec<Party>,
-    pub document: Simservs,
+    pub document: Arc<Simservs>,
     /// The operator's rule sets for this user, by name.
     pub operator_rules: Vec<(String, Arc<Simservs>)>,
     pub lists: ListDocuments,
@@ -73,6 +73,12 @@ pub enum Screening {
 }
 
 impl ServedUser {
+    /// Whether a rule that is in force has such a condition. What none asks about need not be loaded.
+    pub fn asks(&self, about: impl Fn(&Condition) -> bool) -> bool {
+        let documents = self.operator_rules.iter().map(|(_, rules)| rules).chain([&self.document]);
+        documents.into_iter().any(|document| document.live_conditions().any(&about))
+    }
+
     pub fn owns(&self, party: &Party) -> bool {
         self.identities.iter().any(|own| own.is(party))
     }

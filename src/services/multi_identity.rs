@@ -2,7 +2,7 @@
 //!
 //! User A calls under identity C; a call to identity D also rings user B.
 
-use super::conditions::Call;
+use super::conditions::{Call, Siblings};
 use super::decision::{Outcome, Trace};
 use super::{Action, Case, Rejection, Role, Service, Source};
 use crate::identity::Party;
@@ -230,7 +230,8 @@ fn presentation(call: &Call, identity: &Party) -> Presentation {
 /// The rule by which the served user forwards this call without ringing.
 pub(super) fn forwarding_rule<'a>(call: &Call<'a>) -> Option<&'a str> {
     let diversion = call.user.document.diversion.as_ref()?;
-    let rule = diversion.live_rules().find(|rule| call.test(rule, &diversion.rules, false).holds)?;
+    let siblings = Siblings::new(&diversion.rules);
+    let rule = diversion.live_rules().find(|rule| call.test(rule, &siblings, false).holds)?;
     rule.action.0.as_ref().map(|_| rule.id.as_str())
 }
 

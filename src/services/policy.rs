@@ -46,7 +46,7 @@ impl Policy {
     /// `request` as it leaves when no service changes it (RFC 3261 16.4, 16.6).
     pub fn onward(&self, request: &Request) -> Request {
         let mut onward = request.clone();
-        if request.addresses("Route").first().is_some_and(|route| self.is_ours(&route.uri)) {
+        if request.first_address("Route").is_some_and(|route| self.is_ours(&route.uri)) {
             onward.pop("Route");
         }
         if let Some(hops) = request.header("Max-Forwards").and_then(|hops| hops.trim().parse::<u32>().ok()) {

@@ -61,6 +61,10 @@ pub enum Except {
 }
 
 impl Condition {
+    pub fn depends_on_location(&self) -> bool {
+        matches!(self, Self::Flag(Flag::Roaming | Flag::International | Flag::InternationalExHc))
+    }
+
     /// The name of the element, which is also that of its capability.
     pub fn name(&self) -> &str {
         match self {

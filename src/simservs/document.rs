@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::capabilities::Capabilities;
 use super::rule::{self, Allow, Forward, Rule};
-use super::{CP, DIVERSION, INCOMING, MULTI_IDENTITY, MultiIdentity, OCP, OIR, OUTGOING, SS, TIR};
+use super::{CP, Condition, DIVERSION, INCOMING, MULTI_IDENTITY, MultiIdentity, OCP, OIR, OUTGOING, SS, TIR};
 use crate::xcap::Conflict;
 use crate::xcap::schema::{self, Sequence};
 use crate::xml::{self, Document, Node};
@@ -51,6 +51,16 @@ impl Simservs {
         }
         children.end()?;
 
+        // Each may take a walk through all of the user's lists, for every call.
+        let diversion =
+            simservs.diversion.iter().flat_map(|service| &service.rules).map(|rule| &rule.conditions);
+        let conditions = simservs.barring_rules().map(|rule| &rule.conditions).chain(diversion).flatten();
+        if conditions.filter(|condition| !condition.anchors().is_empty()).count() > MOST_LIST_CONDITIONS {
+            return Err(Conflict::Constraint(format!(
+                "At most {MOST_LIST_CONDITIONS} conditions can refer to lists."
+            )));
+        }
+
         // A rule's id is an xs:ID, so it is unique across all services.
         let rulesets = xml::elements(root).filter_map(|service| xml::child(service, CP, "ruleset"));
         schema::unique(rulesets.flat_map(xml::elements), "id", SS)?;
@@ -71,6 +81,13 @@ impl Simservs {
     /// Every barring rule, whether it is switched on or not.
     pub fn barring_rules(&self) -> impl Iterator<Item = &Rule<Allow>> {
         self.incoming.iter().chain(&self.outgoing).flat_map(|service| &service.rules)
+    }
+
+    /// The conditions of every rule that can match.
+    pub fn live_conditions(&self) -> impl Iterator<Item = &Condition> {
+        let barring = self.incoming.iter().chain(&self.outgoing).flat_map(RuleService::live_rules);
+        let diversion = self.diversion.iter().flat_map(RuleService::live_rules);
+        barring.flat_map(|rule| &rule.conditions).chain(diversion.flat_map(|rule| &rule.conditions))
     }
 
     fn read_service(&mut self, node: Node) -> Result<(), Conflict> {
@@ -134,3 +151,5 @@ fn extensions(node: Node) -> Result<(), Conflict> {
     let ours = children.find(|child| ["", SS, CP, OCP].contains(&xml::namespace(*child)));
     ours.map_or(Ok(()), |child| Err(schema::unexpected(child)))
 }
+
+const MOST_LIST_CONDITIONS: usize = 32;

@@ -9,7 +9,7 @@ use super::document::RuleService;
 use super::multi_identity::ACTIVATED;
 use super::password::REQUIRED_ATTRIBUTE;
 use super::rule::Forward;
-use super::{Condition, INCOMING, MULTI_IDENTITY, OUTGOING, Rule, SS, Simservs};
+use super::{Condition, DIVERSION, INCOMING, MULTI_IDENTITY, OUTGOING, Rule, SS, Simservs};
 use crate::xcap::Conflict;
 use crate::xml::{self, Document, Node, compare, datatypes};
 
@@ -32,8 +32,8 @@ pub struct Target {
 
 /// Validates `after`, and judges the owner's change from `before` to it.
 pub fn judge(before: &Document, after: &Document) -> Result<Change, Conflict> {
-    let (new, old) = (Simservs::read(after)?, Simservs::read(before)?);
-    let mut change = Change::default();
+    let new = Simservs::read(after)?;
+    let (mut change, mut touches_rules) = (Change::default(), false);
     if services(after).count() > services(before).count() {
         return Err(refusal("This service is not part of your subscription."));
     }
@@ -47,6 +47,7 @@ pub fn judge(before: &Document, after: &Document) -> Result<Change, Conflict> {
         {
             continue;
         }
+        touches_rules |= [INCOMING, OUTGOING, DIVERSION].contains(&name);
         match name {
             INCOMING | OUTGOING if flag(was, REQUIRED_ATTRIBUTE) != flag(is, REQUIRED_ATTRIBUTE) => {
                 return Err(refusal("Only your operator decides whether a password is required."));
@@ -61,6 +62,10 @@ pub fn judge(before: &Document, after: &Document) -> Result<Change, Conflict> {
             _ => {}
         }
     }
+    if !touches_rules {
+        return Ok(change);
+    }
+    let old = Simservs::read(before)?;
     check_capabilities(&old.barring_capabilities, &old.incoming, &new.incoming)?;
     check_capabilities(&old.barring_capabilities, &old.outgoing, &new.outgoing)?;
     check_capabilities(&old.diversion_capabilities, &old.diversion, &new.diversion)?;
@@ -75,6 +80,10 @@ pub fn judge(before: &Document, after: &Document) -> Result<Change, Conflict> {
             });
             change.new_targets.push(Target { uri: target, media: media.collect() });
         }
+    }
+    // Each is held against all of the operator's rules.
+    if change.new_targets.len() > MOST_NEW_TARGETS {
+        return Err(refusal(&format!("At most {MOST_NEW_TARGETS} forwarding rules can be set at once.")));
     }
     Ok(change)
 }
@@ -134,3 +143,5 @@ fn changes<'s, A>(
 fn refusal(phrase: &str) -> Conflict {
     Conflict::Constraint(phrase.to_owned())
 }
+
+const MOST_NEW_TARGETS: usize = 64;

@@ -22,7 +22,7 @@ impl Key {
     }
 
     /// The id of the subscriber who has an identity.
-    pub fn identity(identity: &str) -> Self {
+    pub fn identity(identity: impl fmt::Display) -> Self {
         Self(format!("i/{identity}"))
     }
 

@@ -42,6 +42,12 @@ pub trait Store: Send + Sync {
 
     /// Whether other nodes may be using the same data.
     fn is_shared(&self) -> bool;
+
+    /// A number that differs once a commit to `key` has been acknowledged, if the engine can tell
+    /// that without asking anybody. What was read after taking it may be kept while it stays the same.
+    fn stamp(&self, _key: &Key) -> Option<u32> {
+        None
+    }
 }
 
 pub trait Snapshot: Send + Sync {
@@ -89,7 +95,7 @@ impl Location {
         let Some(url) = &settings.postgres else {
             return Ok(Self::Embedded(embedded::Settings {
                 directory: settings.path.clone(),
-                cache_bytes: u64::from(settings.cache_megabytes) << 20,
+                cache_bytes: settings.cache_bytes() / 3,
             }));
         };
         let address = url.expose().parse().map_err(|problem| format!("store.postgres: {problem}"))?;

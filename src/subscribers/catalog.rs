@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::record::read_stored;
 use super::template::Template;
+use super::text::read_stored;
 use super::{Error, Name, Subscribers};
 use crate::simservs::provision::Draft;
 use crate::simservs::{DEFAULT_PROFILE, INCOMING, OUTGOING, Simservs};
@@ -20,8 +20,9 @@ pub enum Shelf {
     Rulesets,
 }
 
-/// Saves parsing only: the version is read from the store for every call.
-pub(super) type RulesetCache = Mutex<HashMap<Name, (Version, Arc<Simservs>)>>;
+/// Each with the store's stamp, and unless there is no such set, its version. Without a stamp the
+/// version is read from the store for every call.
+pub(super) type RulesetCache = Mutex<HashMap<Name, (Option<u32>, Option<(Version, Arc<Simservs>)>)>>;
 
 /// What a server puts into a new store.
 pub fn initial_data() -> Page {
@@ -106,14 +107,19 @@ impl Subscribers {
     }
 
     pub(super) async fn ruleset(&self, name: &Name) -> Result<Option<Arc<Simservs>>, Error> {
-        let Some((text, version)) = self.shelved(Shelf::Rulesets, name).await? else { return Ok(None) };
         let cache = || self.rulesets.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, rules)) = cache().get(name).filter(|(cached, _)| *cached == version) {
-            return Ok(Some(rules.clone()));
+        let (stamp, (kept_stamp, kept)) =
+            (self.store.stamp(&Key::ruleset(name.as_str())), cache().get(name).cloned().unwrap_or_default());
+        if stamp.is_some() && stamp == kept_stamp {
+            return Ok(kept.unzip().1);
         }
-        let rules = Arc::new(read_stored(&text)?);
-        cache().insert(name.clone(), (version, rules.clone()));
-        Ok(Some(rules))
+        let current = match (self.shelved(Shelf::Rulesets, name).await?, kept) {
+            (Some((_, version)), Some(kept)) if kept.0 == version => Some(kept),
+            (Some((text, version)), _) => Some((version, Arc::new(read_stored(&text)?))),
+            (None, _) => None,
+        };
+        cache().insert(name.clone(), (stamp, current.clone()));
+        Ok(current.unzip().1)
     }
 
     pub(super) async fn shelved(

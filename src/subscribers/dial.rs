@@ -45,7 +45,7 @@ impl Subscribers {
                     always_guarded: true,
                     edit,
                 };
-                self.write_as_owner(&subscriber.id, write).await?;
+                self.write_as_owner(subscriber, write).await?;
             }
             DialCode::ChangePassword { old, new } => {
                 let new = new.parse().map_err(|_| refusal("The new password must be four digits."))?;

@@ -1,11 +1,14 @@
 //! Loads what the services need for a request, and runs them.
 
+use std::sync::Arc;
+
 use jiff::Timestamp;
 
 use super::{Error, Name, Subscriber, Subscribers};
 use crate::identity::Party;
 use crate::message::Request;
 use crate::services::{self, Circumstances, Decision, Screening, ServedUser, Session};
+use crate::simservs::Condition;
 
 impl Subscribers {
     /// Decides on `request` by what is stored now. It changes nothing.
@@ -22,7 +25,7 @@ impl Subscribers {
         request: &Request,
         session: &Session,
         circumstances: Circumstances,
-    ) -> Result<(Decision, Option<Subscriber>), Error> {
+    ) -> Result<(Decision, Option<Arc<Subscriber>>), Error> {
         let subscriber = self.served(session).await?;
         let user = match &subscriber {
             Some(subscriber) => Some(self.served_user(subscriber, circumstances.now).await?),
@@ -32,7 +35,7 @@ impl Subscribers {
     }
 
     /// The subscriber for whom a request is handled.
-    pub async fn served(&self, session: &Session) -> Result<Option<Subscriber>, Error> {
+    pub async fn served(&self, session: &Session) -> Result<Option<Arc<Subscriber>>, Error> {
         for party in &session.served {
             if let Some(subscriber) = self.find(party).await? {
                 return Ok(Some(subscriber));
@@ -42,16 +45,20 @@ impl Subscribers {
     }
 
     async fn served_user(&self, subscriber: &Subscriber, now: Timestamp) -> Result<ServedUser, Error> {
-        let mut user = self.as_operator_sees(subscriber).await?;
-        user.registered_in =
-            self.registrations(&subscriber.id, now).await?.pop().and_then(|latest| latest.network);
+        // The proxy starts a decision on its own thread, and hands it on if it yields.
+        if subscriber.document().len() > LONG_DOCUMENT || !subscriber.lists().is_empty() {
+            tokio::task::yield_now().await;
+        }
+        let mut user =
+            ServedUser { document: subscriber.simservs()?, ..self.as_operator_sees(subscriber).await? };
+        if user.asks(Condition::depends_on_location) {
+            user.registered_in =
+                self.registrations(&subscriber.id, now).await?.pop().and_then(|latest| latest.network);
+        }
         if subscriber.may_block_callers() {
             user.blocked = self.blocklist(&subscriber.id, now).await?;
         }
-        user.document = subscriber.simservs()?;
-        let diversion = user.document.diversion.iter().flat_map(|service| &service.rules);
-        let barring = user.document.barring_rules().flat_map(|rule| &rule.conditions);
-        if barring.chain(diversion.flat_map(|rule| &rule.conditions)).any(|c| !c.anchors().is_empty()) {
+        if user.asks(|condition| !condition.anchors().is_empty()) {
             user.lists = self.list_documents(subscriber).await?;
         }
         Ok(user)
@@ -81,3 +88,5 @@ impl Subscribers {
         subscriber.record.identities.iter().map(|uri| self.policy.plan.resolve(uri)).collect()
     }
 }
+
+const LONG_DOCUMENT: usize = 32 << 10;

@@ -1,6 +1,7 @@
 //! One row of an import: whom it means, and what it would change.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -142,7 +143,7 @@ impl<'s> Importer<'s> {
         }
         for party in &parties {
             if let Some(subscriber) = subscribers.find(party).await? {
-                return Ok((subscriber.id.clone(), Some(subscriber)));
+                return Ok((subscriber.id.clone(), Some(Arc::unwrap_or_clone(subscriber))));
             }
         }
         let nobody = || Error::invalid("msisdn", "the row has no msisdn, id or identity");

@@ -3,6 +3,7 @@
 mod access;
 mod backup;
 mod blocklist;
+mod cache;
 mod call_log;
 mod catalog;
 mod chores;
@@ -24,9 +25,11 @@ mod registrations;
 mod sidecar;
 mod spec;
 mod template;
+mod text;
 mod traces;
 mod view;
 
+use std::borrow::Cow;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::time::Instant;
@@ -61,6 +64,7 @@ pub struct Subscribers {
     policy: Arc<Policy>,
     quotas: Quotas,
     vault: Vault,
+    decoded: cache::Decoded,
     templates: template::Cache,
     rulesets: catalog::RulesetCache,
     /// Writers to one subscriber take turns here, so that they need not retry in the store.
@@ -83,6 +87,7 @@ impl Subscribers {
             policy,
             quotas,
             vault: Vault::new(secret),
+            decoded: cache::new(quotas.cache_bytes),
             templates: template::Cache::default(),
             rulesets: catalog::RulesetCache::default(),
             turns: (0..TURNS).map(|_| Mutex::new(())).collect(),
@@ -113,18 +118,17 @@ impl Subscribers {
     }
 
     /// The subscriber who has one of the identities of `party`.
-    pub async fn find(&self, party: &Party) -> Result<Option<Subscriber>, Error> {
+    pub async fn find(&self, party: &Party) -> Result<Option<Arc<Subscriber>>, Error> {
         for identity in party.identities() {
-            let found = self.holder(&Key::identity(&identity.to_string())).await?;
-            if let Some(subscriber) = found.filter(|subscriber| subscriber.owns(party)) {
+            if let Some(subscriber) = self.holder(Key::identity(identity)).await? {
                 return Ok(Some(subscriber));
             }
         }
         Ok(None)
     }
 
-    pub async fn find_by_username(&self, name: &str) -> Result<Option<Subscriber>, Error> {
-        self.holder(&Key::username(name)).await
+    pub async fn find_by_username(&self, name: &str) -> Result<Option<Arc<Subscriber>>, Error> {
+        self.holder(Key::username(name)).await
     }
 
     /// Up to `limit` ids that sort after `after`.
@@ -141,10 +145,12 @@ impl Subscribers {
         self.get(id).await?.ok_or_else(|| Error::NotFound(format!("there is no subscriber \"{id}\"")))
     }
 
-    async fn holder(&self, claim: &Key) -> Result<Option<Subscriber>, Error> {
-        let Some(entry) = self.store.get(claim).await? else { return Ok(None) };
-        let id = entry.into_text(claim)?.parse().map_err(|_| StoreError::Corrupt(claim.clone()))?;
-        self.get(&id).await
+    /// `known` as they are now. If they are unchanged, they need not be decoded again.
+    async fn refreshed<'s>(&self, known: &'s Subscriber) -> Result<Cow<'s, Subscriber>, Error> {
+        match self.store.get(&Key::subscriber(known.id.as_str())).await? {
+            Some(entry) if Some(entry.version) == known.version => Ok(Cow::Borrowed(known)),
+            _ => self.existing(&known.id).await.map(Cow::Owned),
+        }
     }
 
     async fn names(&self, prefix: &Key, after: &str, limit: usize) -> Result<Vec<Name>, Error> {

@@ -60,14 +60,14 @@ impl Subscribers {
     /// Returns what happened, and the document's ETag unless it is gone.
     pub async fn write_as_owner<'s, F>(
         &self,
-        id: &Name,
+        owner: &Subscriber,
         write: OwnerWrite<'_, F>,
     ) -> Result<(Outcome, Option<ETag>), Error>
     where
         F: Fn(Option<&Document>) -> Result<Option<Edit<'s>>, WriteError>,
     {
-        self.exclusively(id, || async {
-            let before = self.existing(id).await?;
+        self.exclusively(&owner.id, || async {
+            let before = self.refreshed(owner).await?;
             let Staged { mut after, mut transaction, outcome, touches_barring } = match write.document {
                 DocumentName::Simservs => self.stage_simservs(&before, &write).await?,
                 DocumentName::List(name) => self.stage_list(&before, name, &write).await?,

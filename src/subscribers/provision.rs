@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::spec::Field;
 use super::template::Template;
+use super::text::Text;
 use super::{Author, Error, Name, Shelf, Spec, Subscriber, Subscribers};
 use crate::simservs::MultiIdentity;
 use crate::simservs::password::{Control, Misses};
@@ -13,7 +14,7 @@ use crate::store::{Key, Transaction};
 use crate::xcap::{ETag, Outcome, Preconditions};
 
 /// The profiles that one operation has read: the name of each one's template, and its text.
-pub(super) type Profiles = Mutex<HashMap<Name, (String, Arc<str>)>>;
+pub(super) type Profiles = Mutex<HashMap<Name, (String, Arc<Text>)>>;
 
 impl Subscribers {
     /// Makes or changes a subscriber. What `spec` does not mention stays as it is.
@@ -178,14 +179,14 @@ impl Subscribers {
             None => {
                 let missing = || Error::invalid("profile", format!("there is no profile \"{name}\""));
                 let (text, _) = self.shelved(Shelf::Profiles, &name).await?.ok_or_else(missing)?;
-                profiles().entry(name.clone()).or_insert((Template::hash(&text), text.into())).clone()
+                profiles().entry(name.clone()).or_insert((Template::hash(&text), Text::new(text))).clone()
             }
         };
         let Some(before) = before else {
             return Ok(Subscriber::new(id.clone(), name, template, text));
         };
         let mut draft = Draft::of(before.document()).map_err(Error::damaged)?;
-        draft.adopt(&Draft::of(&text).map_err(Error::damaged)?);
+        draft.adopt(&Draft::of(text.as_str()).map_err(Error::damaged)?);
         let mut after = before.clone();
         after.set_profile(name, template);
         after.set_document(

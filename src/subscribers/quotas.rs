@@ -13,6 +13,8 @@ pub struct Quotas {
     pub lists: usize,
     pub blocked_callers: usize,
     pub history: u32,
+    /// For all subscribers together.
+    pub cache_bytes: u64,
     /// The longest that a caller stays blocked.
     pub block_lifetime: Duration,
     /// How long after a call its caller can be blocked with a dial code.
@@ -29,6 +31,7 @@ impl Quotas {
             lists: limits.list_documents,
             blocked_callers: limits.blocked_callers,
             history: limits.history_entries,
+            cache_bytes: config.store.cache_bytes() / 3 * 2,
             block_lifetime: barring.block_lifetime.0,
             block_window: barring.block_window.0,
             call_log: Bounds {

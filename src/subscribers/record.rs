@@ -8,20 +8,20 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::history::Change;
+use super::text::Text;
 use super::{Error, Name, Subscribers};
 use crate::identity::{Party, Plan, Uri};
 use crate::secret::{self, Sealed};
 use crate::simservs::password::{Control, Misses};
 use crate::simservs::{MultiIdentity, Simservs};
 use crate::store::{Key, StoreError, Version};
-use crate::xcap::ETag;
-use crate::xml;
+use crate::xcap::{ETag, NodeSelector};
 
 #[derive(Debug, Clone)]
 pub struct Subscriber {
     pub id: Name,
     pub(super) record: Record,
-    document: Arc<str>,
+    document: Arc<Text>,
     /// The document as it was stored, for as long as it and its template stay the same.
     frame: Option<Bytes>,
     /// `None` until first stored.
@@ -92,7 +92,7 @@ pub enum Mcid {
 
 impl Subscriber {
     /// A subscriber with no identity yet, whose document is the text of the template.
-    pub(super) fn new(id: Name, profile: Name, template: String, document: Arc<str>) -> Self {
+    pub(super) fn new(id: Name, profile: Name, template: String, document: Arc<Text>) -> Self {
         let record = Record {
             identities: Vec::new(),
             claims: BTreeSet::new(),
@@ -146,7 +146,22 @@ impl Subscriber {
 
     /// The simservs document.
     pub fn document(&self) -> &str {
-        &self.document
+        self.document.as_str()
+    }
+
+    /// A short cut to the element that `selector` selects, for some selectors.
+    pub fn service(&self, selector: &NodeSelector) -> Option<&str> {
+        self.document.service(selector)
+    }
+
+    /// About how much memory it takes, with the model of a document that is its own.
+    pub(super) fn weight(&self) -> usize {
+        let own = self
+            .frame
+            .as_ref()
+            .filter(|frame| !frame.is_empty())
+            .map_or(0, |frame| frame.len() + 2 * self.document().len());
+        800 + 200 * (self.record.identities.len() + self.record.lists.len()) + own
     }
 
     pub fn etag(&self) -> ETag {
@@ -158,14 +173,14 @@ impl Subscriber {
         &self.record.lists
     }
 
-    pub(super) fn simservs(&self) -> Result<Simservs, Error> {
-        read_stored(&self.document)
+    pub(super) fn simservs(&self) -> Result<Arc<Simservs>, Error> {
+        self.document.model()
     }
 
     pub(super) fn multi_identity(&self) -> Result<MultiIdentity, Error> {
         // Most have none, which spares a list or an export from parsing their documents.
-        let simservs = self.document.contains("multi-identity").then(|| self.simservs()).transpose()?;
-        Ok(simservs.and_then(|simservs| simservs.multi_identity).unwrap_or_default())
+        let simservs = self.document().contains("multi-identity").then(|| self.simservs()).transpose()?;
+        Ok(simservs.and_then(|simservs| simservs.multi_identity.clone()).unwrap_or_default())
     }
 
     pub(super) fn set_profile(&mut self, profile: Name, template: String) {
@@ -174,8 +189,8 @@ impl Subscriber {
 
     /// The ETag changes if, and only if, the text does.
     pub(super) fn set_document(&mut self, text: &str) {
-        if *self.document != *text {
-            (self.document, self.frame) = (text.into(), None);
+        if self.document() != text {
+            (self.document, self.frame) = (Text::new(text.into()), None);
             self.record.etag = ETag::new(secret::random());
         }
     }
@@ -196,7 +211,7 @@ impl Subscribers {
             Some(frame) => value.extend_from_slice(frame),
             None => {
                 let template = self.template(&subscriber.record.template).await?;
-                value.extend(template.compress(&subscriber.document).map_err(failed)?);
+                value.extend(template.compress(subscriber.document()).map_err(failed)?);
             }
         }
         Ok(value)
@@ -228,18 +243,11 @@ impl Subscribers {
 pub(super) fn split<T: DeserializeOwned>(id: &Name, value: Vec<u8>) -> Result<(T, Bytes), StoreError> {
     let end = memchr::memchr(b'\n', &value).ok_or_else(|| corrupt(id))?;
     let json = str::from_utf8(&value[..end]).map_err(|_| corrupt(id))?;
-    Ok((serde_json::from_str(json).map_err(|_| corrupt(id))?, Bytes::from(value).slice(end + 1..)))
+    Ok((serde_json::from_str(json).map_err(|_| corrupt(id))?, Bytes::copy_from_slice(&value[end + 1..])))
 }
 
 fn corrupt(id: &Name) -> StoreError {
     StoreError::Corrupt(Key::subscriber(id.as_str()))
-}
-
-/// The model of a simservs document that was validated before it was stored.
-pub(super) fn read_stored(text: &str) -> Result<Simservs, Error> {
-    let document = xml::parse_stored(text).map_err(Error::damaged)?;
-    let invalid = |conflict| StoreError::Failed(format!("a stored document is not valid: {conflict}"));
-    Ok(Simservs::read(&document).map_err(invalid)?)
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {

@@ -10,11 +10,12 @@ use aws_lc_rs::digest::{SHA256, digest};
 use zstd::dict::{DecoderDictionary, EncoderDictionary};
 use zstd::zstd_safe::{self, CCtx, DCtx};
 
+use super::text::Text;
 use super::{Error, Subscribers};
 use crate::store::{Key, StoreError};
 
 pub(super) struct Template {
-    pub text: Arc<str>,
+    pub text: Arc<Text>,
     encoder: EncoderDictionary<'static>,
     decoder: DecoderDictionary<'static>,
 }
@@ -29,7 +30,7 @@ impl Template {
     }
 
     pub fn compress(&self, document: &str) -> io::Result<Vec<u8>> {
-        if document == &*self.text {
+        if document == self.text.as_str() {
             return Ok(Vec::new());
         }
         let mut frame = Vec::with_capacity(zstd_safe::compress_bound(document.len()));
@@ -41,7 +42,7 @@ impl Template {
         Ok(frame)
     }
 
-    pub fn expand(&self, frame: &[u8]) -> Option<Arc<str>> {
+    pub fn expand(&self, frame: &[u8]) -> Option<Arc<Text>> {
         if frame.is_empty() {
             return Some(self.text.clone());
         }
@@ -53,7 +54,7 @@ impl Template {
                 context.decompress_using_ddict(&mut bytes, frame, self.decoder.as_ddict())
             })
             .ok()?;
-        Some(str::from_utf8(&bytes).ok()?.into())
+        String::from_utf8(bytes).ok().map(Text::new)
     }
 }
 
@@ -68,7 +69,7 @@ impl Subscribers {
         let template = Arc::new(Template {
             encoder: EncoderDictionary::try_copy(text.as_bytes(), LEVEL).map_err(|_| corrupt())?,
             decoder: DecoderDictionary::try_copy(text.as_bytes()).map_err(|_| corrupt())?,
-            text: text.into(),
+            text: Text::new(text),
         });
         self.templates
             .write()
@@ -84,6 +85,7 @@ thread_local! {
     static DECOMPRESSOR: RefCell<DCtx<'static>> = RefCell::new(DCtx::create());
 }
 
-const LEVEL: i32 = 1;
+/// Below zero, no code is built for the literals, which takes longer than all else in so short a text.
+const LEVEL: i32 = -1;
 /// Above any configurable size of a document; keeps a damaged frame from claiming all memory.
 const LONGEST: usize = 1 << 30;

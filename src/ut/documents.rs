@@ -50,17 +50,20 @@ pub async fn serve(
         _ if is_read => {
             let found = request.load(subscribers, owner).await?;
             let (text, etag) = found.ok_or_else(|| Refusal::not_found("there is no such document"))?;
-            request.read(&text, etag, selector)
+            let known = owner.filter(|_| target.kind == Kind::Simservs).zip(selector);
+            request.read(&text, etag, selector, known.and_then(|(owner, selector)| owner.service(selector)))
         }
         (&Method::PUT | &Method::DELETE, Some(owner)) if target.kind == Kind::Blocklist => {
-            request.write_blocklist(subscribers, owner, selector).await
+            Box::pin(request.write_blocklist(subscribers, owner, selector)).await
         }
-        (&Method::PUT | &Method::DELETE, Some(owner)) => request.write(subscribers, owner, selector).await,
+        (&Method::PUT | &Method::DELETE, Some(owner)) => {
+            Box::pin(request.write(subscribers, owner, selector)).await
+        }
         (&Method::PUT | &Method::DELETE, None) => {
             Err(Refusal::new(StatusCode::FORBIDDEN, "the global tree is not yours"))
         }
         (&Method::POST, Some(owner)) if request.is_about_the_password(owner) => {
-            request.post(subscribers, owner).await
+            Box::pin(request.post(subscribers, owner)).await
         }
         _ => Err(Refusal::method_not_allowed(WRITABLE)),
     }
@@ -109,10 +112,18 @@ impl Request<'_> {
         Ok(Some((text.into(), etag)))
     }
 
-    fn read(&self, text: &str, etag: ETag, selector: Option<&NodeSelector>) -> Result<Reply, Refusal> {
-        let body = match selector {
-            None => text.into(),
-            Some(selector) => {
+    /// `selected` is what the selector selects, if that is known already.
+    fn read(
+        &self,
+        text: &str,
+        etag: ETag,
+        selector: Option<&NodeSelector>,
+        selected: Option<&str>,
+    ) -> Result<Reply, Refusal> {
+        let body = match (selector, selected) {
+            (None, _) => text.into(),
+            (_, Some(selected)) => selected.into(),
+            (Some(selector), None) => {
                 let document =
                     xml::parse_stored(text).map_err(|error| Refusal::unavailable(Error::damaged(error)))?;
                 xcap::read(&document, selector)
@@ -174,7 +185,7 @@ impl Request<'_> {
             edit,
         };
         let (outcome, etag) =
-            subscribers.write_as_owner(&owner.id, write).await.map_err(|error| self.refusal(error))?;
+            subscribers.write_as_owner(owner, write).await.map_err(|error| self.refusal(error))?;
         Ok(written(outcome, etag))
     }
 

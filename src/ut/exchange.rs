@@ -55,6 +55,11 @@ pub fn user_agent(head: &Parts) -> Option<Cow<'_, str>> {
 
 /// A path in its decoded form, without the barring password, however badly the path is formed.
 pub fn without_passwords(path: &str) -> String {
+    // The usual path has only the colon of its identity's scheme.
+    let schemes = ["/sip:", "/tel:"].iter().map(|scheme| path.matches(scheme).count()).sum::<usize>();
+    if !path.contains('%') && path.bytes().filter(|byte| *byte == b':').count() == schemes {
+        return path.to_owned();
+    }
     let mut in_selector = false;
     let clean = |segment: &str| {
         let once = percent_decode_str(segment).decode_utf8_lossy();

@@ -84,6 +84,8 @@ impl Ut {
         reply.into()
     }
 
+    /// What a GET does not need is boxed, which keeps this future small to move.
+    ///
     /// The order of the checks is that of RFC 4825 8, except that authentication comes before
     /// anything that depends on the user: a stranger cannot learn who exists.
     async fn answer(
@@ -102,7 +104,14 @@ impl Ut {
         if let Some(path) = call_log::Path::parse(head.uri.path(), self.subscribers.policy()).transpose()? {
             let principal = self.admit(head, &body, dialect, exchange).await?;
             let origin = exchange.peer.origin(&head.headers);
-            return path.serve(&self.subscribers, &self.callbacks, &principal, (head, &body), &origin).await;
+            return Box::pin(path.serve(
+                &self.subscribers,
+                &self.callbacks,
+                &principal,
+                (head, &body),
+                &origin,
+            ))
+            .await;
         }
         let target = Target::parse(&head.uri, self.subscribers.policy(), dialect)?;
         let principal = self.admit(head, &body, dialect, exchange).await?;

@@ -48,7 +48,9 @@ impl Application {
         let now = Timestamp::now();
         match question {
             Question::Request(request, _) if request.method() == "REGISTER" => Instruction::Respond(
-                in_time(self.register(&request, now)).await.unwrap_or_else(|error| self.failure(&error)),
+                in_time(Box::pin(self.register(&request, now)))
+                    .await
+                    .unwrap_or_else(|error| self.failure(&error)),
             ),
             Question::Request(request, session) => {
                 let started = Instant::now();
@@ -57,12 +59,12 @@ impl Application {
                 instruction
             }
             Question::Trace { watch, is_explicit, is_handed_on } => {
-                self.trace(&watch, is_explicit, is_handed_on, now).await
+                Box::pin(self.trace(&watch, is_explicit, is_handed_on, now)).await
             }
-            Question::TraceUnknown(request) => self.trace_unknown(&request, now).await,
+            Question::TraceUnknown(request) => Box::pin(self.trace_unknown(&request, now)).await,
             Question::Block(Blockable { subscriber, caller }, reason) => {
                 let block = Block { caller, start: None, end: None, reason };
-                match in_time(self.subscribers.block(&subscriber, block, now)).await {
+                match in_time(Box::pin(self.subscribers.block(&subscriber, block, now))).await {
                     Ok(entry) => {
                         tracing::info!(subscriber = subscriber.as_str(), entry = entry.id, "caller blocked")
                     }
@@ -115,7 +117,7 @@ impl Application {
             Ok(Screening::Decided(decision)) => {
                 self.note(request, &decision, None);
                 let Action::Forward(requests) = decision.action else { return Instruction::Resume };
-                let treatment = self.follow_callback(request, now).await.map(Arc::new);
+                let treatment = Box::pin(self.follow_callback(request, now)).await.map(Arc::new);
                 let leg = |request| Leg { request, treatment: treatment.clone() };
                 return Instruction::Forward(requests.into_iter().map(leg).collect());
             }
@@ -124,7 +126,7 @@ impl Application {
         let decided = async {
             let (decision, subscriber) =
                 self.subscribers.decide(request, &session, Circumstances { now, visited: None }).await?;
-            self.note(request, &decision, subscriber.as_ref());
+            self.note(request, &decision, subscriber.as_deref());
             self.carry_out(request, &session, decision, subscriber, now).await
         };
         in_time(decided).await.unwrap_or_else(|error| {
@@ -145,7 +147,7 @@ impl Application {
         request: &Request,
         session: &Session,
         decision: Decision,
-        subscriber: Option<Subscriber>,
+        subscriber: Option<Arc<Subscriber>>,
         now: Timestamp,
     ) -> Result<Instruction, Error> {
         let watch = match &subscriber {
@@ -155,7 +157,7 @@ impl Application {
         let requests = match (decision.action, &subscriber) {
             (Action::Reject(rejection), _) => return Ok(Instruction::Respond(self.refusal(rejection))),
             (Action::Dial(code), Some(subscriber)) => {
-                return self.dial(request, session, subscriber, &code, now).await;
+                return Box::pin(self.dial(request, session, subscriber, &code, now)).await;
             }
             (Action::Dial(_), None) => return Ok(Instruction::Resume),
             (Action::Forward(requests), _) => requests,
@@ -172,7 +174,7 @@ impl Application {
                 let note = async move { subscribers.note_call(&id, caller.as_ref(), now).await };
                 write_first(&subscriber.id, "cannot note the last caller", note).await;
             }
-            blockable = caller.map(|caller| Blockable { subscriber: subscriber.id, caller });
+            blockable = caller.map(|caller| Blockable { subscriber: subscriber.id.clone(), caller });
         }
         let role = decision.role.as_ref().filter(|_| !request.is_in_dialog());
         let legs = requests.into_iter().enumerate().map(|(index, request)| {
@@ -315,18 +317,18 @@ async fn in_time<T>(work: impl Future<Output = Result<T, Error>>) -> Result<T, E
 
 /// Waits a little for a write that should come before the call goes on. A store that is slow, or
 /// cannot write, is no reason to lose the call.
-async fn write_first(
+fn write_first(
     subscriber: &Name,
     problem: &'static str,
     write: impl Future<Output = Result<(), Error>> + Send + 'static,
-) {
+) -> impl Future<Output = ()> {
     let subscriber = subscriber.clone();
     let task = tokio::spawn(async move {
         if let Err(error) = write.await {
             tracing::error!(subscriber = subscriber.as_str(), %error, "{problem}");
         }
     });
-    drop(tokio::time::timeout(STORE_TIMEOUT / 4, task).await);
+    async { drop(tokio::time::timeout(STORE_TIMEOUT / 4, task).await) }
 }
 
 /// Well inside the 32 s of a transaction, and about as long as a caller waits in silence.

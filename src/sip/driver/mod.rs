@@ -5,6 +5,7 @@ mod dns;
 mod order;
 mod sockets;
 mod tcp;
+mod thread;
 
 use std::net::SocketAddr;
 use std::panic::AssertUnwindSafe;
@@ -42,6 +43,8 @@ pub struct Server {
     metrics: Arc<Metrics>,
     events: mpsc::Receiver<Event>,
     tasks: JoinSet<Event>,
+    /// Where the tasks run.
+    workers: tokio::runtime::Handle,
     order: order::Order,
 }
 
@@ -91,6 +94,7 @@ impl Server {
             slack: sip.t1.0 / 25,
             events,
             tasks: JoinSet::new(),
+            workers: tokio::runtime::Handle::current(),
             order: order::Order::default(),
         })
     }
@@ -100,7 +104,13 @@ impl Server {
     }
 
     /// Serves until `stop` is ready, and then until what has been begun is finished.
-    pub async fn run(mut self, stop: impl Future<Output = ()>) {
+    pub async fn run(mut self, stop: impl Future<Output = ()> + Send + 'static) {
+        if let Some(runtime) = self.sockets.runtime.take() {
+            runtime.run(self.serve(stop)).await;
+        }
+    }
+
+    async fn serve(mut self, stop: impl Future<Output = ()>) {
         self.serve_until(stop).await;
         self.proxy.advance(Instant::now());
         self.proxy.drain();
@@ -153,6 +163,10 @@ impl Server {
                 timer.as_mut().reset(deadline);
             }
         }
+    }
+
+    fn spawn(&mut self, work: impl Future<Output = Event> + Send + 'static) {
+        self.tasks.spawn_on(work, &self.workers);
     }
 
     fn take(&mut self, event: Event) {
@@ -208,16 +222,17 @@ impl Server {
             },
             Output::Resolve { branch, host, port, transport } => {
                 let resolver = self.resolver.clone();
-                self.tasks.spawn(async move {
-                    Event::Resolved(branch, resolver.locate(&host, port, transport).await)
-                });
+                self.spawn(
+                    async move { Event::Resolved(branch, resolver.locate(&host, port, transport).await) },
+                );
             }
             Output::Report(watch, report) => {
                 let application = self.application.clone();
-                self.tasks.spawn(self.order.queue(watch.subscriber.clone(), async move {
+                let work = self.order.queue(watch.subscriber.clone(), async move {
                     application.store(&watch, *report).await;
                     Event::Stored
-                }));
+                });
+                self.spawn(work);
             }
             Output::Ask(id, question) => {
                 let application = self.application.clone();
@@ -238,7 +253,7 @@ impl Server {
                 // as much as the decision.
                 match work.as_mut().now_or_never() {
                     Some(event) => self.take(event),
-                    None => drop(self.tasks.spawn(work)),
+                    None => self.spawn(work),
                 }
             }
         }

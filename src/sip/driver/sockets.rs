@@ -7,9 +7,13 @@ use std::net::{IpAddr, SocketAddr};
 use socket2::SockRef;
 use tokio::net::{TcpListener, UdpSocket};
 
+use super::thread::OwnRuntime;
+
 pub struct Sockets {
     pub(super) udp: UdpSocket,
     pub(super) tcp: TcpListener,
+    /// The sockets belong to it.
+    pub(super) runtime: Option<OwnRuntime>,
     address: SocketAddr,
 }
 
@@ -58,7 +62,9 @@ impl Sockets {
         SockRef::from(&tcp).listen(1024)?;
         tcp.set_nonblocking(true)?;
         udp.set_nonblocking(true)?;
-        Ok(Self { udp: UdpSocket::from_std(udp)?, tcp: TcpListener::from_std(tcp)?, address })
+        let runtime = OwnRuntime::new()?;
+        let (udp, tcp) = runtime.within(|| (UdpSocket::from_std(udp), TcpListener::from_std(tcp)));
+        Ok(Self { udp: udp?, tcp: tcp?, runtime: Some(runtime), address })
     }
 }
 

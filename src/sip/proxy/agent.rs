@@ -32,7 +32,7 @@ impl Proxy {
 
     /// Sends a 2xx or a reliable 1xx until `key` is acknowledged (RFC 3261 13.3.1.4, RFC 3262 3).
     pub(super) fn respond_repeatedly(&mut self, id: Id, key: Id, response: Response) {
-        let Some(Context { reply_to, .. }) = self.contexts.get(&id) else { return };
+        let Some(Context { reply_to, .. }) = self.context(id) else { return };
         let (interval, gives_up) = (self.settings.t1, self.now + self.patience());
         self.repeats.insert(
             key,
@@ -63,7 +63,7 @@ impl Proxy {
     /// Sends a request whose responses go no further than us. `inquiry` hears how it ends.
     pub(super) fn send_own(&mut self, request: Request, flow: Flow, inquiry: Option<Id>) {
         let id = self.fresh_id();
-        self.contexts.insert(id, Context { inquiry, ..Context::new(request.clone(), flow) });
+        self.contexts.insert(id, Context { inquiry, ..Context::new(request.clone(), flow) }.into());
         self.fork(id, vec![Leg { request, treatment: None }]);
     }
 

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::timers::Alarm;
+use super::transaction::{Client, Effect};
 use super::{
     Answer, BranchId, ClientEntry, Context, Flow, Hop, Id, Leg, Output, Proxy, Transport, Treatment, routing,
 };
-use crate::message::transaction::{Client, Effect};
 use crate::message::{Fields, Request, Response};
 
 pub(super) struct Branch {
@@ -49,6 +49,12 @@ impl Branch {
         matches!(self.state, State::Done(_))
     }
 
+    /// It may be kept for long, so it lets go of what it no longer needs.
+    pub fn finish(&mut self, response: Option<Response>) {
+        (self.state, self.hops, self.sent) = (State::Done(response.map(Box::new)), VecDeque::new(), None);
+        *self.request.raw_mut() = Default::default();
+    }
+
     /// A server that got the request by TCP does not get it again by UDP.
     fn forget_reached_server(&mut self) {
         if let Some((_, reached)) = &self.sent {
@@ -65,7 +71,7 @@ impl Proxy {
             return;
         };
         // RFC 3261 18.1.1: a large request goes by TCP, and by UDP only if that is refused.
-        let is_large = branch.request.to_bytes().len() + OUR_HEADERS > LARGEST_DATAGRAM;
+        let is_large = branch.request.size() + OUR_HEADERS > LARGEST_DATAGRAM;
         let by_size = |hop: Hop| {
             [Hop { transport: Transport::Tcp, ..hop }, hop]
                 .into_iter()
@@ -95,6 +101,7 @@ impl Proxy {
             self.answer(id, &Answer::new(100, "Trying"));
         }
         self.watch(id, &legs);
+        self.contexts.entry(id).and_modify(|context| context.branches.reserve_exact(count));
         for Leg { mut request, treatment } in legs {
             self.rewrite_in_dialog(id, &mut request);
             if !request.has("Max-Forwards") {
@@ -125,7 +132,7 @@ impl Proxy {
     /// Sends the request to its next address (RFC 3263 4.3), or ends the branch with `failure`.
     pub(super) fn try_next_hop(&mut self, id: BranchId, failure: &Answer) {
         let client = self.fresh_id();
-        let Some(Context { request: received, flow, .. }) = self.contexts.get(&id.0) else { return };
+        let Some(Context { request: received, flow, .. }) = self.context(id.0) else { return };
         let (flow, prefix) = (*flow, self.branch_prefix(received));
         let Some(branch) = self.branch_mut(id) else { return };
         if !matches!(branch.cancel, Cancel::No) {
@@ -192,7 +199,7 @@ impl Proxy {
                     self.clients.remove(&id);
                     branch.inspect(|branch| self.reap(branch.0));
                 }
-                (Effect::Response(_) | Effect::TimedOut | Effect::Ack, _) => {}
+                (Effect::Response(_) | Effect::TimedOut | Effect::Ack | Effect::SayTrying, _) => {}
             }
         }
     }
@@ -272,7 +279,7 @@ impl Proxy {
     }
 
     fn start_client(&mut self, id: Id, request: Request, hop: Hop, branch: Option<BranchId>) {
-        let (machine, effects) = Client::start(request, hop.transport == Transport::Tcp, self.settings.t1);
+        let (machine, effects) = Client::start(&request, hop.transport == Transport::Tcp, self.settings.t1);
         self.clients.insert(id, ClientEntry { machine, hop, branch });
         self.drive_client(id, |_| effects);
     }
@@ -286,7 +293,9 @@ impl Proxy {
     }
 
     fn cancel_branch(&mut self, id: BranchId, reasons: &[String]) {
-        let Some(branch) = self.branch_mut(id).filter(|branch| matches!(branch.cancel, Cancel::No)) else {
+        let Some(branch) =
+            self.branch_mut(id).filter(|branch| !branch.is_done() && matches!(branch.cancel, Cancel::No))
+        else {
             return;
         };
         branch.cancel = Cancel::Wanted(reasons.to_vec());

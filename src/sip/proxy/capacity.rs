@@ -1,7 +1,7 @@
 //! What the proxy refuses when it is full, or about to stop.
 
 use super::{Answer, Context, Leg, Proxy};
-use crate::message::{Fields, Request};
+use crate::message::Request;
 use crate::metrics::Listener;
 
 impl Proxy {
@@ -19,7 +19,7 @@ impl Proxy {
             Some(_) => context.answered.is_some(),
             None => context.branches.iter().all(|branch| branch.is_done()),
         };
-        self.farewells.is_empty() && self.contexts.values().all(is_settled)
+        self.farewells.is_empty() && self.contexts.values().all(|context| is_settled(context))
     }
 
     /// New calls are shed first, then what could end a call, and emergency calls last.

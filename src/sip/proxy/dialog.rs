@@ -78,7 +78,7 @@ impl Proxy {
     pub(super) fn open_dialog(&mut self, context: Id, sent: &Request, treatment: &Arc<Treatment>) -> Id {
         let id = self.fresh_id();
         if let Some(Context { request: received, call, .. }) =
-            self.contexts.get(&context).filter(|_| sent.method() == "INVITE")
+            self.context(context).filter(|_| sent.method() == "INVITE")
         {
             let dialog = Dialog {
                 treatment: treatment.clone(),
@@ -204,7 +204,7 @@ impl Proxy {
     /// A BYE ends its dialog however it is answered, unless it is challenged (RFC 3261 15.1.1).
     pub(super) fn end_dialog_if_bye(&mut self, id: Id) {
         let Some(Context { request, within: Some(Within { dialog, sender, .. }), answered, .. }) =
-            self.contexts.get(&id)
+            self.contexts.get(&id).map(Box::as_ref)
         else {
             return;
         };
@@ -243,7 +243,7 @@ impl Proxy {
 
     /// We no longer know what to hide, after a restart perhaps. All that is safe is to hang up.
     fn end_forgotten_dialog(&mut self, id: Id) {
-        let Some(Context { request, flow, .. }) = self.contexts.get(&id) else { return };
+        let Some(Context { request, flow, .. }) = self.context(id) else { return };
         if request.method() != "BYE" {
             return self.answer(id, &Answer::new(481, "Call/Transaction Does Not Exist"));
         }

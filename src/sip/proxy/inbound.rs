@@ -1,10 +1,11 @@
 //! Requests as they arrive: validation (RFC 3261 16.3), server transactions, and CANCEL (16.10).
 
+use std::hash::{BuildHasher, Hash, Hasher};
 use std::net::SocketAddr;
 
 use super::timers::Alarm;
+use super::transaction::{Effect, Server};
 use super::{Answer, Context, Flow, Hop, Id, Instruction, Leg, Output, Proxy, Question, Transport};
-use crate::message::transaction::{Effect, Server};
 use crate::message::{Address, Fields, Request, Response, Via};
 use crate::metrics::Listener;
 use crate::services::ADDITIONAL_IDENTITY;
@@ -67,9 +68,11 @@ impl Proxy {
         let bulk = super::capacity::bulk(&request);
         self.bulk += bulk;
         let (server, effects) =
-            Server::start(request.clone(), flow.peer.transport == Transport::Tcp, self.settings.t1);
-        self.contexts
-            .insert(id, Context { server: Some(server), reply_to, bulk, ..Context::new(request, flow) });
+            Server::start(&request, flow.peer.transport == Transport::Tcp, self.settings.t1);
+        self.contexts.insert(
+            id,
+            Context { server: Some(server), reply_to, bulk, ..Context::new(request, flow) }.into(),
+        );
         self.apply_server_effects(id, effects);
         self.dispatch(id, &via);
     }
@@ -120,7 +123,7 @@ impl Proxy {
                 let (call, inquiry) = (context.call.filter(|_| context.within.is_none()), context.inquiry);
                 self.with_call(call.filter(|_| status >= 300), |call| call.on_failure(status));
                 inquiry.filter(|_| status >= 200).inspect(|tag| self.on_inquiry_result(*tag, id, status));
-                self.drive_server(id, |server| server.respond(response));
+                self.drive_server(id, |server| server.respond(&response));
             }
         }
     }
@@ -147,8 +150,12 @@ impl Proxy {
             "P-Asserted-Identity",
             ADDITIONAL_IDENTITY,
         ];
-        let fields: Vec<Vec<_>> = names.iter().map(|name| request.rows(name).collect()).collect();
-        format!("z9hG4bK{}.", self.id_of((request.uri().as_str(), fields)))
+        let mut hasher = self.hasher.build_hasher();
+        request.uri().as_str().hash(&mut hasher);
+        for (index, name) in (0_u8..).zip(names) {
+            request.rows(name).for_each(|row| (index, row).hash(&mut hasher));
+        }
+        format!("z9hG4bK{}.", Id::new(hasher.finish()))
     }
 
     fn apply_server_effects(&mut self, id: Id, effects: Vec<Effect>) {
@@ -162,6 +169,7 @@ impl Proxy {
                     context.server = None;
                     self.reap(id);
                 }
+                Effect::SayTrying => self.answer(id, &Answer::new(100, "Trying")),
                 Effect::Response(_) | Effect::Ack | Effect::TimedOut => {}
             }
         }
@@ -207,7 +215,7 @@ impl Proxy {
     }
 
     fn dispatch(&mut self, id: Id, via: &Via) {
-        let Some(Context { request, flow, .. }) = self.contexts.get(&id) else { return };
+        let Some(Context { request, flow, .. }) = self.context(id) else { return };
         let policy = &self.settings.policy;
         let is_spent = request.header("Max-Forwards").is_some_and(|hops| hops.trim().parse() == Ok(0_u32));
         let is_for_us = || {
@@ -232,8 +240,13 @@ impl Proxy {
     }
 
     fn has_looped(&self, request: &Request) -> bool {
-        let prefix = self.branch_prefix(request);
-        request.rows("Via").any(|row| row.contains(&prefix))
+        // A request that has been here has its first sender's Via below ours.
+        let prefix = request
+            .rows("Via")
+            .enumerate()
+            .any(|(index, row)| index > 0 || row.contains(','))
+            .then(|| self.branch_prefix(request));
+        prefix.is_some_and(|prefix| request.rows("Via").any(|row| row.contains(&prefix)))
     }
 
     /// An ACK for a 2xx is a request of its own, and gets no response.
@@ -246,7 +259,7 @@ impl Proxy {
             return;
         }
         let id = self.fresh_id();
-        self.contexts.insert(id, Context::new(request, flow));
+        self.contexts.insert(id, Context::new(request, flow).into());
         self.on_dialog_request(id);
         self.reap(id);
     }

@@ -1,6 +1,8 @@
 //! What passes between the proxy core and the world.
 
+use std::collections::HashMap;
 use std::fmt;
+use std::hash::{BuildHasherDefault, Hasher};
 use std::net::SocketAddr;
 use std::sync::Arc;
 
@@ -13,6 +15,12 @@ use crate::sip::call::{Report, Watch};
 /// Names a context, a client transaction or a dialog. It is even, so that its CANCEL has one too.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Id(u64);
+
+pub(super) type ById<T> = HashMap<Id, T, BuildHasherDefault<IdHasher>>;
+
+/// An id is a keyed hash already.
+#[derive(Default)]
+pub(super) struct IdHasher(u64);
 
 /// A branch of a context.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -105,6 +113,17 @@ impl Id {
 
     pub(super) fn of_its_cancel(self) -> Self {
         Self(self.0 | 1)
+    }
+}
+
+impl Hasher for IdHasher {
+    fn write(&mut self, bytes: &[u8]) {
+        // The lowest bit is no part of the hash, and a table starts from the lowest.
+        self.0 = bytes.first_chunk().map_or(0, |id| u64::from_ne_bytes(*id).rotate_right(1));
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
     }
 }
 

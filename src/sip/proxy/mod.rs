@@ -14,9 +14,10 @@ mod masking;
 mod responses;
 mod routing;
 mod timers;
+mod transaction;
 mod watching;
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::VecDeque;
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -27,7 +28,6 @@ pub use interface::{Answer, BranchId, Flow, Hop, Id, Instruction, Leg, Output, Q
 
 use super::call::Side;
 use crate::config::{Config, Networks};
-use crate::message::transaction::{Client, Server};
 use crate::message::{Message, Request};
 use crate::metrics::Metrics;
 use crate::services::Policy;
@@ -35,7 +35,9 @@ use agent::Repeat;
 use branch::Branch;
 use dialog::Dialog;
 use inquiry::Inquiry;
+use interface::ById;
 use timers::{Alarm, Alarms};
+use transaction::{Client, Server};
 use watching::Watched;
 
 pub struct Settings {
@@ -59,14 +61,14 @@ type LocalAddress = Box<dyn FnMut(SocketAddr) -> SocketAddr + Send + Sync>;
 pub struct Proxy {
     settings: Settings,
     now: Instant,
-    contexts: HashMap<Id, Context>,
-    clients: HashMap<Id, ClientEntry>,
-    dialogs: HashMap<Id, Dialog>,
-    calls: HashMap<Id, Watched>,
+    contexts: ById<Box<Context>>,
+    clients: ById<ClientEntry>,
+    dialogs: ById<Dialog>,
+    calls: ById<Watched>,
     /// By our tag: the BYE that is to end a call which we have answered, if the caller gave a contact.
-    farewells: HashMap<Id, (Option<Request>, Flow)>,
-    inquiries: HashMap<Id, Inquiry>,
-    repeats: HashMap<Id, Repeat>,
+    farewells: ById<(Option<Request>, Flow)>,
+    inquiries: ById<Inquiry>,
+    repeats: ById<Repeat>,
     alarms: Alarms,
     is_sweeping: bool,
     is_draining: bool,
@@ -141,13 +143,13 @@ impl Proxy {
         Self {
             settings,
             now,
-            contexts: HashMap::new(),
-            clients: HashMap::new(),
-            dialogs: HashMap::new(),
-            calls: HashMap::new(),
-            farewells: HashMap::new(),
-            inquiries: HashMap::new(),
-            repeats: HashMap::new(),
+            contexts: ById::default(),
+            clients: ById::default(),
+            dialogs: ById::default(),
+            calls: ById::default(),
+            farewells: ById::default(),
+            inquiries: ById::default(),
+            repeats: ById::default(),
             alarms: Alarms::default(),
             is_sweeping: false,
             is_draining: false,
@@ -161,7 +163,7 @@ impl Proxy {
     pub fn receive(&mut self, message: Message, flow: Flow) {
         match message {
             Message::Request(request) => self.on_request(*request, flow),
-            Message::Response(response) => self.on_response(*response),
+            Message::Response(response) => self.on_response(response),
         }
     }
 
@@ -196,6 +198,10 @@ impl Proxy {
         (self.contexts.len() + self.clients.len() + self.repeats.len(), self.dialogs.len() + own_dialogs)
     }
 
+    fn context(&self, id: Id) -> Option<&Context> {
+        self.contexts.get(&id).map(Box::as_ref)
+    }
+
     fn id_of(&self, key: impl Hash) -> Id {
         Id::new(self.hasher.hash_one(key))
     }
@@ -206,7 +212,7 @@ impl Proxy {
     }
 
     fn after(&mut self, delay: Duration, alarm: Alarm) {
-        self.alarms.set(self.now + delay, alarm);
+        self.alarms.set(self.now, delay, alarm);
     }
 
     /// How long a transaction waits for its other end.
@@ -230,7 +236,7 @@ impl Proxy {
             };
             context.server.is_none() && context.waiting == 0 && context.branches.iter().all(is_spent)
         };
-        if self.contexts.get(&id).is_some_and(is_over)
+        if self.contexts.get(&id).is_some_and(|context| is_over(context))
             && let Some(context) = self.contexts.remove(&id)
         {
             self.bulk -= context.bulk;

@@ -7,8 +7,8 @@ use crate::services::{asks_to_block, hide_block_reason};
 
 impl Proxy {
     /// A response that is not for one of our transactions is dropped (RFC 6026 7.3).
-    pub(super) fn on_response(&mut self, response: Response) {
-        let client = Via::top(&response).and_then(|via| Id::parse(via.branch().rsplit_once('.')?.1));
+    pub(super) fn on_response(&mut self, response: Box<Response>) {
+        let client = Via::top(&*response).and_then(|via| Id::parse(via.branch().rsplit_once('.')?.1));
         let (Some(client), Some((_, method))) = (client, response.cseq()) else { return };
         let client = if method == "CANCEL" { client.of_its_cancel() } else { client };
         // RFC 3261 17.1.3
@@ -141,7 +141,7 @@ impl Proxy {
 
     fn set_done(&mut self, id: BranchId, response: Option<Response>) {
         if let Some(branch) = self.branch_mut(id).filter(|branch| !branch.is_done()) {
-            branch.state = State::Done(response.map(Box::new));
+            branch.finish(response);
         }
     }
 }

@@ -1,10 +1,11 @@
 //! The proxy's timers. None is ever cancelled: whoever gets one checks that it still matters.
 
-use std::collections::BTreeMap;
-use std::time::Instant;
+use std::cmp::Reverse;
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
 
+use super::transaction::Timer;
 use super::{BranchId, Id};
-use crate::message::transaction::Timer;
 
 #[derive(Debug)]
 pub enum Alarm {
@@ -24,24 +25,47 @@ pub enum Alarm {
     Sweep,
 }
 
+/// Timers have only a few lengths, and those of one length fall due in the order in which they were set.
 #[derive(Default)]
 pub struct Alarms {
-    by_time: BTreeMap<(Instant, u64), Alarm>,
-    serial: u64,
+    queues: Vec<Queue>,
+    /// The index of the queue whose first alarm is the next.
+    next: Option<usize>,
+}
+
+struct Queue {
+    delay: Duration,
+    alarms: VecDeque<(Instant, Alarm)>,
 }
 
 impl Alarms {
-    pub fn set(&mut self, due: Instant, alarm: Alarm) {
-        self.serial += 1;
-        self.by_time.insert((due, self.serial), alarm);
+    /// `now` never goes back.
+    pub fn set(&mut self, now: Instant, delay: Duration, alarm: Alarm) {
+        let index = self.queues.iter().position(|queue| queue.delay == delay).unwrap_or_else(|| {
+            self.queues.push(Queue { delay, alarms: VecDeque::new() });
+            self.queues.len() - 1
+        });
+        if self.next_due().is_none_or(|next| now + delay < next) {
+            self.next = Some(index);
+        }
+        self.queues[index].alarms.push_back((now + delay, alarm));
     }
 
     pub fn next_due(&self) -> Option<Instant> {
-        self.by_time.first_key_value().map(|((due, _), _)| *due)
+        self.due_in(self.next?)
     }
 
     pub fn pop_due(&mut self, now: Instant) -> Option<(Instant, Alarm)> {
-        let first = self.by_time.first_entry().filter(|first| first.key().0 <= now)?;
-        Some((first.key().0, first.remove()))
+        self.next_due().filter(|due| *due <= now)?;
+        let first = self.queues[self.next?].alarms.pop_front();
+        // Of two that are due together, the longer was set first.
+        let firsts = (0..self.queues.len())
+            .filter_map(|index| Some((self.due_in(index)?, Reverse(self.queues[index].delay), index)));
+        self.next = firsts.min().map(|(.., index)| index);
+        first
+    }
+
+    fn due_in(&self, queue: usize) -> Option<Instant> {
+        self.queues[queue].alarms.front().map(|(due, _)| *due)
     }
 }

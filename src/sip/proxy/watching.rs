@@ -46,7 +46,7 @@ impl Proxy {
     }
 
     pub(super) fn show_response(&mut self, id: Id, from_delegate: bool, response: &Response) {
-        let Some(Context { call, within, .. }) = self.contexts.get(&id) else { return };
+        let Some(Context { call, within, .. }) = self.context(id) else { return };
         let (asker, now) = (within.as_ref().map(|within| within.sender), self.now);
         self.with_call(*call, |call| match asker {
             Some(asker) => call.on_dialog_response(response, asker),
@@ -70,7 +70,7 @@ impl Proxy {
     /// Deals with a request on which no question is open any more.
     pub(super) fn proceed(&mut self, id: Id) {
         let Some(Context { request, call: Some(call), within: Some(Within { dialog, sender, .. }), .. }) =
-            self.contexts.get(&id)
+            self.context(id)
         else {
             return self.pass_on(id);
         };
@@ -125,7 +125,7 @@ impl Proxy {
         self.with_call(call, Call::close);
         if let Some(context) = self.calls.get_mut(&call).and_then(|watched| watched.held.take()) {
             let id = self.fresh_id();
-            self.contexts.insert(id, *context);
+            self.contexts.insert(id, context);
             self.pass_on(id);
         }
     }

@@ -8,8 +8,10 @@ mod database;
 mod snapshot;
 mod writer;
 
+use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::mpsc::{self, SyncSender, TrySendError};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 use std::thread::{self, JoinHandle};
@@ -40,6 +42,9 @@ struct Shared {
     /// After a failure sled's state is unknown, so nothing is written until it has been reopened.
     failure: Mutex<Option<StoreError>>,
     snapshots: Mutex<snapshot::Overlays>,
+    /// Each counts the writes to the keys that hash to it.
+    stamps: Box<[AtomicU32]>,
+    hasher: RandomState,
 }
 
 impl Embedded {
@@ -53,6 +58,8 @@ impl Embedded {
             settings,
             failure: Mutex::default(),
             snapshots: Mutex::default(),
+            stamps: (0..STAMPS).map(|_| AtomicU32::default()).collect(),
+            hasher: RandomState::new(),
         });
         let ((queue, jobs), for_writer) = (mpsc::sync_channel(QUEUE_LENGTH), shared.clone());
         let writer =
@@ -95,6 +102,10 @@ impl Store for Embedded {
     fn is_shared(&self) -> bool {
         false
     }
+
+    fn stamp(&self, key: &Key) -> Option<u32> {
+        Some(self.shared.stamp(key).load(Ordering::Acquire))
+    }
 }
 
 impl Drop for Embedded {
@@ -119,6 +130,10 @@ impl Shared {
         result
     }
 
+    fn stamp(&self, key: &Key) -> &AtomicU32 {
+        &self.stamps[self.hasher.hash_one(key) as usize % STAMPS]
+    }
+
     fn check_health(&self) -> Result<(), StoreError> {
         lock(&self.failure).clone().map_or(Ok(()), Err)
     }
@@ -138,3 +153,4 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 const QUEUE_LENGTH: usize = 4096;
 const RESERVE_BYTES: u64 = 128 << 20;
+const STAMPS: usize = 1 << 18;

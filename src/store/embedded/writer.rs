@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::io;
 use std::os::unix::fs::FileExt;
 use std::sync::PoisonError;
+use std::sync::atomic::Ordering;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
@@ -21,7 +22,7 @@ pub(super) struct Job {
 impl Shared {
     /// Works until the store is dropped.
     pub(super) fn serve(&self, jobs: &Receiver<Job>) {
-        let mut last_recovery = Instant::now();
+        let (mut last_recovery, mut next_group) = (Instant::now(), Instant::now());
         loop {
             let first = match jobs.recv_timeout(RECOVERY_PAUSE) {
                 Err(RecvTimeoutError::Disconnected) => return,
@@ -35,7 +36,12 @@ impl Shared {
                 last_recovery = Instant::now();
             }
             let Some(first) = first else { continue };
+            std::thread::sleep(next_group.saturating_duration_since(Instant::now()));
             let group = gather(first, jobs);
+            // A sync costs as much as several writes, so many writers at once wait for one another.
+            if (CROWD..GROUP_WRITES / 4).contains(&group.len()) {
+                next_group = Instant::now() + CROWDED_CYCLE;
+            }
             let results =
                 self.check_health().and_then(|()| self.with(|database| self.write(database, &group)));
             for (index, job) in group.into_iter().enumerate() {
@@ -73,9 +79,12 @@ impl Shared {
         if !written.is_empty() {
             let mut snapshots = lock(&self.snapshots);
             snapshots.preserve(database, &written)?;
-            database.apply(batch)?;
+            let applied = database.apply(batch);
             drop(snapshots);
-            database.sync()?;
+            for key in written {
+                self.stamp(key).fetch_add(1, Ordering::Release);
+            }
+            applied.and_then(|()| database.sync())?;
         }
         Ok(results)
     }
@@ -99,6 +108,10 @@ impl Shared {
             Database::open(&self.settings)
         };
         replace(Some(Database::open(&self.settings).or_else(retry)?));
+        // What had been applied but not synced may be gone.
+        for stamp in &self.stamps {
+            stamp.fetch_add(1, Ordering::Release);
+        }
         *lock(&self.failure) = None;
         Ok(())
     }
@@ -133,3 +146,5 @@ fn current<'h, 'k>(
 const GROUP_WRITES: usize = 256;
 const RECOVERY_PAUSE: Duration = Duration::from_secs(1);
 const PROBE_BYTES: usize = 1 << 20;
+const CROWD: usize = 6;
+const CROWDED_CYCLE: Duration = Duration::from_millis(3);

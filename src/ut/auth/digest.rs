@@ -1,6 +1,7 @@
 //! HTTP Digest (RFC 7616, and RFC 2617 before it).
 
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::time::Instant;
 
 use aws_lc_rs::constant_time::verify_slices_are_equal;
@@ -49,7 +50,7 @@ impl Authenticator {
         body: &[u8],
         dialect: &Dialect,
         peer: IpAddr,
-    ) -> Result<(Subscriber, Proof), Refusal> {
+    ) -> Result<(Arc<Subscriber>, Proof), Refusal> {
         let credentials = Credentials::parse(header).map_err(|problem| self.challenge(false, problem))?;
         self.check_terms(&credentials).map_err(|problem| self.challenge(false, problem))?;
         let uri = split_http_uri(&credentials.uri).map_or(credentials.uri.as_str(), |(_, path)| path);

@@ -35,7 +35,7 @@ pub struct Authenticator {
 
 /// An authenticated client.
 pub enum Principal {
-    Subscriber(Box<Subscriber>),
+    Subscriber(Arc<Subscriber>),
     /// Somebody who is vouched for, but is no subscriber here.
     Unknown(Vec<Party>),
 }
@@ -70,13 +70,13 @@ impl Authenticator {
                 principal
             } else if let Some(token) = http::credentials(&head.headers, "Bearer") {
                 exchange.mechanism = Some("bearer");
-                self.bearer(token).await?
+                Box::pin(self.bearer(token)).await?
             } else if let Some(credentials) = http::credentials(&head.headers, "Digest") {
                 exchange.mechanism = Some("digest");
                 let (subscriber, proof) =
-                    self.digest(credentials, head, body, dialect, exchange.peer.address).await?;
+                    Box::pin(self.digest(credentials, head, body, dialect, exchange.peer.address)).await?;
                 exchange.proof = Some(proof);
-                Principal::Subscriber(Box::new(subscriber))
+                Principal::Subscriber(subscriber)
             } else if self.has_proxy_header(&head.headers) {
                 return Err(self.challenge(false, "an identity header counts only from ut.trusted_proxies"));
             } else {
@@ -112,7 +112,7 @@ impl Authenticator {
 
     /// The subscriber who has any of `identities`. They must not be two subscribers'.
     async fn principal(&self, identities: Vec<Party>) -> Result<Principal, Refusal> {
-        let mut found: Option<Subscriber> = None;
+        let mut found: Option<Arc<Subscriber>> = None;
         for identity in &identities {
             if found.as_ref().is_some_and(|subscriber| subscriber.owns(identity)) {
                 continue;
@@ -122,8 +122,7 @@ impl Authenticator {
                 return Err(Refusal::bad_request("the asserted identities are not one subscriber's"));
             }
         }
-        Ok(found
-            .map_or(Principal::Unknown(identities), |subscriber| Principal::Subscriber(Box::new(subscriber))))
+        Ok(found.map_or(Principal::Unknown(identities), Principal::Subscriber))
     }
 
     /// The handset's own word grants nothing, but must not contradict what is proven (TS 24.109 7.2).

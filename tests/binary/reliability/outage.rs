@@ -49,7 +49,7 @@ impl Outage {
 }
 
 /// `status` is what the operator's write gets.
-pub fn expect_service_without_writes(server: &Server, status: u16) {
+pub fn expect_no_writes(server: &Server, status: u16) {
     let operators = server.api("PATCH", "/subscribers/alice", r#"{"multi_device": true}"#).expect(status);
     let owners = server.ut(ALICE, "PUT", &list_path(ALICE), &list("refused", SMALL));
     assert!(matches!(owners.status, 503 | 507), "{owners:?}");
@@ -57,7 +57,10 @@ pub fn expect_service_without_writes(server: &Server, status: u16) {
         assert!(refusal.status == 507 || refusal.header("Retry-After").is_some(), "{refusal:?}");
     }
     assert_eq!(readiness(server), 503);
+}
 
+pub fn expect_service_without_writes(server: &Server, status: u16) {
+    expect_no_writes(server, status);
     assert!(server.ut(ALICE, "GET", &document(ALICE), "").expect(200).body.contains(r#"id="all""#));
     assert_eq!(server.evaluate("", &format!("INVITE {ALICE_TEL} SIP/2.0\r\n\r\n"))["status"], 603);
     call(server, ALICE_TEL).0.expect("SIP/2.0 603");
