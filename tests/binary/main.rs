@@ -11,6 +11,7 @@ mod barring_password;
 mod bulk;
 mod call_log;
 mod commands;
+mod compatibility;
 mod console;
 mod durability;
 mod forwarding_targets;
