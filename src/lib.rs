@@ -10,6 +10,7 @@ mod chores;
 mod cli;
 mod config;
 mod evaluator;
+mod haste;
 mod http;
 mod identity;
 mod lifecycle;

@@ -18,10 +18,16 @@ impl Subscribers {
 
     /// Ends every token that was made from our secret up to `now`.
     pub async fn revoke_tokens(&self, now: Timestamp) -> Result<(), Error> {
-        let mut transaction = Transaction::default();
-        let earlier = self.unpacked::<Timestamp>(&Key::revocation()).await?;
-        transaction.put(Key::revocation(), pack(&earlier.map_or(now, |(earlier, _)| now.max(earlier)))?);
-        Ok(self.commit(transaction).await?)
+        loop {
+            let (earlier, version) = self.unpacked::<Timestamp>(&Key::revocation()).await?.unzip();
+            let mut transaction = Transaction::default();
+            transaction.expect(Key::revocation(), version);
+            transaction.put(Key::revocation(), pack(&now.max(earlier.unwrap_or(now)))?);
+            match self.commit(transaction).await {
+                Err(StoreError::Outdated) => {}
+                result => return Ok(result?),
+            }
+        }
     }
 
     pub async fn is_revoked(&self, claims: &Claims) -> Result<bool, Error> {

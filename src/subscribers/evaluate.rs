@@ -5,6 +5,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::{Error, Name, Subscriber, Subscribers};
+use crate::haste;
 use crate::identity::Party;
 use crate::message::Request;
 use crate::services::{self, Circumstances, Decision, Screening, ServedUser, Session};
@@ -45,12 +46,19 @@ impl Subscribers {
     }
 
     async fn served_user(&self, subscriber: &Subscriber, now: Timestamp) -> Result<ServedUser, Error> {
-        // The proxy starts a decision on its own thread, and hands it on if it yields.
-        if subscriber.document().len() > LONG_DOCUMENT || !subscriber.lists().is_empty() {
-            tokio::task::yield_now().await;
+        if subscriber.document().len() > LONG_DOCUMENT {
+            haste::slow_work_follows().await;
         }
         let mut user =
             ServedUser { document: subscriber.simservs()?, ..self.as_operator_sees(subscriber).await? };
+        let size = |condition: &Condition| {
+            if let Condition::Identity(patterns) = condition { patterns.len() } else { 1 }
+        };
+        if user.operator_rules.iter().flat_map(|(_, rules)| rules.live_conditions()).map(size).sum::<usize>()
+            > MANY_TESTS
+        {
+            haste::slow_work_follows().await;
+        }
         if user.asks(Condition::depends_on_location) {
             user.registered_in =
                 self.registrations(&subscriber.id, now).await?.pop().and_then(|latest| latest.network);
@@ -90,3 +98,4 @@ impl Subscribers {
 }
 
 const LONG_DOCUMENT: usize = 32 << 10;
+const MANY_TESTS: usize = 500;

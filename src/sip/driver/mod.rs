@@ -3,6 +3,7 @@
 
 mod dns;
 mod order;
+mod pace;
 mod sockets;
 mod tcp;
 mod thread;
@@ -46,6 +47,7 @@ pub struct Server {
     /// Where the tasks run.
     workers: tokio::runtime::Handle,
     order: order::Order,
+    pace: pace::Pace,
 }
 
 /// What other tasks report.
@@ -96,6 +98,7 @@ impl Server {
             tasks: JoinSet::new(),
             workers: tokio::runtime::Handle::current(),
             order: order::Order::default(),
+            pace: pace::Pace::new(),
         })
     }
 
@@ -135,8 +138,9 @@ impl Server {
         tokio::pin!(timer, stop);
         loop {
             let event = tokio::select! {
-                received = self.sockets.udp.recv_from(&mut buffer) => {
-                    received.ok().and_then(|(length, source)| self.on_datagram(&buffer[..length], source))
+                _ = self.sockets.udp.readable() => {
+                    self.read_datagrams(&mut buffer).await;
+                    None
                 }
                 accepted = self.sockets.tcp.accept() => {
                     self.on_accept(accepted).await;
@@ -147,11 +151,7 @@ impl Server {
                 () = &mut timer => None,
                 () = &mut stop => return,
             };
-            self.proxy.advance(Instant::now());
-            event.into_iter().for_each(|event| self.take(event));
-            while let Some(output) = self.proxy.poll() {
-                self.perform(output).await;
-            }
+            self.work(event).await;
             let (transactions, dialogs) = self.proxy.load();
             self.metrics.transactions.set(transactions as i64);
             self.metrics.dialogs.set(dialogs as i64);
@@ -163,6 +163,33 @@ impl Server {
                 timer.as_mut().reset(deadline);
             }
         }
+    }
+
+    async fn work(&mut self, event: Option<Event>) {
+        self.proxy.advance(Instant::now());
+        event.into_iter().for_each(|event| self.take(event));
+        while let Some(output) = self.proxy.poll() {
+            self.perform(output).await;
+        }
+    }
+
+    async fn read_datagrams(&mut self, buffer: &mut [u8]) {
+        for _ in 0..MOST_IN_A_ROW {
+            let Ok((length, source)) = self.sockets.udp.try_recv_from(buffer) else {
+                // What is ready must not wait out the rest.
+                while let Some(event) =
+                    self.events.try_recv().ok().or_else(|| self.tasks.try_join_next()?.ok())
+                {
+                    self.work(Some(event)).await;
+                }
+                return self.pace.rest();
+            };
+            self.pace.count();
+            let event = self.on_datagram(&buffer[..length], source);
+            self.work(event).await;
+        }
+        // Reading without waiting leaves the TCP connections no turn of their own.
+        tokio::task::yield_now().await;
     }
 
     fn spawn(&mut self, work: impl Future<Output = Event> + Send + 'static) {
@@ -249,9 +276,11 @@ impl Server {
                     Some(subscriber) => self.order.queue(subscriber, work).boxed(),
                     None => work.boxed(),
                 };
-                // The embedded store answers at once, and then waking another thread would cost
-                // as much as the decision.
-                match work.as_mut().now_or_never() {
+                // The timers, tasks and connections that it makes belong with the workers.
+                let entered = self.workers.enter();
+                let event = crate::haste::attempt(work.as_mut());
+                drop(entered);
+                match event {
                     Some(event) => self.take(event),
                     None => self.spawn(work),
                 }
@@ -268,3 +297,5 @@ fn received(bytes: &[u8], flow: Flow) -> Option<Event> {
     }
     Some(Event::Received(message.ok()?, flow))
 }
+
+const MOST_IN_A_ROW: usize = 128;

@@ -66,15 +66,21 @@ impl Embedded {
             thread::Builder::new().name("store-writer".into()).spawn(move || for_writer.serve(&jobs))?;
         Ok(Self { shared, queue: Some(queue), writer: Some(writer) })
     }
+
+    /// It may wait for the disk, or for a batch.
+    async fn read<T>(&self, read: impl FnOnce(&Database) -> Result<T, StoreError>) -> Result<T, StoreError> {
+        crate::haste::slow_work_follows().await;
+        self.shared.with(read)
+    }
 }
 
 impl Store for Embedded {
     fn get<'a>(&'a self, key: &'a Key) -> Reply<'a, Option<Entry>> {
-        Box::pin(async { self.shared.with(|database| database.read(key)) })
+        Box::pin(async { self.read(|database| database.read(key)).await })
     }
 
     fn list<'a>(&'a self, prefix: &'a Key, after: &'a str, limit: usize) -> Reply<'a, Vec<String>> {
-        Box::pin(async move { self.shared.with(|database| database.keys(prefix.as_str(), after, limit)) })
+        Box::pin(async move { self.read(|database| database.keys(prefix.as_str(), after, limit)).await })
     }
 
     fn commit(&self, transaction: Transaction) -> Reply<'_, ()> {

@@ -37,6 +37,13 @@ struct Breaker {
     outage: Mutex<Option<(StoreError, Instant)>>,
 }
 
+/// A connection whose statement has not ended. The next one would wait behind that, so it does not
+/// go back to the pool, even if the request is dropped.
+struct Busy<'p> {
+    pool: &'p Pool,
+    connection: Option<Object<Connector>>,
+}
+
 type Parameters<'a> = &'a [&'a (dyn ToSql + Sync)];
 
 impl Pool {
@@ -87,16 +94,24 @@ impl Pool {
     }
 
     async fn query(&self, sql: &str, parameters: Parameters<'_>) -> Result<Vec<Row>, StoreError> {
-        let connection = self.take().await?;
-        let client = &connection.client;
+        let mut busy = Busy { pool: self, connection: Some(self.take().await?) };
+        let client = &busy.connection.as_ref().ok_or(StoreError::Busy)?.client;
         let query = async { Ok(client.query(&client.prepare_cached(sql).await?, parameters).await?) };
         let result = timeout(self.timeout, query).await.unwrap_or_else(|_| Err(silent()));
-        if let Err(StoreError::Failed(_)) = result {
-            self.connections.manager().abandon(Object::take(connection));
+        match result {
             // The idle connections lead to the same server, which may no longer be the primary.
-            drop(self.connections.retain(|_, _| false));
+            Err(StoreError::Failed(_)) => drop(self.connections.retain(|_, _| false)),
+            _ => drop(busy.connection.take()),
         }
         result
+    }
+}
+
+impl Drop for Busy<'_> {
+    fn drop(&mut self) {
+        if let Some(connection) = self.connection.take() {
+            self.pool.connections.manager().abandon(Object::take(connection));
+        }
     }
 }
 
