@@ -201,8 +201,8 @@ impl Pass<'_> {
     }
 
     /// The rows that are valid. The others are reported.
-    fn stage(&mut self, batch: Batch) -> Result<Vec<(u32, Row, StagedRow)>, Failure> {
-        let importer = self.importer;
+    fn stage(&mut self, mut batch: Batch) -> Result<Vec<(u32, Row, StagedRow)>, Failure> {
+        let (importer, runtime) = (self.importer, &self.import.runtime);
         let stage = |(number, row): (u32, Result<Row, Fault>)| async move {
             match row {
                 Ok(row) => {
@@ -211,8 +211,17 @@ impl Pass<'_> {
                 Err(fault) => (number, Err(Ok(fault))),
             }
         };
-        let results: Vec<_> =
-            self.import.runtime.block_on(stream::iter(batch).map(stage).buffered(READERS).collect());
+        let stage_all = |rows: Batch| -> Vec<_> {
+            runtime.block_on(stream::iter(rows).map(stage).buffered(READERS / 2).collect())
+        };
+        // Validating documents is most of an import's work, so a second thread takes half.
+        let second_half = batch.split_off(batch.len() / 2);
+        let results = std::thread::scope(|scope| {
+            let second = scope.spawn(|| stage_all(second_half));
+            stage_all(batch)
+                .into_iter()
+                .chain(second.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        });
         let mut valid = Vec::new();
         for (number, result) in results {
             match result {

@@ -12,7 +12,9 @@ fn project_file(name: &str) -> String {
 
 fn manual() -> String {
     let pages = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/docs")).unwrap();
-    let pages = pages.map(|page| page.unwrap().path()).filter(|page| page.extension().is_some_and(|kind| kind == "md"));
+    let pages = pages
+        .map(|page| page.unwrap().path())
+        .filter(|page| page.extension().is_some_and(|kind| kind == "md"));
     pages.map(|page| fs::read_to_string(page).unwrap()).collect()
 }
 
@@ -28,7 +30,9 @@ fn objection(settings: &str) -> String {
 fn the_commented_configuration_loads_and_so_does_each_of_its_examples() {
     let settings = project_file("deploy/simservd.toml").replace("/var/lib/simservd", "data");
     assert_eq!(objection(&settings), "");
-    let uncommented = settings.lines().map(|line| line.strip_prefix('#').filter(|rest| rest.starts_with(char::is_lowercase)).unwrap_or(line));
+    let uncommented = settings.lines().map(|line| {
+        line.strip_prefix('#').filter(|rest| rest.starts_with(char::is_lowercase)).unwrap_or(line)
+    });
     let objection = objection(&uncommented.collect::<Vec<_>>().join("\n"));
     // The files that they name are the last thing to be checked.
     assert!(objection.contains("cannot use the certificate /etc/simservd/ut.pem"), "{objection}");
@@ -39,13 +43,21 @@ fn every_setting_is_in_the_manual() {
     // The refusal of an unknown key lists the known ones.
     let keys_in = |table: &str| -> Vec<String> {
         let objection = objection(&format!("{table}unheard_of = 1"));
-        let known = objection.split_once("expected ").filter(|_| objection.contains("unknown field")).map_or("", |(_, known)| known);
+        let known = objection
+            .split_once("expected ")
+            .filter(|_| objection.contains("unknown field"))
+            .map_or("", |(_, known)| known);
         known.split('`').skip(1).step_by(2).map(String::from).collect()
     };
     let (manual, mut count) = (manual(), 0);
     for table in keys_in("") {
         for key in keys_in(&format!("{table}.")) {
-            assert!([format!("`{key}`"), format!("`{table}.{key}`"), format!("`{key}.")].iter().any(|name| manual.contains(name)), "{table}.{key}");
+            assert!(
+                [format!("`{key}`"), format!("`{table}.{key}`"), format!("`{key}.")]
+                    .iter()
+                    .any(|name| manual.contains(name)),
+                "{table}.{key}"
+            );
             count += 1;
         }
     }
@@ -56,7 +68,9 @@ fn every_setting_is_in_the_manual() {
 fn every_route_is_in_the_manual() {
     let (server, manual) = (Server::start(""), manual());
     let description = send(server.admin, "GET", "/openapi.json", &[], "").expect(200).json();
-    let paths = description["paths"].as_object().unwrap().keys().map(|path| path.trim_start_matches("/api/v1"));
-    let missing: BTreeSet<_> = paths.filter(|path| !["`", "?"].iter().any(|end| manual.contains(&format!("{path}{end}")))).collect();
+    let paths =
+        description["paths"].as_object().unwrap().keys().map(|path| path.trim_start_matches("/api/v1"));
+    let missing: BTreeSet<_> =
+        paths.filter(|path| !["`", "?"].iter().any(|end| manual.contains(&format!("{path}{end}")))).collect();
     assert_eq!(missing, BTreeSet::new());
 }

@@ -42,12 +42,20 @@ fn the_readmes_commands_do_what_it_says() {
     let printed = demo.read("stdout");
     let address = printed.split_once("Ut (XCAP)").unwrap().1.split_whitespace().next().unwrap();
     let section = include_str!("../../../README.md").split_once("## Try it").unwrap().1;
-    let script = section.split("```").nth(1).unwrap().trim_start_matches("sh").replace("http://127.0.0.1:8080", address);
+    let script = section
+        .split("```")
+        .nth(1)
+        .unwrap()
+        .trim_start_matches("sh")
+        .replace("http://127.0.0.1:8080", address);
     let paste = |script: &str| succeeds(Command::new("bash").args(["-ec", script]).env("no_proxy", "*"));
 
     let output = paste(&script);
     let (barring, rest) = output.split_once("</incoming-communication-barring>").unwrap();
     assert!(barring.starts_with("<incoming-communication-barring"), "{output}");
-    assert!(rest.starts_with("200\n") && rest.ends_with("409\n") && rest.contains("password-required"), "{rest}");
+    assert!(
+        rest.starts_with("200\n") && rest.ends_with("409\n") && rest.contains("password-required"),
+        "{rest}"
+    );
     assert!(paste(&script.replace("+15550100002@", "+15550100002:1234@")).ends_with("200\n200\n"));
 }

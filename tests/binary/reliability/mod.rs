@@ -38,7 +38,7 @@ fn writes_that_the_system_refuses_lose_nothing_and_resume_without_a_restart() {
         limit_file_size(&server, Some(limit));
         outage.write_until_refused(&server, &[503]);
         // Once sled itself has failed, a read may too. A full disk is kept from it.
- outage::expect_no_writes(&server, 503);
+        outage::expect_no_writes(&server, 503);
         limit_file_size(&server, getrlimit(Resource::Fsize).current);
         outage.expect_recovery(&server);
     }
