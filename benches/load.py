@@ -41,7 +41,9 @@ class Work:
     failures: int
 
 
-def measure(servers: list[Process], work: Callable[[], Work], afterwards: float = 0, runs: int = RUNS) -> Result:
+def measure(
+    servers: list[Process], work: Callable[[], Work], afterwards: float = 0, runs: int = RUNS
+) -> Result:
     """Of several runs, the one with the median CPU, and the failures of all.
 
     The CPU time of `afterwards` seconds more counts too: freeing a transaction is part of its cost."""
@@ -60,10 +62,34 @@ def measure(servers: list[Process], work: Callable[[], Work], afterwards: float 
     return chosen
 
 
-def requests(mode: str, count: int, auid: str = SIMSERVS, port: int = UT, seconds: int = SECONDS, connections: int = 32, credentials: Path | None = None) -> Work:
-    arguments = [mode, auid, str(count), str(random.randrange(10**6)), *([str(credentials)] if credentials else [])]
-    options = ["-t1", f"-c{connections}", f"-d{seconds}s", "--timeout", "5s", "-s", str(HERE / "requests.lua")]
-    output = subprocess.check_output(["wrk", *options, f"http://127.0.0.1:{port}", "--", *arguments], text=True)
+def requests(
+    mode: str,
+    count: int,
+    auid: str = SIMSERVS,
+    port: int = UT,
+    seconds: int = SECONDS,
+    connections: int = 32,
+    credentials: Path | None = None,
+) -> Work:
+    arguments = [
+        mode,
+        auid,
+        str(count),
+        str(random.randrange(10**6)),
+        *([str(credentials)] if credentials else []),
+    ]
+    options = [
+        "-t1",
+        f"-c{connections}",
+        f"-d{seconds}s",
+        "--timeout",
+        "5s",
+        "-s",
+        str(HERE / "requests.lua"),
+    ]
+    output = subprocess.check_output(
+        ["wrk", *options, f"http://127.0.0.1:{port}", "--", *arguments], text=True
+    )
     done, duration, p99_ms, failures = output.rsplit("result ", 1)[1].split()
     return Work(int(done), float(duration), float(p99_ms), int(failures))
 
@@ -82,31 +108,72 @@ def digest_requests(directory: Path, count: int, most_per_second: int) -> Work:
         for cnonce in range(most_per_second * SECONDS):
             user = subscribers.identity(random.randrange(count))
             uri = f"/xcap-root/{SIMSERVS}/users/{user}/simservs.xml"
-            response = md5(md5(user, realm, subscribers.PASSWORD), nonce, "00000001", str(cnonce), "auth", md5("GET", uri))
+            response = md5(
+                md5(user, realm, subscribers.PASSWORD),
+                nonce,
+                "00000001",
+                str(cnonce),
+                "auth",
+                md5("GET", uri),
+            )
             proof = f'nonce="{nonce}", uri="{uri}", qop=auth, nc=00000001, cnonce="{cnonce}", response="{response}"'
             print(f'{user} Authorization: Digest username="{user}", realm="{realm}", {proof}', file=output)
     return requests("document", count, credentials=directory / "credentials")
 
 
-def calls(directory: Path, count: int, barred: bool, seconds: int = 2 * SECONDS, rate: int = CALLS_PER_SECOND) -> Work:
+def calls(
+    directory: Path, count: int, barred: bool, seconds: int = 2 * SECONDS, rate: int = CALLS_PER_SECOND
+) -> Work:
     """The latency is from the INVITE to its final response, by sipp's clock of milliseconds."""
     total, directory = rate * seconds, directory / "sipp"
     directory.mkdir(exist_ok=True)
     callees = [random.randrange(count) for _ in range(total)]
-    rows = [f"{subscribers.number(n)};{subscribers.barred_caller(n) if barred else '+15580000000'}" for n in callees]
+    rows = [
+        f"{subscribers.number(n)};{subscribers.barred_caller(n) if barred else '+15580000000'}"
+        for n in callees
+    ]
     (directory / "parties.csv").write_text("\n".join(["SEQUENTIAL", *rows, ""]))
     # Left alone, sipp binds its control and media sockets to every address.
-    sipp = ["sipp", "-i", "127.0.0.1", "-bind_local", "-ci", "127.0.0.1", "-mi", "127.0.0.1", "-nostdin", "-buff_size", "4194304"]
+    sipp = [
+        "sipp",
+        "-i",
+        "127.0.0.1",
+        "-bind_local",
+        "-ci",
+        "127.0.0.1",
+        "-mi",
+        "127.0.0.1",
+        "-nostdin",
+        "-buff_size",
+        "4194304",
+    ]
     caller = ["-sf", str(HERE / ("uac-rejected.xml" if barred else "uac-call.xml")), "-inf", "parties.csv"]
-    caller += ["-p", "15061", "-mp", "16000", "-cp", "18888", "-m", str(total), "-r", str(rate), "-l", str(total)]
+    caller += [
+        "-p",
+        "15061",
+        "-mp",
+        "16000",
+        "-cp",
+        "18888",
+        "-m",
+        str(total),
+        "-r",
+        str(rate),
+        "-l",
+        str(total),
+    ]
     caller += ["-recv_timeout", "5s", "-trace_stat", "-stf", "stat.csv", "-trace_rtt", f"127.0.0.1:{SIP}"]
     callee = ["-sf", str(HERE / "uas-call.xml"), "-p", "15070", "-mp", "16010", "-cp", "18889"]
     with running(sipp + callee, directory, None):
         started = time.monotonic()
-        subprocess.run(sipp + caller, cwd=directory, check=False, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        subprocess.run(
+            sipp + caller, cwd=directory, check=False, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
         duration = time.monotonic() - started
     succeeded = int(read_table(directory / "stat.csv")[-1]["SuccessfulCall(C)"])
-    times = [float(row["response_time_ms"]) for file in directory.glob("*_rtt.csv") for row in read_table(file)]
+    times = [
+        float(row["response_time_ms"]) for file in directory.glob("*_rtt.csv") for row in read_table(file)
+    ]
     return Work(total, duration, statistics.quantiles(times, n=100)[-1], total - succeeded)
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import load
 import servers
+import shapes
 import subscribers
 from load import Result, calls, measure, requests
 from servers import Process
@@ -43,15 +44,24 @@ def peers(directory: Path) -> None:
         subscribers.put_into_kamailio(COUNT)
         serve_xcap("Kamailio", [kamailio], "resource-lists")
     with servers.nginx(directory / "nginx", subscribers.document(0)) as nginx:
-        results["Document GET", "nginx, one static file"] = measure([nginx], partial(requests, "document", COUNT, port=servers.NGINX))
-    file, home = subscribers.write_import(directory / "import", COUNT, own_documents=1, passwords=True), directory / "embedded"
+        results["Document GET", "nginx, one static file"] = measure(
+            [nginx], partial(requests, "document", COUNT, port=servers.NGINX)
+        )
+    file, home = (
+        subscribers.write_import(directory / "import", COUNT, own_documents=1, passwords=True),
+        directory / "embedded",
+    )
     with servers.simservd(home) as simservd:
         servers.command(home, "import", str(file))
         serve_xcap("simservd", [simservd])
         most = int(results["Document GET", "simservd"].rate * 1.2)
-        results["Document GET", "simservd, Digest"] = measure([simservd], partial(load.digest_requests, directory, COUNT, most))
+        results["Document GET", "simservd, Digest"] = measure(
+            [simservd], partial(load.digest_requests, directory, COUNT, most)
+        )
     for work, barred in CALLS.items():
-        with servers.kamailio(directory / "sip", "kamailio-sip.cfg", None, *(["REJECT"] if barred else [])) as kamailio:
+        with servers.kamailio(
+            directory / "sip", "kamailio-sip.cfg", None, *(["REJECT"] if barred else [])
+        ) as kamailio:
             results[work, "Kamailio"] = steady_calls(directory, [kamailio], barred, KAMAILIO_LINGERS)
         with servers.simservd(home) as simservd:
             results[work, "simservd"] = steady_calls(directory, [simservd], barred, SIMSERVD_LINGERS)
@@ -59,25 +69,49 @@ def peers(directory: Path) -> None:
         with servers.simservd(directory / "node", f'store.postgres = "{url}"') as node:
             servers.command(directory / "node", "import", str(file))
             serve_xcap("simservd and PostgreSQL", [node, postgres])
-            results["Proxied call", "simservd and PostgreSQL"] = steady_calls(directory, [node, postgres], False, SIMSERVD_LINGERS)
+            results["Proxied call", "simservd and PostgreSQL"] = steady_calls(
+                directory, [node, postgres], False, SIMSERVD_LINGERS
+            )
 
     heading("Work", "Server", "CPU, µs", "Of Kamailio's", "A second", "p99, ms", "Memory, MB", "Failures")
     for work in [*XCAP, *CALLS]:
         for name, result in ((name, result) for (done, name), result in results.items() if done == work):
             share = result.cpu_us / results[work, "Kamailio"].cpu_us
-            row(work, name, f"{result.cpu_us:.1f}", f"{share:.2f}", f"{result.rate:,.0f}", f"{result.p99_ms:.1f}", f"{result.megabytes:.0f}", result.failures)
+            row(
+                work,
+                name,
+                f"{result.cpu_us:.1f}",
+                f"{share:.2f}",
+                f"{result.rate:,.0f}",
+                f"{result.p99_ms:.1f}",
+                f"{result.megabytes:.0f}",
+                result.failures,
+            )
 
 
 def steady_calls(directory: Path, processes: list[Process], barred: bool, lingers: int) -> Result:
     """All the runs' calls as one run, so that the wait for the last transaction's end comes once."""
-    return measure(processes, partial(calls, directory, COUNT, barred, 2 * load.SECONDS * load.RUNS), lingers, runs=1)
+    return measure(
+        processes, partial(calls, directory, COUNT, barred, 2 * load.SECONDS * load.RUNS), lingers, runs=1
+    )
 
 
 def scale(directory: Path) -> None:
     """The embedded store as it grows. A tenth of the subscribers have documents of their own."""
-    heading("Subscribers", "Imported a second", "Disk, MB", "Ready in, s", *(f"{work}, µs" for work in XCAP), "Peak memory, MB", "Failures")
+    heading(
+        "Subscribers",
+        "Imported a second",
+        "Disk, MB",
+        "Ready in, s",
+        *(f"{work}, µs" for work in XCAP),
+        "Peak memory, MB",
+        "Failures",
+    )
     for count in (10_000, 100_000, 1_000_000):
-        file, home = subscribers.write_import(directory / "import", count, own_documents=10), directory / f"scale-{count}"
+        file, home = (
+            subscribers.write_import(directory / "import", count, own_documents=10),
+            directory / f"scale-{count}",
+        )
         with servers.simservd(home) as simservd:
             started = time.monotonic()
             servers.command(home, "import", str(file))
@@ -88,7 +122,54 @@ def scale(directory: Path) -> None:
             results = [measure([simservd], partial(requests, mode, count)) for mode in XCAP.values()]
             peak = max(peak, simservd.peak_megabytes())
         costs = [f"{result.cpu_us:.1f}" for result in results]
-        row(f"{count:,}", f"{rate:,.0f}", disk, f"{ready:.1f}", *costs, f"{peak:.0f}", sum(result.failures for result in results))
+        row(
+            f"{count:,}",
+            f"{rate:,.0f}",
+            disk,
+            f"{ready:.1f}",
+            *costs,
+            f"{peak:.0f}",
+            sum(result.failures for result in results),
+        )
+
+
+def growth(directory: Path) -> None:
+    """Whether ten times the rule costs ten times as much."""
+    heading("Shape", "n", "Store, ms", "Edit, ms", "Evaluate, ms")
+    with servers.simservd(directory) as simservd:
+        servers.command(directory, "import", str(subscribers.write_import(directory / "import", 1, 1)))
+        token = servers.command(directory, "token", "--scope", "evaluate").strip()
+        for shape in shapes.SHAPES:
+            for size in (1_000, 10_000):
+                row(
+                    shape,
+                    f"{size:,}",
+                    *(f"{cost:.1f}" for cost in shapes.milliseconds(simservd, token, shape, size)),
+                )
+
+
+def database(directory: Path) -> None:
+    """What subscribers take in PostgreSQL. A tenth have documents of their own."""
+    heading("Subscribers", "Imported a second", "Table and index, MB", "Of which index, MB")
+    count, home = 100_000, directory / "node"
+    with (
+        servers.postgres(directory / "postgres") as (_, url),
+        servers.simservd(home, f'store.postgres = "{url}"'),
+    ):
+        file, started = (
+            subscribers.write_import(directory / "import", count, own_documents=10),
+            time.monotonic(),
+        )
+        servers.command(home, "import", str(file))
+        rate = count / (time.monotonic() - started)
+        query = (
+            "SELECT pg_total_relation_size('simservd_store') >> 20, pg_indexes_size('simservd_store') >> 20"
+        )
+        row(
+            f"{count:,}",
+            f"{rate:,.0f}",
+            *subprocess.check_output(["psql", "-XAtc", query, url], text=True).strip().split("|"),
+        )
 
 
 def soak(directory: Path) -> None:
@@ -96,13 +177,23 @@ def soak(directory: Path) -> None:
     heading("Minute", "GETs", "PUTs", "Calls", "Memory, MB", "Disk, MB", "Failures")
     home = directory / "soak"
     with servers.simservd(home) as simservd, ThreadPoolExecutor() as pool:
-        servers.command(home, "import", str(subscribers.write_import(directory / "import", COUNT, own_documents=1)))
+        servers.command(
+            home, "import", str(subscribers.write_import(directory / "import", COUNT, own_documents=1))
+        )
         for minute in range(1, 11):
-            jobs = [pool.submit(requests, mode, COUNT, seconds=60, connections=2) for mode in ("document", "put")]
+            jobs = [
+                pool.submit(requests, mode, COUNT, seconds=60, connections=2) for mode in ("document", "put")
+            ]
             jobs.append(pool.submit(calls, directory, COUNT, False, 58, 300))
             done = [job.result() for job in jobs]
             counts = [f"{work.count:,}" for work in done]
-            row(minute, *counts, f"{simservd.megabytes():.0f}", disk_megabytes(home), sum(work.failures for work in done))
+            row(
+                minute,
+                *counts,
+                f"{simservd.megabytes():.0f}",
+                disk_megabytes(home),
+                sum(work.failures for work in done),
+            )
             # The log is not the store, and would fill the disk.
             (home / "simservd.log").write_bytes(b"")
 
@@ -112,7 +203,7 @@ def disk_megabytes(home: Path) -> int:
 
 
 def main() -> None:
-    benchmarks = {benchmark.__name__: benchmark for benchmark in (peers, scale, soak)}
+    benchmarks = {benchmark.__name__: benchmark for benchmark in (peers, scale, growth, database, soak)}
     if not set(sys.argv[1:]) <= set(benchmarks):
         raise SystemExit(f"usage: scripts/bench [{' | '.join(benchmarks)}]...")
     for name in sys.argv[1:] or benchmarks:

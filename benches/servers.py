@@ -29,6 +29,11 @@ class Process:
         fields = [(member / "stat").read_text().rsplit(")", 1)[1].split() for member in self.family()]
         return sum(int(ticks) for stat in fields for ticks in stat[11:15]) / os.sysconf("SC_CLK_TCK")
 
+    def precise_cpu_seconds(self) -> float:
+        """For short work. It misses a thread that has ended."""
+        threads = Path(f"/proc/{self.pid}/task").glob("*/schedstat")
+        return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
+
     def megabytes(self) -> float:
         """Proportional set size, which counts memory that processes share once."""
         return sum(kilobytes(member / "smaps_rollup", "Pss:") for member in self.family()) / 1024
@@ -47,14 +52,18 @@ def is_listening(port: int) -> bool:
 
 
 @contextmanager
-def running(command: list[str], directory: Path, port: int | None, user: str | None = None) -> Iterator[Process]:
+def running(
+    command: list[str], directory: Path, port: int | None, user: str | None = None
+) -> Iterator[Process]:
     """Yields once `port` takes connections. The output goes to a file, as a service's log would."""
     if port and is_listening(port):
         raise SystemExit(f"port {port} is in use")
     directory.mkdir(exist_ok=True)
     log = directory / f"{Path(command[0]).name}.log"
     with log.open("a") as output:
-        child = subprocess.Popen(command, cwd=directory, stdin=subprocess.DEVNULL, stdout=output, stderr=output, user=user)
+        child = subprocess.Popen(
+            command, cwd=directory, stdin=subprocess.DEVNULL, stdout=output, stderr=output, user=user
+        )
     try:
         time.sleep(0 if port else 1.5)
         while child.poll() is None and port and not is_listening(port):
@@ -84,13 +93,30 @@ def simservd(directory: Path, store: str = "") -> Iterator[Process]:
         yield process
 
 
-def command(directory: Path, *arguments: str) -> None:
-    subprocess.run([SIMSERVD, "--config", "simservd.toml", *arguments], cwd=directory, check=True, stdout=subprocess.DEVNULL)
+def command(directory: Path, *arguments: str) -> str:
+    return subprocess.check_output(
+        [SIMSERVD, "--config", "simservd.toml", *arguments], cwd=directory, text=True
+    )
 
 
 @contextmanager
 def kamailio(directory: Path, config: str, port: int | None, *definitions: str) -> Iterator[Process]:
-    options = ["-DD", "-E", "-Y", str(directory), "-w", str(directory), "-m", "512", "-M", "16", "-x", "fm", "-X", "fm"]
+    options = [
+        "-DD",
+        "-E",
+        "-Y",
+        str(directory),
+        "-w",
+        str(directory),
+        "-m",
+        "512",
+        "-M",
+        "16",
+        "-x",
+        "fm",
+        "-X",
+        "fm",
+    ]
     defined = [word for definition in ("WORKERS=1", *definitions) for word in ("-A", definition)]
     with running(["kamailio", "-f", str(HERE / config), *options, *defined], directory, port) as process:
         yield process
@@ -99,9 +125,14 @@ def kamailio(directory: Path, config: str, port: int | None, *definitions: str) 
 @contextmanager
 def kamailio_xcap(directory: Path) -> Iterator[Process]:
     directory.mkdir()
-    scripts = [Path(f"/usr/share/kamailio/db_sqlite/{name}-create.sql").read_text() for name in ("standard", "presence")]
+    scripts = [
+        Path(f"/usr/share/kamailio/db_sqlite/{name}-create.sql").read_text()
+        for name in ("standard", "presence")
+    ]
     schema = "PRAGMA journal_mode=WAL;\n" + "".join(scripts)
-    subprocess.run(["sqlite3", directory / "xcap.db"], input=schema, text=True, check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(
+        ["sqlite3", directory / "xcap.db"], input=schema, text=True, check=True, stdout=subprocess.DEVNULL
+    )
     with kamailio(directory, "kamailio-xcap.cfg", UT, f'DBURL="sqlite:///{directory}/xcap.db"') as process:
         yield process
 
@@ -110,7 +141,9 @@ def kamailio_xcap(directory: Path) -> Iterator[Process]:
 def nginx(directory: Path, document: str) -> Iterator[Process]:
     directory.mkdir()
     (directory / "simservs.xml").write_text(document)
-    with running(["nginx", "-p", f"{directory}/", "-e", "stderr", "-c", str(HERE / "nginx.conf")], directory, NGINX) as process:
+    with running(
+        ["nginx", "-p", f"{directory}/", "-e", "stderr", "-c", str(HERE / "nginx.conf")], directory, NGINX
+    ) as process:
         yield process
 
 
@@ -122,10 +155,10 @@ def postgres(directory: Path) -> Iterator[tuple[Process, str]]:
     directory.mkdir()
     if user:
         shutil.chown(directory, user)
-    initdb = [programs / "initdb", "--no-sync", "--auth=trust", "--username=bench", "data"]
+    initdb = [str(programs / "initdb"), "--no-sync", "--auth=trust", "--username=bench", "data"]
     subprocess.run(initdb, cwd=directory, user=user, check=True, stdout=subprocess.DEVNULL)
     server = [str(programs / "postgres"), "-D", "data", "-h", "127.0.0.1", "-p", str(POSTGRES), "-k", ""]
     with running(server, directory, POSTGRES, user) as process:
-        subprocess.run([programs / "pg_isready", "-q", "-t", "30", "-h", "127.0.0.1", "-p", str(POSTGRES)], check=False)
-        time.sleep(1)
+        while subprocess.call([programs / "pg_isready", "-q", "-h", "127.0.0.1", "-p", str(POSTGRES)]):
+            time.sleep(0.1)
         yield process, f"postgres://bench@127.0.0.1:{POSTGRES}/postgres"

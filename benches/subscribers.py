@@ -23,7 +23,9 @@ def barred_caller(index: int) -> str:
 
 
 def document(index: int) -> str:
-    return TEMPLATE.replace("{target}", f"+1557{index * 104729 % 10**7:07}").replace("{barred}", barred_caller(index))
+    return TEMPLATE.replace("{target}", f"+1557{index * 104729 % 10**7:07}").replace(
+        "{barred}", barred_caller(index)
+    )
 
 
 def write_import(file: Path, count: int, own_documents: int, passwords: bool = False) -> Path:
@@ -44,7 +46,9 @@ def put_into_kamailio(count: int) -> None:
     connection = http.client.HTTPConnection("127.0.0.1", UT, timeout=10)
     for index in range(count):
         path = f"/xcap-root/resource-lists/users/{identity(index)}/simservs.xml"
-        connection.request("PUT", path, document(index), {"Content-Type": "application/vnd.etsi.simservs+xml"})
+        connection.request(
+            "PUT", path, document(index), {"Content-Type": "application/vnd.etsi.simservs+xml"}
+        )
         response = connection.getresponse()
         response.read()
         if response.status not in (200, 201):

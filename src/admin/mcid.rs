@@ -54,10 +54,16 @@ async fn records(
     mut query: Query,
 ) -> Answer {
     let (subscribers, now) = (&admin.subscribers, Timestamp::now());
-    let served = query.identity("served_user", &subscribers.policy().plan)?.into_iter().next();
+    let readings = query.identity("served_user", &subscribers.policy().plan)?;
     let as_csv = query.wants_csv(&headers, "json")?;
     let page = Page::from_query(&mut query)?;
-    let mut records = subscribers.records(served.as_ref(), &period(query, &page)?, now).await?;
+    let period = period(query, &page)?;
+    let mut records = subscribers.records(readings.first(), &period, now).await?;
+    for other in readings.iter().skip(1) {
+        records.extend(subscribers.records(Some(other), &period, now).await?);
+    }
+    records.sort_by(|a, b| a.id.cmp(&b.id));
+    records.dedup_by(|a, b| a.id == b.id);
     let next = page.cut_by(&mut records, |record| record.id.clone());
     let shown = records.iter().map(|record| record.id.clone()).collect();
     subscribers

@@ -111,7 +111,7 @@ fn without_barred(call: &Call, list: &[u8], trace: &mut Trace) -> Result<Option<
             true,
             format!("barring cannot check more than {MOST_RECIPIENTS} recipients"),
         );
-        return Err((Rejection::UnreadableRecipients, Service::Ocb));
+        return Err((Rejection::TooManyRecipients, Service::Ocb));
     }
     let method = if call.request.method() == "MESSAGE" { "MESSAGE" } else { "INVITE" };
     let text = document.input_text();

@@ -86,6 +86,7 @@ pub enum Rejection {
     /// A delegate is called under an identity that they have switched off.
     IdentitySwitchedOff,
     UnreadableRecipients,
+    TooManyRecipients,
 }
 
 /// The service that rejected or changed a request.
@@ -183,7 +184,7 @@ impl Rejection {
             Self::Anonymous => (433, "Anonymity Disallowed"),
             Self::IdentityNotAllowed => (403, "Forbidden"),
             Self::IdentitySwitchedOff => (480, "Temporarily Unavailable"),
-            Self::UnreadableRecipients => (400, "Bad Request"),
+            Self::UnreadableRecipients | Self::TooManyRecipients => (400, "Bad Request"),
         }
     }
 
@@ -193,6 +194,7 @@ impl Rejection {
             // TS 24.174 4.5.3.2.1, 4.5.3.3
             Self::IdentityNotAllowed => Some("399 simservd \"Identity not allowed\""),
             Self::UnreadableRecipients => Some("399 simservd \"Unreadable recipient list\""),
+            Self::TooManyRecipients => Some("399 simservd \"Too many recipients\""),
             _ => None,
         }
     }

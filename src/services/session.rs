@@ -36,6 +36,16 @@ pub enum BadRequest {
     SessionCase,
 }
 
+impl Case {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Originating => "orig",
+            Self::Terminating => "term",
+            Self::Diverted => "orig-cdiv",
+        }
+    }
+}
+
 impl Session {
     pub fn of(request: &Request, plan: &Plan) -> Result<Self, BadRequest> {
         let resolve = |address: &Address| plan.resolve(&address.uri);

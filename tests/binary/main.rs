@@ -15,6 +15,7 @@ mod compatibility;
 mod console;
 mod durability;
 mod forwarding_targets;
+mod freshness;
 mod handset_cases;
 mod handset_flows;
 mod handset_repairs;

@@ -267,7 +267,7 @@ impl Application {
             call_id = request.header("Call-ID").as_deref(),
             method = request.method(),
             subscriber = subscriber.map(|subscriber| subscriber.id.as_str()),
-            case = decision.case.map(tracing::field::debug),
+            case = decision.case.map(Case::name),
             status = decision.status(),
             service = decision.service.map(Service::name),
             rules = (!rules.is_empty()).then(|| rules.join(",")),

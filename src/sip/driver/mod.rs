@@ -222,7 +222,10 @@ impl Server {
                     self.metrics.refused(Listener::Sip, "overload");
                 }
             }
-            Ok((_, peer)) => tracing::debug!(%peer, "connection from outside sip.trusted_peers closed"),
+            Ok((_, peer)) => {
+                self.metrics.refused(Listener::Sip, "untrusted-peer");
+                tracing::debug!(%peer, "connection from outside sip.trusted_peers closed");
+            }
             Err(error) => {
                 // Most likely we are out of file descriptors; without a pause this would spin.
                 tracing::warn!(%error, "cannot accept a SIP connection");

@@ -103,6 +103,9 @@ fn recipients_who_cannot_be_checked_are_not_called() {
     expect_sent(&server, &inviting(&indirect), &inviting(&recipients(&[BOB])));
     let unreadable = ["<resource-lists".into(), format!("<!DOCTYPE x []>{}", recipients(&[PREMIUM]))];
     expect(&server, "400 ocb", unreadable.map(|list| inviting(&list)));
+    let (most, too_many) = (inviting(&recipients(&[BOB; 256])), inviting(&recipients(&[BOB; 257])));
+    expect_sent(&server, &most, &most);
+    assert_eq!(decide(&server, &too_many)["warning"], r#"399 simservd "Too many recipients""#);
 }
 
 #[test]

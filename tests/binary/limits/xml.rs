@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::{Capped, list_path, lists};
-use crate::harness::{ALICE, ALICE_TEL, barring, document, node, rule, simservs};
+use crate::harness::{ALICE, ALICE_TEL, CP, OCP, SS, barring, document, node, rule, simservs};
 
 #[test]
 fn elements_nest_32_deep_and_no_deeper_even_step_by_step() {
@@ -96,6 +96,33 @@ fn lists_that_refer_to_each_other_are_each_read_once() {
         assert_eq!(decision["status"] == 603, is_barred, "{decision}");
     }
     server.expect_unharmed(64);
+}
+
+#[test]
+fn what_would_multiply_the_cost_of_a_call_or_a_write_has_a_quota() {
+    let server = Capped::start("");
+    let put = |service: &str, count: usize, content: &str| {
+        let rules: String = (0..count)
+            .map(|n| format!(r#"<cp:rule id="r{count}-{n}-{service}">{content}</cp:rule>"#))
+            .collect();
+        let body =
+            format!(r#"<cp:ruleset xmlns="{SS}" xmlns:cp="{CP}" xmlns:ocp="{OCP}">{rules}</cp:ruleset>"#);
+        server.ut(ALICE, "PUT", &node(ALICE, &format!("{service}/cp:ruleset")), &body)
+    };
+    let listed =
+        r#"<cp:conditions><ocp:external-list><ocp:entry anc="x"/></ocp:external-list></cp:conditions>"#;
+    let forwarding = "<cp:actions><forward-to><target>tel:+15550100002</target></forward-to></cp:actions>";
+    for (service, most, content) in
+        [("incoming-communication-barring", 32, listed), ("communication-diversion", 64, forwarding)]
+    {
+        put(service, most, content).expect(200);
+        assert!(
+            put(service, most + 1, content)
+                .expect_conflict("constraint-failure")
+                .body
+                .contains(&format!("At most {most}"))
+        );
+    }
 }
 
 fn nested(name: &str, depth: usize) -> String {
