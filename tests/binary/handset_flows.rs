@@ -165,7 +165,7 @@ fn a_mediatek_handset_switches_attributes_and_keeps_its_timer() {
 }
 
 #[test]
-fn after_a_restart_each_family_needs_one_stale_challenge() {
+fn after_a_restart_each_family_needs_at_most_one_stale_challenge() {
     for family in [Family::Aosp, Family::Samsung, Family::MediaTek] {
         let mut server = start("");
         let mut phone = Handset::new(&server, family);
@@ -173,7 +173,11 @@ fn after_a_restart_each_family_needs_one_stale_challenge() {
         server.crash_and_restart();
         phone.address = server.ut;
         phone.put_rule(INCOMING, &rule).expect(200);
-        assert_eq!((phone.challenges, phone.stale), (2, true));
+        // A cluster keeps its used nonces in the database, so they outlive a node.
+        assert_eq!(
+            (phone.challenges, phone.stale),
+            if server.is_on_postgres() { (1, false) } else { (2, true) }
+        );
     }
 }
 

@@ -89,6 +89,10 @@ impl Server {
         self.directory.path()
     }
 
+    pub fn is_on_postgres(&self) -> bool {
+        self.schema.is_some()
+    }
+
     pub fn pid(&self) -> u32 {
         self.process.id()
     }
