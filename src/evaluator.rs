@@ -66,7 +66,8 @@ impl Evaluator {
     /// How the SIP request in `request` is treated at the time `now`.
     pub fn evaluate(&self, request: &[u8], now: std::time::SystemTime) -> Result<Decision, InputError> {
         let request = Request::from_file(request).map_err(input)?;
-        let circumstances = Circumstances { now: Timestamp::try_from(now).map_err(input)?, visited: None };
+        let circumstances =
+            Circumstances { now: Timestamp::try_from(now).map_err(input)?, visited: None, explains: true };
         Ok(match services::screen(&request, &self.policy).map_err(input)? {
             Screening::Decided(decision) => *decision,
             Screening::Open(session) => {

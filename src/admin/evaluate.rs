@@ -65,6 +65,7 @@ async fn evaluate(State(admin): State<Admin>, mut query: Query, headers: HeaderM
     let circumstances = Circumstances {
         now: query.take("at")?.unwrap_or_else(Timestamp::now),
         visited: query.take("visited")?,
+        explains: true,
     };
     query.finish()?;
     let request = Request::from_file(&body)

@@ -1,6 +1,5 @@
 //! Countries and their dialling plans, from the `phonenumber` database.
 
-use std::collections::HashMap;
 use std::fmt;
 use std::str::FromStr;
 use std::sync::LazyLock;
@@ -9,6 +8,7 @@ use phonenumber::metadata::{DATABASE, Metadata};
 use serde::Deserialize;
 
 use super::E164;
+use super::number::SHORTEST_GLOBAL;
 
 /// A country or territory that has telephone numbers.
 #[derive(Clone, Copy, Deserialize)]
@@ -34,13 +34,15 @@ impl Country {
         !sharing.iter().any(|other| *other != self && other.assigns(national))
     }
 
-    /// The numbers that reach emergency services here. Every handset knows 112 and 911
+    /// Whether `digits` reach emergency services here. Every handset knows 112 and 911
     /// (TS 22.101 10.1.1).
-    pub fn emergency_numbers(self) -> impl Iterator<Item = &'static str> {
-        (EMERGENCY_NUMBERS.iter())
-            .filter(move |(countries, _)| countries.split(' ').any(|id| id == self.0.id()))
-            .flat_map(|(_, numbers)| numbers.split(' '))
-            .chain(["112", "911"])
+    pub(super) fn has_emergency_number(self, digits: &str) -> bool {
+        let has = |list: &str, wanted: &str| list.split(' ').any(|item| item == wanted);
+        digits.len() < SHORTEST_GLOBAL
+            && (has("112 911", digits)
+                || EMERGENCY_NUMBERS
+                    .iter()
+                    .any(|(ids, numbers)| has(ids, self.0.id()) && has(numbers, digits)))
     }
 
     pub(super) fn code(self) -> u16 {
@@ -131,11 +133,11 @@ impl fmt::Debug for Country {
 
 /// The countries that use a calling code, the main one first.
 pub(super) fn sharing_code(code: u16) -> &'static [Country] {
-    static BY_CODE: LazyLock<HashMap<u16, Vec<Country>>> = LazyLock::new(|| {
-        let countries = |code| DATABASE.by_code(&code).into_iter().flatten().map(Country).collect();
-        (1..1000).map(|code| (code, countries(code))).collect()
+    static BY_CODE: LazyLock<Vec<Vec<Country>>> = LazyLock::new(|| {
+        let countries = |code: u16| DATABASE.by_code(&code).into_iter().flatten().map(Country).collect();
+        (0..1000).map(countries).collect()
     });
-    BY_CODE.get(&code).map_or(&[], Vec::as_slice)
+    BY_CODE.get(usize::from(code)).map_or(&[], Vec::as_slice)
 }
 
 /// Police, fire and ambulance. Operators add whatever else their regulator requires.

@@ -4,13 +4,15 @@ use std::fmt;
 use std::net::{IpAddr, Ipv6Addr};
 use std::str::FromStr;
 
-use percent_encoding::percent_decode_str;
 use serde::Deserialize;
+use smol_str::{SmolStr, StrExt, format_smolstr};
+
+use super::uri::decoded;
 
 /// A lower-case ASCII host name without a final dot, or an IP address.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord, Deserialize)]
 #[serde(try_from = "String")]
-pub struct Domain(String);
+pub struct Domain(SmolStr);
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0:?} is not a domain name")]
@@ -38,7 +40,7 @@ impl Domain {
 
     /// Whether this is `other` or a name under it.
     pub fn is_within(&self, other: &Self) -> bool {
-        self.0.strip_suffix(&other.0).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
+        self.0.strip_suffix(other.as_str()).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
     }
 }
 
@@ -49,20 +51,18 @@ impl FromStr for Domain {
         let error = || DomainError(text.to_owned());
         if let Some(address) = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
             let address: Ipv6Addr = address.parse().map_err(|_| error())?;
-            return Ok(Self(format!("[{address}]")));
+            return Ok(Self(format_smolstr!("[{address}]")));
         }
-        let decoded = percent_decode_str(text).decode_utf8().map_err(|_| error())?;
-        let mut name = match decoded.is_ascii() {
-            true => decoded.to_ascii_lowercase(),
-            false => idna::domain_to_ascii(&decoded).map_err(|_| error())?,
-        };
-        if name.ends_with('.') {
-            name.pop();
+        let mut name = decoded(text);
+        if !name.is_ascii() {
+            name = idna::domain_to_ascii(&name).map_err(|_| error())?.into();
         }
-        let is_label = |label: &str| {
-            !label.is_empty() && label.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'-' || b == b'_')
+        let name = name.strip_suffix('.').unwrap_or(&name);
+        let is_label = |label: &[u8]| {
+            !label.is_empty() && label.iter().all(|b| b.is_ascii_alphanumeric() || matches!(b, b'-' | b'_'))
         };
-        if name.split('.').all(is_label) { Ok(Self(name)) } else { Err(error()) }
+        let is_valid = name.as_bytes().split(|b| *b == b'.').all(is_label);
+        if is_valid { Ok(Self(name.to_ascii_lowercase_smolstr())) } else { Err(error()) }
     }
 }
 

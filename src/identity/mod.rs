@@ -10,6 +10,8 @@ mod uri;
 
 use std::fmt;
 
+use smol_str::SmolStr;
+
 pub use country::Country;
 pub use domain::Domain;
 pub use number::{E164, Number, NumberPrefix};
@@ -24,11 +26,11 @@ pub enum Identity {
     Number(Number),
     /// The user part is case-sensitive (RFC 3261 19.1.4); it is empty in a URI without one.
     Sip {
-        user: String,
+        user: SmolStr,
         domain: Domain,
     },
     /// A URI of another scheme, such as `urn:service:sos`.
-    Other(String),
+    Other(SmolStr),
 }
 
 impl Identity {

@@ -3,12 +3,14 @@
 use std::fmt;
 use std::str::FromStr;
 
+use smol_str::{SmolStr, format_smolstr};
+
 use super::Country;
 use super::country::sharing_code;
 
 /// A number in international form.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct E164(String);
+pub struct E164(SmolStr);
 
 /// What a string of dialled digits reaches.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -34,10 +36,12 @@ impl E164 {
     pub(super) fn new(digits: &str) -> Self {
         // "+44 (0)20 ..." is a common way to write a number, and some networks complete it.
         match split_code(digits) {
-            Some((code, country, national)) if country.trunk_prefix() == Some("0") => {
-                Self(format!("+{code}{}", national.strip_prefix('0').unwrap_or(national)))
+            Some((_, country, national))
+                if national.starts_with('0') && country.trunk_prefix() == Some("0") =>
+            {
+                Self(SmolStr::from_iter(["+", &digits[..digits.len() - national.len()], &national[1..]]))
             }
-            _ => Self(format!("+{digits}")),
+            _ => Self(SmolStr::from_iter(["+", digits])),
         }
     }
 
@@ -61,7 +65,7 @@ impl Number {
         if !digits.bytes().all(|b| b.is_ascii_digit()) {
             return Self::Short(digits.to_owned());
         }
-        let national = |rest: &str| Self::Global(E164(format!("+{}{rest}", country.code())));
+        let national = |rest: &str| Self::Global(E164(format_smolstr!("+{}{rest}", country.code())));
         let after_trunk = country.trunk_prefix().and_then(|trunk| digits.strip_prefix(trunk));
         let is_national = country.allows_length(after_trunk.unwrap_or(digits).len());
         // "011" also starts national numbers, such as those of Leeds.
@@ -123,7 +127,13 @@ impl fmt::Display for NumberPrefix {
 
 /// The digits of `number;parameters` without visual separators (RFC 3966 5.1.1), or `None` if it
 /// is not a number.
-pub(super) fn dialled(subscriber: &str) -> Option<String> {
+pub(super) fn dialled(subscriber: &str) -> Option<SmolStr> {
+    if subscriber
+        .strip_prefix('+')
+        .is_some_and(|rest| !rest.is_empty() && rest.bytes().all(|b| b.is_ascii_digit()))
+    {
+        return Some(subscriber.into());
+    }
     let number = subscriber.split(';').next().unwrap_or_default();
     let mut digits = number.replace(['-', '.', '(', ')', ' '], "").to_ascii_lowercase();
     // These only hide or show the caller's number, and the call goes to what follows them.
@@ -144,7 +154,7 @@ pub(super) fn dialled(subscriber: &str) -> Option<String> {
         Some(global) => !global.is_empty() && global.bytes().all(|b| b.is_ascii_digit()),
         None => !digits.is_empty() && digits.bytes().all(|b| b"0123456789*#abcdef".contains(&b)),
     };
-    valid.then_some(digits)
+    valid.then(|| digits.into())
 }
 
 /// Splits digits into calling code, that code's main country, and the rest.
@@ -157,4 +167,4 @@ pub(super) fn split_code(digits: &str) -> Option<(u16, Country, &str)> {
 }
 
 /// Fewer digits than this, dialled without a prefix, are a short number.
-const SHORTEST_GLOBAL: usize = 7;
+pub(super) const SHORTEST_GLOBAL: usize = 7;

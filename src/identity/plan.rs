@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use smol_str::{SmolStr, StrExt};
+
 use super::number::{Context, dialled, split_code};
 use super::uri::parameter;
 use super::{Country, Domain, Identity, Number, Plmn, Uri};
@@ -32,7 +34,7 @@ impl Plan {
         let user = uri.user();
         let literal = uri.host().map(|domain| {
             let global = dialled(&user).filter(|digits| digits.starts_with('+'));
-            Identity::Sip { user: global.unwrap_or_else(|| user.to_string()), domain: domain.clone() }
+            Identity::Sip { user: global.unwrap_or_else(|| SmolStr::new(&user)), domain: domain.clone() }
         });
         let context = phone_context(uri);
         let number = self
@@ -44,7 +46,7 @@ impl Plan {
                 (number, literal.filter(|_| context.is_none() || user.starts_with('+')))
             }
             (None, Some(literal)) => (literal, None),
-            (None, None) => (Identity::Other(uri.as_str().to_ascii_lowercase()), None),
+            (None, None) => (Identity::Other(uri.as_str().to_ascii_lowercase_smolstr()), None),
         };
         Party { uri: uri.clone(), identity, literal }
     }
@@ -52,7 +54,9 @@ impl Plan {
     /// Whether `uri` calls the emergency services.
     pub fn is_emergency(&self, uri: &Uri) -> bool {
         // RFC 5031 4.2
-        if let Some(service) = uri.as_str().to_ascii_lowercase().strip_prefix("urn:service:sos") {
+        if let Some((start, service)) = uri.as_str().split_at_checked(SOS.len())
+            && start.eq_ignore_ascii_case(SOS)
+        {
             return service.is_empty() || service.starts_with('.');
         }
         let Some(digits) = self.digits(uri) else { return false };
@@ -60,11 +64,12 @@ impl Plan {
         if !digits.starts_with('+') && !self.context(phone_context(uri).as_deref()).area.is_empty() {
             return false;
         }
-        let with_code = format!("+{}", self.home_country.code());
-        let spellings = [Some(&*digits), digits.strip_prefix('+'), digits.strip_prefix(&with_code)];
-        let mut numbers = (self.emergency_numbers.iter().map(String::as_str))
-            .chain(self.home_country.emergency_numbers().map(|number| -> &str { number }));
-        numbers.any(|number| spellings.contains(&Some(number)))
+        let global = digits.strip_prefix('+');
+        let national = global.and_then(split_code).filter(|(code, ..)| *code == self.home_country.code());
+        [Some(&*digits), global, national.map(|(.., rest)| rest)].into_iter().flatten().any(|spelling| {
+            self.emergency_numbers.iter().any(|number| number == spelling)
+                || self.home_country.has_emergency_number(spelling)
+        })
     }
 
     pub fn is_home_domain(&self, domain: &Domain) -> bool {
@@ -78,7 +83,7 @@ impl Plan {
     }
 
     /// What was dialled, if `uri` is a telephone number.
-    pub fn digits(&self, uri: &Uri) -> Option<String> {
+    pub fn digits(&self, uri: &Uri) -> Option<SmolStr> {
         let digits = dialled(&uri.user())?;
         if uri.is_marked_as_number() {
             return Some(digits);
@@ -134,8 +139,10 @@ impl fmt::Display for Party {
     }
 }
 
-fn phone_context(uri: &Uri) -> Option<String> {
+fn phone_context(uri: &Uri) -> Option<SmolStr> {
     let user = uri.user();
     let context = parameter(&user, "phone-context").or_else(|| uri.parameter("phone-context"))?;
-    Some(dialled(&context).filter(|digits| digits.starts_with('+')).unwrap_or(context.into_owned()))
+    Some(dialled(&context).filter(|digits| digits.starts_with('+')).unwrap_or(context.into()))
 }
+
+const SOS: &str = "urn:service:sos";

@@ -7,6 +7,7 @@ use std::str::FromStr;
 
 use percent_encoding::percent_decode_str;
 use serde::{Deserialize, Serialize};
+use smol_str::SmolStr;
 use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
 
 use super::Domain;
@@ -16,7 +17,7 @@ use super::number::dialled;
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Uri {
-    text: String,
+    text: SmolStr,
     kind: Kind,
 }
 
@@ -92,7 +93,7 @@ impl Uri {
             Kind::Tel => &self.text["tel:".len()..],
             Kind::Other => "",
         };
-        percent_decode_str(user).decode_utf8_lossy()
+        decoded(user)
     }
 
     /// The decoded value of a URI parameter; empty if it has none.
@@ -132,19 +133,18 @@ impl FromStr for Uri {
             .split_once(':')
             .filter(|(scheme, _)| is_scheme(scheme.trim_start()))
             .ok_or(UriError::NoScheme)?;
-        if text.contains(|c: char| c.is_whitespace() || c.is_control() || "<>\"".contains(c)) {
+        if text.contains(|c: char| c.is_whitespace() || c.is_control() || matches!(c, '<' | '>' | '"')) {
             return Err(UriError::Character);
         }
         let kind = if scheme.eq_ignore_ascii_case("sip") || scheme.eq_ignore_ascii_case("sips") {
             sip(text, scheme.len() + 1)?
         } else if scheme.eq_ignore_ascii_case("tel") {
-            let number = percent_decode_str(rest).decode_utf8_lossy();
-            dialled(&number).ok_or(UriError::Number)?;
+            dialled(&decoded(rest)).ok_or(UriError::Number)?;
             Kind::Tel
         } else {
             Kind::Other
         };
-        Ok(Self { text: text.to_owned(), kind })
+        Ok(Self { text: text.into(), kind })
     }
 }
 
@@ -158,7 +158,7 @@ impl TryFrom<String> for Uri {
 
 impl From<Uri> for String {
     fn from(uri: Uri) -> String {
-        uri.text
+        uri.text.into()
     }
 }
 
@@ -201,9 +201,12 @@ pub fn split_password(text: &str) -> (Cow<'_, str>, Option<&str>) {
 pub(super) fn parameter<'a>(list: &'a str, name: &str) -> Option<Cow<'a, str>> {
     list.split(';').skip(1).find_map(|pair| {
         let (key, value) = pair.split_once('=').unwrap_or((pair, ""));
-        let decode = |text| percent_decode_str(text).decode_utf8_lossy();
-        decode(key).eq_ignore_ascii_case(name).then(|| decode(value))
+        decoded(key).eq_ignore_ascii_case(name).then(|| decoded(value))
     })
+}
+
+pub(super) fn decoded(text: &str) -> Cow<'_, str> {
+    if text.as_bytes().contains(&b'%') { percent_decode_str(text).decode_utf8_lossy() } else { text.into() }
 }
 
 fn sip(text: &str, start: usize) -> Result<Kind, UriError> {

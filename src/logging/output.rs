@@ -1,5 +1,5 @@
 //! Standard error. Each line is written at once, unless lines come so fast that a system call for
-//! each would be a good part of our work: then they are gathered for a few milliseconds.
+//! each would be a good part of our work: then they are gathered for a moment.
 
 use std::io::{self, Write};
 use std::sync::{Condvar, Mutex, MutexGuard, Once, PoisonError};
@@ -75,5 +75,5 @@ fn state() -> MutexGuard<'static, State> {
 
 const PERIOD: Duration = Duration::from_millis(250);
 const BUSY_LINES: u32 = 200;
-const LONGEST_WAIT: Duration = Duration::from_millis(20);
+const LONGEST_WAIT: Duration = Duration::from_millis(100);
 const MOST_BYTES: usize = 64 << 10;

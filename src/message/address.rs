@@ -1,5 +1,10 @@
 //! Header values: lists, parameters and addresses (RFC 3261 20.10, 25.1).
 
+use std::borrow::Cow;
+
+use memchr::{memchr, memchr2, memchr3};
+use smol_str::SmolStr;
+
 use crate::identity::Uri;
 
 /// A `name-addr` or `addr-spec` with its parameters, without its display name.
@@ -7,22 +12,22 @@ use crate::identity::Uri;
 pub struct Address {
     pub uri: Uri,
     /// Empty, or starting with a semicolon.
-    pub parameters: String,
+    pub parameters: SmolStr,
 }
 
 impl Address {
     /// Without angle brackets the parameters count for the URI as well as for the header, since
     /// peers write `sip:+1555@host;user=phone;sescase=orig` and mean both.
     pub fn parse(value: &str) -> Option<Self> {
-        let (uri, parameters) = match value.split_once_unquoted('<') {
+        let (uri, parameters) = match split_unquoted(value, '<') {
             Some((_, rest)) => rest.split_once('>')?,
             None => {
                 let host = value.find('@').unwrap_or_default();
                 (value, value[host..].find(';').map_or("", |at| &value[host + at..]))
             }
         };
-        let uri = uri.replace([' ', '\t'], "").parse().ok()?;
-        Some(Self { uri, parameters: parameters.trim().to_owned() })
+        let uri = without_spaces(uri).parse().ok()?;
+        Some(Self { uri, parameters: parameters.trim().into() })
     }
 
     pub fn parameter(&self, name: &str) -> Option<&str> {
@@ -32,7 +37,7 @@ impl Address {
 
 /// The unquoted value of `name` in `first;name=value;...`; empty if it has none.
 pub fn parameter<'a>(value: &'a str, name: &str) -> Option<&'a str> {
-    let (_, list) = value.split_once_unquoted(';')?;
+    let (_, list) = split_unquoted(value, ';')?;
     split_list(list, ';').find_map(|pair| {
         let (key, value) = pair.split_once('=').unwrap_or((pair, ""));
         key.trim().eq_ignore_ascii_case(name).then(|| value.trim().trim_matches('"'))
@@ -44,33 +49,36 @@ pub fn split_list(value: &str, separator: char) -> impl Iterator<Item = &str> {
     let mut rest = Some(value);
     let pieces = std::iter::from_fn(move || {
         let text = rest.take()?;
-        let Some((piece, after)) = text.split_once_unquoted(separator) else { return Some(text) };
+        let Some((piece, after)) = split_unquoted(text, separator) else { return Some(text) };
         rest = Some(after);
         Some(piece)
     });
     pieces.map(str::trim).filter(|piece| !piece.is_empty())
 }
 
-trait Unquoted {
-    fn split_once_unquoted(&self, separator: char) -> Option<(&str, &str)>;
+pub(super) fn without_spaces(text: &str) -> Cow<'_, str> {
+    match memchr2(b' ', b'\t', text.as_bytes()) {
+        Some(_) => text.replace([' ', '\t'], "").into(),
+        None => text.into(),
+    }
 }
 
-impl Unquoted for str {
-    fn split_once_unquoted(&self, separator: char) -> Option<(&str, &str)> {
-        let (mut closer, mut escaped) = (None, false);
-        let at = self.bytes().position(|byte| {
-            match (closer, byte) {
-                _ if escaped => escaped = false,
-                (None, _) if byte.is_ascii() && char::from(byte) == separator => return true,
-                (None, b'"') => closer = Some(b'"'),
-                (None, b'<') => closer = Some(b'>'),
-                (Some(b'"'), b'\\') => escaped = true,
-                (Some(expected), _) if byte == expected => closer = None,
-                _ => {}
-            }
-            false
-        })?;
-        Some((&self[..at], &self[at + 1..]))
+/// Splits at the first `separator`, which is ASCII, that is outside quotes and brackets.
+fn split_unquoted(text: &str, separator: char) -> Option<(&str, &str)> {
+    let (bytes, mut at) = (text.as_bytes(), 0);
+    loop {
+        at += memchr3(separator as u8, b'"', b'<', &bytes[at..])? + 1;
+        match bytes[at - 1] {
+            found if found == separator as u8 => return Some((&text[..at - 1], &text[at..])),
+            b'<' => at += memchr(b'>', &bytes[at..])? + 1,
+            _ => loop {
+                at += memchr2(b'"', b'\\', bytes.get(at..)?)? + 1;
+                if bytes[at - 1] == b'"' {
+                    break;
+                }
+                at += 1;
+            },
+        }
     }
 }
 

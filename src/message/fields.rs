@@ -2,22 +2,29 @@
 
 use std::borrow::Cow;
 
-use bytes::Bytes;
-use sipx_sip::{Header, HeaderName, Headers};
+use smol_str::SmolStr;
 
+use super::contents::Contents;
 use super::{Address, parameter, split_list};
 
 /// The header fields of a message. Names match in any case, and in their compact forms.
 pub trait Fields {
-    fn raw(&self) -> &Headers;
-    fn raw_mut(&mut self) -> &mut Headers;
-    fn body(&self) -> &[u8];
+    fn contents(&self) -> &Contents;
+    fn contents_mut(&mut self) -> &mut Contents;
+
+    fn body(&self) -> &[u8] {
+        &self.contents().body
+    }
+
     /// Sets Content-Length too.
-    fn set_body(&mut self, body: Vec<u8>);
+    fn set_body(&mut self, body: Vec<u8>) {
+        self.set("Content-Length", &body.len().to_string());
+        self.contents_mut().body = body.into();
+    }
 
     /// Each row of a header, unfolded.
     fn rows(&self, name: &'static str) -> impl Iterator<Item = Cow<'_, str>> {
-        self.raw().iter().filter(move |header| is_named(header, name)).map(text)
+        self.contents().find(name).map(|index| self.contents().value(index))
     }
 
     fn header(&self, name: &'static str) -> Option<Cow<'_, str>> {
@@ -25,18 +32,25 @@ pub trait Fields {
     }
 
     fn has(&self, name: &'static str) -> bool {
-        position(self.raw(), name).is_some()
+        self.contents().find(name).next().is_some()
+    }
+
+    fn has_once(&self, name: &'static str) -> bool {
+        self.contents().find(name).count() == 1
     }
 
     /// Each value of a comma-separated header, across its rows.
     fn values(&self, name: &'static str) -> Vec<String> {
-        let split = |row: Cow<str>| split_list(&row, ',').map(String::from).collect::<Vec<_>>();
-        self.rows(name).flat_map(split).collect()
+        let mut values = Vec::new();
+        self.rows(name).for_each(|row| values.extend(split_list(&row, ',').map(String::from)));
+        values
     }
 
     /// The values of a header that are addresses.
     fn addresses(&self, name: &'static str) -> Vec<Address> {
-        self.values(name).iter().filter_map(|value| Address::parse(value)).collect()
+        let mut addresses = Vec::new();
+        self.rows(name).for_each(|row| addresses.extend(split_list(&row, ',').filter_map(Address::parse)));
+        addresses
     }
 
     /// The first value of a comma-separated header, if that is an address.
@@ -55,87 +69,53 @@ pub trait Fields {
     }
 
     /// The number and the method.
-    fn cseq(&self) -> Option<(u32, String)> {
+    fn cseq(&self) -> Option<(u32, SmolStr)> {
         let value = self.header("CSeq")?;
         let (number, method) = value.trim().split_once([' ', '\t'])?;
-        Some((number.parse().ok()?, method.trim().to_owned()))
+        Some((number.parse().ok()?, method.trim().into()))
     }
 
     /// Adds a row above the others of its header, or below Via if there are none.
     fn prepend(&mut self, name: &'static str, value: &str) {
-        let below_via = || self.raw().iter().take_while(|header| *header.name() == HeaderName::Via).count();
-        let index = position(self.raw(), name).unwrap_or_else(below_via);
-        insert(self.raw_mut(), index, name, value);
+        let contents = self.contents_mut();
+        let below_via = || contents.find("Via").enumerate().take_while(|(nth, index)| nth == index).count();
+        let index = contents.find(name).next().unwrap_or_else(below_via);
+        contents.insert(index, name, value);
     }
 
     /// Adds a row at the end of the message.
     fn append(&mut self, name: &'static str, value: &str) {
-        let end = self.raw().len();
-        insert(self.raw_mut(), end, name, value);
+        let contents = self.contents_mut();
+        contents.insert(contents.len(), name, value);
     }
 
     /// Puts `value` in the place of the first value of a comma-separated header.
     fn replace_first(&mut self, name: &'static str, value: &str) {
-        let index = position(self.raw(), name).unwrap_or_default();
+        let index = self.contents().find(name).next().unwrap_or_default();
         self.pop(name);
-        insert(self.raw_mut(), index, name, value);
+        self.contents_mut().insert(index, name, value);
     }
 
     /// Makes `value` the only row of a header, in the place of its first.
     fn set(&mut self, name: &'static str, value: &str) {
-        let index = position(self.raw(), name).inspect(|_| self.remove(name)).unwrap_or(self.raw().len());
-        insert(self.raw_mut(), index, name, value);
+        let contents = self.contents_mut();
+        let index = contents.find(name).next().unwrap_or(contents.len());
+        contents.remove(name);
+        contents.insert(index, name, value);
     }
 
     fn remove(&mut self, name: &'static str) {
-        self.raw_mut().retain(|header| !is_named(header, name));
+        self.contents_mut().remove(name);
     }
 
-    /// Takes the first value of a comma-separated header.
-    fn pop(&mut self, name: &'static str) -> Option<String> {
-        let index = position(self.raw(), name)?;
-        let row = self.raw_mut().remove_first(&header_name(name))?;
-        let row = text(&row);
-        let mut values = split_list(&row, ',');
-        let first = values.next().map(String::from);
-        let rest: Vec<_> = values.collect();
+    /// Removes the first value of a comma-separated header.
+    fn pop(&mut self, name: &'static str) {
+        let contents = self.contents_mut();
+        let Some(index) = contents.find(name).next() else { return };
+        let rest = split_list(&contents.value(index), ',').skip(1).collect::<Vec<_>>().join(", ");
+        contents.remove_row(index);
         if !rest.is_empty() {
-            insert(self.raw_mut(), index, name, &rest.join(", "));
+            contents.insert(index, name, &rest);
         }
-        first
-    }
-}
-
-fn header_name(name: &'static str) -> HeaderName {
-    HeaderName::parse(&Bytes::from_static(name.as_bytes()))
-}
-
-/// The parser has turned compact forms into the long ones.
-fn is_named(header: &Header, name: &str) -> bool {
-    header.name().canonical().eq_ignore_ascii_case(name.as_bytes())
-}
-
-fn position(headers: &Headers, name: &'static str) -> Option<usize> {
-    headers.iter().position(|header| is_named(header, name))
-}
-
-fn insert(headers: &mut Headers, index: usize, name: &'static str, value: &str) {
-    let value = value.replace(['\r', '\n', '\0'], " ");
-    // Only the characters just replaced would make the header invalid.
-    if let Ok(header) = Header::build(header_name(name), value) {
-        headers.insert(index, header);
-    }
-}
-
-fn text(header: &Header) -> Cow<'_, str> {
-    // Nearly every row is on one line, and is UTF-8.
-    if let Ok(text) = str::from_utf8(header.raw_value())
-        && memchr::memchr2(b'\r', b'\n', text.as_bytes()).is_none()
-    {
-        return text.trim_matches([' ', '\t']).into();
-    }
-    match header.value() {
-        Cow::Borrowed(bytes) => String::from_utf8_lossy(bytes),
-        Cow::Owned(bytes) => String::from_utf8_lossy(&bytes).into_owned().into(),
     }
 }

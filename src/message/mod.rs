@@ -1,9 +1,10 @@
-//! SIP messages and transactions. This is the only module that names the `sipx-sip` crate.
+//! SIP messages.
 //!
 //! A header that nobody changes is written out byte for byte.
 
 mod address;
 mod body;
+mod contents;
 mod fields;
 mod request;
 mod response;
@@ -17,3 +18,6 @@ pub use request::Request;
 pub use response::Response;
 pub use via::Via;
 pub use wire::{Frame, Framer, Message};
+
+#[cfg(test)]
+mod tests;

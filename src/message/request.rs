@@ -1,23 +1,25 @@
 //! SIP requests, from the wire or from a file.
 
-use bytes::Bytes;
-use sipx_sip::Headers;
+use smol_str::SmolStr;
 
-use super::{Fields, Message};
-use crate::identity::Uri;
+use super::contents::{Contents, SyntaxError, is_token};
+use super::{Fields, Message, parameter};
+use crate::identity::{Uri, UriError};
 use crate::xml::encoding;
 
 #[derive(Debug, Clone)]
 pub struct Request {
-    pub(super) inner: sipx_sip::Request,
+    contents: Contents,
+    method: SmolStr,
     uri: Uri,
+    is_version_2: bool,
 }
 
 /// Why bytes are not a SIP request that we can act on.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum MessageError {
     #[error("this is not a SIP request: {0}")]
-    Syntax(String),
+    Syntax(#[from] SyntaxError),
     #[error("this is a SIP response, not a request")]
     Response,
     #[error("the Request-URI is not valid: {0}")]
@@ -31,7 +33,7 @@ impl Request {
         let decoded = encoding::decode_text(bytes, None);
         let bytes = decoded.as_ref().map_or(bytes, |text| text.as_bytes()).trim_ascii_start();
         if bytes.is_empty() {
-            return Err(MessageError::Syntax("it is empty".into()));
+            return Err(SyntaxError::Empty.into());
         }
         let mut lines = bytes.split_inclusive(|b| *b == b'\n');
         let (mut head, mut head_length, mut declared) = (Vec::new(), 0, None);
@@ -67,13 +69,34 @@ impl Request {
         Ok(request)
     }
 
-    pub(super) fn new(inner: sipx_sip::Request) -> Result<Self, MessageError> {
-        let uri = String::from_utf8_lossy(&inner.uri.to_bytes()).parse::<Uri>();
-        Ok(Self { uri: uri.map_err(|error| MessageError::RequestUri(error.to_string()))?, inner })
+    /// RFC 3261 7.1
+    pub(super) fn new(contents: Contents) -> Result<Self, MessageError> {
+        let mut words = str::from_utf8(contents.start_line()).unwrap_or_default().split(' ');
+        let [Some(method), Some(uri), Some(version), None] = std::array::from_fn(|_| words.next()) else {
+            return Err(SyntaxError::RequestLine.into());
+        };
+        if method.is_empty() || version.is_empty() || !method.bytes().all(is_token) {
+            return Err(SyntaxError::RequestLine.into());
+        }
+        let uri = uri.parse().map_err(|error: UriError| MessageError::RequestUri(error.to_string()))?;
+        check_target(&uri)?;
+        Ok(Self {
+            method: method.into(),
+            uri,
+            is_version_2: version.eq_ignore_ascii_case("SIP/2.0"),
+            contents,
+        })
+    }
+
+    /// A request with no headers yet.
+    pub fn empty(method: &'static str, uri: &Uri) -> Result<Self, MessageError> {
+        check_target(uri)?;
+        let contents = Contents::starting(&[method, " ", uri.as_str(), " SIP/2.0"]);
+        Ok(Self { contents, method: method.into(), uri: uri.clone(), is_version_2: true })
     }
 
     pub fn method(&self) -> &str {
-        str::from_utf8(self.inner.method.as_bytes()).unwrap_or_default()
+        &self.method
     }
 
     pub fn uri(&self) -> &Uri {
@@ -81,59 +104,58 @@ impl Request {
     }
 
     pub fn set_uri(&mut self, uri: &Uri) -> Result<(), MessageError> {
-        let parsed = sipx_sip::Uri::parse(Bytes::copy_from_slice(uri.as_str().as_bytes()));
-        let set = parsed.and_then(|parsed| self.inner.set_uri(parsed));
-        set.map_err(|error| MessageError::RequestUri(error.to_string()))?;
+        check_target(uri)?;
+        self.contents.set_start_line(&[&self.method, " ", uri.as_str(), " SIP/2.0"]);
         self.uri = uri.clone();
         Ok(())
     }
 
     /// Whether the request belongs to a dialog (RFC 3261 12.2).
     pub fn is_in_dialog(&self) -> bool {
-        self.tag("To").is_some()
+        self.header("To").is_some_and(|to| parameter(&to, "tag").is_some())
     }
 
     pub fn is_version_2(&self) -> bool {
-        self.inner.version.is_supported()
+        self.is_version_2
     }
 
-    /// A request with no headers yet.
-    pub fn empty(method: &'static str, uri: &Uri) -> Result<Self, MessageError> {
-        let parsed = sipx_sip::Uri::parse(Bytes::copy_from_slice(uri.as_str().as_bytes()));
-        let parsed = parsed.map_err(|error| MessageError::RequestUri(error.to_string()))?;
-        let method = sipx_sip::Method::parse(&Bytes::from_static(method.as_bytes()));
-        Ok(Self { inner: sipx_sip::Request::new(method, parsed), uri: uri.clone() })
+    /// Lets go of all but the method and the URI.
+    pub fn shrink(&mut self) {
+        self.contents = Contents::default();
     }
 
-    /// About how many bytes it has on the wire.
+    /// How many bytes it has on the wire.
     pub fn size(&self) -> usize {
-        let rows =
-            self.raw().iter().map(|header| header.name().canonical().len() + header.raw_value().len() + 4);
-        self.method().len() + self.uri.as_str().len() + 13 + rows.sum::<usize>() + self.body().len()
+        self.contents.size()
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        let mut bytes = Vec::with_capacity(1024 + self.body().len());
-        self.inner.write_to(&mut bytes);
-        bytes
+        self.contents.to_bytes()
     }
 }
 
 impl Fields for Request {
-    fn raw(&self) -> &Headers {
-        &self.inner.headers
+    fn contents(&self) -> &Contents {
+        &self.contents
     }
 
-    fn raw_mut(&mut self) -> &mut Headers {
-        &mut self.inner.headers
+    fn contents_mut(&mut self) -> &mut Contents {
+        &mut self.contents
     }
+}
 
-    fn body(&self) -> &[u8] {
-        self.inner.body()
-    }
-
-    fn set_body(&mut self, body: Vec<u8>) {
-        self.set("Content-Length", &body.len().to_string());
-        self.inner.set_body(body.into());
+/// A Request-URI has only the characters of RFC 3261 25.1: a switch might skip others, and so reach a
+/// number that barring has not seen. The key `#` passes too, since handsets write it raw.
+fn check_target(uri: &Uri) -> Result<(), MessageError> {
+    let bytes = uri.as_str().as_bytes();
+    let host = memchr::memchr(b'@', bytes).unwrap_or_default();
+    let is_allowed = |(at, byte): (usize, &u8)| match byte {
+        b'%' => bytes.get(at + 1..at + 3).is_some_and(|digits| digits.iter().all(u8::is_ascii_hexdigit)),
+        b'[' | b']' => at > host,
+        _ => byte.is_ascii_alphanumeric() || b"+:@.;=-_!~*'()&$,?/#".contains(byte),
+    };
+    match bytes.iter().enumerate().all(is_allowed) {
+        true => Ok(()),
+        false => Err(MessageError::RequestUri("it has a character that must be escaped".into())),
     }
 }

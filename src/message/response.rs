@@ -1,60 +1,57 @@
 //! SIP responses.
 
-use sipx_sip::{HeaderName, Headers, StatusCode};
+use smol_str::ToSmolStr;
 
+use super::contents::{Contents, SyntaxError};
 use super::{Fields, Request};
 
 #[derive(Debug, Clone)]
-pub struct Response(pub(super) sipx_sip::Response);
+pub struct Response {
+    contents: Contents,
+    status: u16,
+}
 
 impl Response {
     /// A response with no body (RFC 3261 8.2.6). `tag` goes into To unless that has one.
     pub fn to(request: &Request, status: u16, reason: &'static str, tag: &str) -> Self {
-        let code = StatusCode::new(status).expect("our own responses have a status from 100 to 699");
-        let mut response = Self(sipx_sip::Response::new(code, reason));
-        let copied =
-            [HeaderName::Via, HeaderName::From, HeaderName::To, HeaderName::CallId, HeaderName::CSeq];
-        for header in request.raw().iter().filter(|header| copied.contains(header.name())) {
-            response.0.headers.push(header.clone());
-        }
+        let mut contents = Contents::starting(&["SIP/2.0 ", &status.to_smolstr(), " ", reason]);
+        contents.copy(request.contents(), &["Via", "From", "To", "Call-ID", "CSeq"]);
+        let mut response = Self { contents, status };
         if let Some(to) = request.header("To").filter(|_| status > 100 && !request.is_in_dialog()) {
-            response.set("To", &format!("{to};tag={tag}"));
+            response.set("To", &[&to, ";tag=", tag].concat());
         }
         // 8.2.6.1
         request
             .header("Timestamp")
             .filter(|_| status == 100)
             .inspect(|time| response.append("Timestamp", time));
-        response.set("Content-Length", "0");
+        response.append("Content-Length", "0");
         response
     }
 
+    /// RFC 3261 7.2
+    pub(super) fn new(contents: Contents) -> Result<Self, SyntaxError> {
+        let code = contents.start_line().split(|byte| *byte == b' ').nth(1).filter(|code| code.len() == 3);
+        let status = code.and_then(|code| str::from_utf8(code).ok()?.parse().ok());
+        let status = status.filter(|status| (100..700).contains(status)).ok_or(SyntaxError::StatusLine)?;
+        Ok(Self { contents, status })
+    }
+
     pub fn status(&self) -> u16 {
-        self.0.status.code()
+        self.status
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        let mut bytes = Vec::with_capacity(1024 + self.body().len());
-        self.0.write_to(&mut bytes);
-        bytes
+        self.contents.to_bytes()
     }
 }
 
 impl Fields for Response {
-    fn raw(&self) -> &Headers {
-        &self.0.headers
+    fn contents(&self) -> &Contents {
+        &self.contents
     }
 
-    fn raw_mut(&mut self) -> &mut Headers {
-        &mut self.0.headers
-    }
-
-    fn body(&self) -> &[u8] {
-        self.0.body()
-    }
-
-    fn set_body(&mut self, body: Vec<u8>) {
-        self.set("Content-Length", &body.len().to_string());
-        self.0.set_body(body.into());
+    fn contents_mut(&mut self) -> &mut Contents {
+        &mut self.contents
     }
 }

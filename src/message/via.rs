@@ -2,6 +2,7 @@
 
 use std::net::SocketAddr;
 
+use super::address::without_spaces;
 use super::{Fields, parameter, split_list};
 use crate::identity::Domain;
 
@@ -10,6 +11,7 @@ pub struct Via {
     text: String,
     host: Domain,
     port: Option<u16>,
+    wants_source_port: bool,
 }
 
 impl Via {
@@ -18,8 +20,13 @@ impl Via {
         let text = split_list(&row, ',').next()?;
         let (_, transport_and_host) = text.split(';').next()?.rsplit_once('/')?;
         let (_, sent_by) = transport_and_host.trim().split_once([' ', '\t'])?;
-        let (host, port) = Domain::with_port(&sent_by.replace([' ', '\t'], "")).ok()?;
-        Some(Self { text: text.to_owned(), host, port })
+        let (host, port) = Domain::with_port(&without_spaces(sent_by)).ok()?;
+        Some(Self {
+            text: text.to_owned(),
+            host,
+            port,
+            wants_source_port: parameter(text, "rport").is_some(),
+        })
     }
 
     pub fn branch(&self) -> &str {
@@ -36,7 +43,7 @@ impl Via {
     }
 
     pub fn wants_source_port(&self) -> bool {
-        parameter(&self.text, "rport").is_some()
+        self.wants_source_port
     }
 
     /// This value with `received` and `rport` filled in, if it needs them (RFC 3261 18.2.1).

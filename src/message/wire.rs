@@ -1,9 +1,8 @@
 //! Messages as they arrive: one to a datagram, or one after another in a stream.
 
-use bytes::Bytes;
 use memchr::memmem;
-use sipx_sip::Limits;
 
+use super::contents::Contents;
 use super::request::MessageError;
 use super::{Request, Response};
 
@@ -36,34 +35,12 @@ pub struct FramingLost;
 
 impl Message {
     pub fn parse(bytes: &[u8]) -> Result<Self, MessageError> {
-        let bytes = bytes.trim_ascii_start();
-        let size = bytes.len() + 1024;
-        let limits = Limits {
-            max_message_bytes: size,
-            max_body_bytes: size,
-            max_header_bytes: size,
-            ..Limits::datagram()
-        };
-        let parse = |bytes: Bytes| sipx_sip::parse_datagram(bytes, &limits);
-        let parsed = parse(Bytes::copy_from_slice(bytes))
-            .or_else(|error| respelt(bytes).and_then(|bytes| parse(bytes.into()).ok()).ok_or(error));
-        match parsed.map_err(|error| MessageError::Syntax(error.to_string()))? {
-            sipx_sip::Message::Request(request) => Ok(Self::Request(Request::new(request)?.into())),
-            sipx_sip::Message::Response(response) => Ok(Self::Response(Response(response).into())),
-        }
+        let contents = Contents::parse(bytes.trim_ascii_start())?;
+        Ok(match contents.start_line().get(..4).is_some_and(|start| start.eq_ignore_ascii_case(b"SIP/")) {
+            true => Self::Response(Response::new(contents)?.into()),
+            false => Self::Request(Request::new(contents)?.into()),
+        })
     }
-}
-
-/// Handsets write the keys `*` and `#` both raw and escaped. The parser takes them only raw in a
-/// tel URI, and `#` only escaped in a SIP URI.
-fn respelt(message: &[u8]) -> Option<Vec<u8>> {
-    let (line, rest) = message.split_at(memchr::memchr(b'\r', message)?);
-    let line = str::from_utf8(line).ok()?;
-    let line = match line.split_once(' ')?.1.get(..4)?.eq_ignore_ascii_case("tel:") {
-        true => line.replace("%23", "#").replace("%2A", "*").replace("%2a", "*"),
-        false => line.replace('#', "%23"),
-    };
-    Some([line.as_bytes(), rest].concat())
 }
 
 impl Framer {

@@ -1,6 +1,6 @@
 //! Incoming and outgoing barring, and anonymous call rejection (TS 24.611 4.5.2, 4.9.1.3).
 
-use super::conditions::{Call, Siblings};
+use super::conditions::{Call, Finding, Siblings};
 use super::decision::Trace;
 use super::{Rejection, Service, Source, Step, blocking};
 use crate::simservs::{Allow, Direction, Flag, Simservs};
@@ -56,21 +56,21 @@ impl Tally {
         let siblings = Siblings::new(&service.rules);
         for rule in &service.rules {
             let Allow(allows) = rule.action;
-            let (matched, detail) = match service.active.then(|| call.test(rule, &siblings, !allows)) {
-                None => (false, "the service is switched off".into()),
-                Some(found) if !found.holds => (false, found.why),
-                Some(found) => (true, format!("{} ({})", if allows { "allows" } else { "bars" }, found.why)),
-            };
+            let Finding { holds: matched, why: detail } =
+                match service.active.then(|| call.test(rule, &siblings, !allows)) {
+                    None => call.finding(false, "the service is switched off"),
+                    Some(found) if !found.holds => found,
+                    Some(Finding { why, .. }) => {
+                        call.finding(true, format_args!("{} ({why})", if allows { "allows" } else { "bars" }))
+                    }
+                };
             self.matched |= matched;
             self.allowed |= matched && allows;
             self.anonymous |= matched && rule.has(Flag::Anonymous);
-            trace.0.push(Step {
-                source,
-                ruleset: ruleset.cloned(),
-                rule: Some(rule.id.clone()),
-                matched,
-                detail,
-            });
+            if matched || call.explains {
+                let (ruleset, rule) = (ruleset.cloned(), Some(rule.id.to_string()));
+                trace.0.push(Step { source, ruleset, rule, matched, detail });
+            }
         }
     }
 

@@ -1,9 +1,11 @@
 //! Whether a rule's conditions hold for a call (TS 24.611 4.9.1.4), and why.
 
 use std::cell::OnceCell;
+use std::fmt::Display;
 use std::rc::Rc;
 
 use jiff::Timestamp;
+use smol_str::SmolStr;
 
 use super::location::Location;
 use super::{Case, Circumstances, Lists, Policy, ServedUser, Session};
@@ -23,11 +25,13 @@ pub(super) struct Call<'a> {
     remote: Vec<Party>,
     /// What the caller's own headers say. It can bar a call, but never allow one.
     claimed: Vec<Party>,
-    methods: Vec<String>,
+    /// The method of the request that this one would cause to be sent.
+    caused: Option<SmolStr>,
     /// Whether the served user sent the request.
     is_own: bool,
     location: Location,
     pub now: Timestamp,
+    pub explains: bool,
     lists: Rc<OnceCell<Lists<'a>>>,
 }
 
@@ -38,7 +42,7 @@ pub(super) struct Siblings<'r, A> {
     naming: OnceCell<Option<&'r Rule<A>>>,
 }
 
-/// Whether something holds, with the reason either way.
+/// Whether something holds, with the reason either way if the call is to be explained.
 pub(super) struct Finding {
     pub holds: bool,
     pub why: String,
@@ -74,37 +78,40 @@ impl<'a> Call<'a> {
             direction,
             remote,
             claimed: claimed.map(|address| policy.plan.resolve(&address.uri)).collect(),
-            methods: vec![request.method().to_owned()],
+            caused: None,
             is_own,
             location: Location::find(circumstances.visited, is_own.then_some(request), user.registered_in),
             now: circumstances.now,
+            explains: circumstances.explains,
             lists: Rc::default(),
         }
     }
 
     /// The request that this one would cause to be sent to `target`.
     pub fn towards(&self, target: Party, method: &str) -> Self {
-        let methods = vec![self.request.method().to_owned(), method.to_owned()];
-        Self { remote: vec![target], claimed: Vec::new(), methods, ..self.clone() }
+        Self { remote: vec![target], claimed: Vec::new(), caused: Some(method.into()), ..self.clone() }
     }
 
     /// Tests every condition of `rule`, which is one of `siblings`. What the caller could have made up
     /// counts only if the rule is `restrictive`.
     pub fn test<A>(&self, rule: &Rule<A>, siblings: &Siblings<A>, restrictive: bool) -> Finding {
         if rule.is_deactivated() {
-            return finding(false, "the rule is switched off");
+            return self.finding(false, "the rule is switched off");
         }
 
         let mut reasons = Vec::new();
         for condition in &rule.conditions {
             let Finding { holds, why } = self.test_condition(condition, siblings, restrictive);
-            let why = format!("{}: {why}", condition.name());
+            let found = self.finding(holds, format_args!("{}: {why}", condition.name()));
             if !holds {
-                return finding(false, why);
+                return found;
             }
-            reasons.push(why);
+            reasons.extend(self.explains.then_some(found.why));
         }
-        finding(true, if reasons.is_empty() { "no conditions".into() } else { reasons.join("; ") })
+        match reasons.is_empty() {
+            true => self.finding(true, "no conditions"),
+            false => self.finding(true, reasons.join("; ")),
+        }
     }
 
     fn test_condition<A>(&self, condition: &Condition, siblings: &Siblings<A>, restrictive: bool) -> Finding {
@@ -114,40 +121,49 @@ impl<'a> Call<'a> {
                 let mut others = siblings.rules.iter().filter(|rule| !rule.is_deactivated());
                 let names = |c: &Condition| self.test_identity(c, false).is_some_and(|found| found.holds);
                 match siblings.naming.get_or_init(|| others.find(|rule| rule.conditions.iter().any(names))) {
-                    Some(rule) => finding(false, format!("rule {} names {}", rule.id, self.remote_name())),
-                    None => finding(true, format!("no rule names {}", self.remote_name())),
+                    Some(rule) => {
+                        self.finding(false, format_args!("rule {} names {}", rule.id, self.remote_name()))
+                    }
+                    None => self.finding(true, format_args!("no rule names {}", self.remote_name())),
                 }
             }
             Condition::Flag(flag) => self.test_flag(*flag, restrictive),
             Condition::Validity(periods) => {
                 let holds = periods.iter().any(|period| period.contains(&self.now));
-                finding(holds, format!("{:.0} is {} the period", self.now, pick(holds, "in", "outside")))
+                self.finding(
+                    holds,
+                    format_args!("{:.0} is {} the period", self.now, pick(holds, "in", "outside")),
+                )
             }
             Condition::Media(medium) => {
                 let holds = self.request.method() == "INVITE"
                     && self.request.media().iter().any(|offered| offered.eq_ignore_ascii_case(medium));
-                finding(holds, format!("{medium} is {}", pick(holds, "offered", "not offered")))
+                self.finding(holds, format_args!("{medium} is {}", pick(holds, "offered", "not offered")))
             }
             Condition::PresenceStatus(_) if self.direction == Direction::Outgoing => {
-                finding(false, "the presence of the called user is not known")
+                self.finding(false, "the presence of the called user is not known")
             }
             Condition::PresenceStatus(activity) => {
                 let holds = self.user.presence.iter().any(|now| now.eq_ignore_ascii_case(activity));
-                finding(holds, format!("the user's activity {} {activity}", pick(holds, "is", "is not")))
+                self.finding(
+                    holds,
+                    format_args!("the user's activity {} {activity}", pick(holds, "is", "is not")),
+                )
             }
             Condition::RequestName(name) => {
-                let holds = self.methods.iter().any(|method| method.eq_ignore_ascii_case(name));
-                finding(holds, format!("the request {} {name}", pick(holds, "is", "is not")))
+                let mut methods = self.caused.as_deref().into_iter().chain([self.request.method()]);
+                let holds = methods.any(|method| method.eq_ignore_ascii_case(name));
+                self.finding(holds, format_args!("the request {} {name}", pick(holds, "is", "is not")))
             }
             Condition::NumberPrefix(prefix) => {
                 let holds = parties.any(|p| matches!(p.identity(), Identity::Number(n) if prefix.matches(n)));
                 let verb = pick(holds, "starts", "does not start");
-                finding(holds, format!("{} {verb} with {prefix}", self.remote_name()))
+                self.finding(holds, format_args!("{} {verb} with {prefix}", self.remote_name()))
             }
             Condition::Identity(_) | Condition::ExternalList(_) | Condition::Unknown(_) => self
                 .test_identity(condition, restrictive)
                 // RFC 4745 7
-                .unwrap_or_else(|| finding(false, "this server does not know the condition")),
+                .unwrap_or_else(|| self.finding(false, "this server does not know the condition")),
         }
     }
 
@@ -157,13 +173,13 @@ impl<'a> Call<'a> {
         match flag {
             // TS 24.611 4.6.4
             Flag::Anonymous if incoming && self.user.oip_override => {
-                finding(false, "the user has the OIP override, so nobody is anonymous to them")
+                self.finding(false, "the user has the OIP override, so nobody is anonymous to them")
             }
             Flag::Anonymous if incoming => {
                 let holds = is_anonymous(self.request);
-                finding(
+                self.finding(
                     holds,
-                    format!(
+                    format_args!(
                         "the caller {} an asserted identity",
                         pick(holds, "withholds", "does not withhold")
                     ),
@@ -174,13 +190,13 @@ impl<'a> Call<'a> {
                 let is_credible = restrictive || !self.is_own;
                 let holds =
                     self.session.case == Case::Diverted || (is_credible && was_diverted(self.request));
-                finding(holds, format!("the call {} diverted", pick(holds, "was", "was not")))
+                self.finding(holds, format_args!("the call {} diverted", pick(holds, "was", "was not")))
             }
             Flag::Roaming => {
-                finding(self.location.is_roaming(plan), format!("the user is {}", self.location))
+                self.finding(self.location.is_roaming(plan), format_args!("the user is {}", self.location))
             }
             Flag::International | Flag::InternationalExHc if !incoming => self.test_international(flag),
-            _ => finding(false, "it does not apply to this request"),
+            _ => self.finding(false, "it does not apply to this request"),
         }
     }
 
@@ -188,16 +204,17 @@ impl<'a> Call<'a> {
         let plan = &self.policy.plan;
         let called = self.remote_name();
         let Some(number) = self.remote.first().and_then(|party| party.identity().e164()) else {
-            return finding(false, format!("{called} has no country"));
+            return self.finding(false, format_args!("{called} has no country"));
         };
         match self.location.country(plan) {
-            Some(here) if here.holds(number) => {
-                finding(false, format!("{called} is in {here}, and so is the user, {}", self.location))
-            }
+            Some(here) if here.holds(number) => self
+                .finding(false, format_args!("{called} is in {here}, and so is the user, {}", self.location)),
             _ if flag == Flag::InternationalExHc && plan.home_country.holds(number) => {
-                finding(false, format!("{called} is in the home country"))
+                self.finding(false, format_args!("{called} is in the home country"))
             }
-            _ => finding(true, format!("{called} is abroad for the user, who is {}", self.location)),
+            _ => {
+                self.finding(true, format_args!("{called} is abroad for the user, who is {}", self.location))
+            }
         }
     }
 
@@ -223,9 +240,9 @@ impl<'a> Call<'a> {
             }
             _ => return None,
         };
-        Some(finding(
+        Some(self.finding(
             holds,
-            format!("{} is {}{remark}", self.remote_name(), pick(holds, "listed", "not listed")),
+            format_args!("{} is {}{remark}", self.remote_name(), pick(holds, "listed", "not listed")),
         ))
     }
 
@@ -266,8 +283,12 @@ impl<'a> Call<'a> {
         if restrictive { &self.claimed } else { &[] }
     }
 
-    fn remote_name(&self) -> String {
-        self.remote.first().map_or("a caller with no asserted identity".into(), Party::to_string)
+    fn remote_name(&self) -> &dyn Display {
+        self.remote.first().map_or(&"a caller with no asserted identity" as &dyn Display, |party| party)
+    }
+
+    pub fn finding(&self, holds: bool, why: impl Display) -> Finding {
+        Finding { holds, why: if self.explains { why.to_string() } else { String::new() } }
     }
 }
 
@@ -287,10 +308,6 @@ fn was_diverted(request: &Request) -> bool {
                 None => entry.uri.as_str().to_ascii_lowercase().contains("reason=sip"),
             }
         })
-}
-
-fn finding(holds: bool, why: impl Into<String>) -> Finding {
-    Finding { holds, why: why.into() }
 }
 
 fn pick(condition: bool, yes: &'static str, no: &'static str) -> &'static str {

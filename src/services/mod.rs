@@ -62,6 +62,15 @@ pub struct Circumstances {
     pub now: Timestamp,
     /// Puts the served user in this network, whatever else is known.
     pub visited: Option<Plmn>,
+    /// Whether the trace is to give every rule with its reason, or only the rules that match.
+    pub explains: bool,
+}
+
+impl Circumstances {
+    /// For a decision that nobody will read.
+    pub fn live(now: Timestamp) -> Self {
+        Self { now, visited: None, explains: false }
+    }
 }
 
 /// The result of looking at a request alone.
@@ -104,15 +113,15 @@ pub fn screen(request: &Request, policy: &Policy) -> Result<Screening, BadReques
     if ["ACK", "CANCEL", "REGISTER"].contains(&method) || (request.is_in_dialog() && method != "REFER") {
         return pass("not an initial request, so no service applies", false);
     }
-    match session.clone()? {
-        session if session.case == Case::Terminating && request.is_in_dialog() => {
+    match &session {
+        Ok(session) if session.case == Case::Terminating && request.is_in_dialog() => {
             pass("not an initial request, so no service applies", false)
         }
         // TS 24.611 4.5.2.6.1; TS 24.174 4.5.3.4
-        session if policy.is_psap_callback(request, &session) => {
+        Ok(session) if policy.is_psap_callback(request, session) => {
             pass("a callback from an emergency centre: no barring and no multi-identity", false)
         }
-        session => Ok(Screening::Open(session)),
+        _ => session.map(Screening::Open),
     }
 }
 
@@ -150,24 +159,24 @@ fn run(call: &Call, request: &Request, trace: &mut Trace) -> Outcome {
         trace.note(Source::Network, true, format!("a dial code: {code:?}"));
         return Outcome { action: Action::Dial(code), service: None, role: None };
     }
-    let mut onward = call.policy.onward(request);
-    let mut barring = Ok(None);
-    if !request.is_in_dialog() {
-        barring = barring::judge(call, trace).map(|()| None);
-    }
-    if barring.is_ok() && call.direction == Direction::Outgoing {
-        barring = conference::apply(call, &mut onward, trace);
-    }
+    let barring = if request.is_in_dialog() { Ok(()) } else { barring::judge(call, trace) };
+    let barring = barring.and_then(|()| {
+        let mut onward = call.policy.onward(request);
+        match call.direction {
+            Direction::Outgoing => Ok((conference::apply(call, &mut onward, trace)?, onward)),
+            Direction::Incoming => Ok((None, onward)),
+        }
+    });
     // TS 24.611 4.6.12: barring takes precedence over multi-identity.
     match barring {
-        Err((rejection, service)) => match to_voicemail(call, onward).filter(|_| service == Service::Acr) {
+        Err((rejection, service)) => match to_voicemail(call).filter(|_| service == Service::Acr) {
             Some(request) => {
                 trace.note(Source::Network, true, "the anonymous call goes to voicemail");
                 Outcome { service: Some(service), ..Outcome::forward(request) }
             }
             None => Outcome::reject(rejection, service),
         },
-        Ok(barring) => {
+        Ok((barring, onward)) => {
             let outcome = multi_identity::apply(call, onward, trace);
             let is_conference = call.direction == Direction::Outgoing && conference::is_created(call);
             Outcome {
@@ -201,8 +210,9 @@ fn dial_code(call: &Call) -> Option<DialCode> {
 
 /// A voice or video call as it goes to the voicemail for anonymous callers, if there is one
 /// (TS 24.611 4.5.2.6.2, RFC 4458).
-fn to_voicemail(call: &Call, mut request: Request) -> Option<Request> {
-    let voicemail = call.policy.anonymous_voicemail.as_ref().filter(|_| request.method() == "INVITE")?;
+fn to_voicemail(call: &Call) -> Option<Request> {
+    let voicemail = call.policy.anonymous_voicemail.as_ref().filter(|_| call.request.method() == "INVITE")?;
+    let mut request = call.policy.onward(call.request);
     let media = request.media();
     let is_voice = media.is_empty() || media.iter().any(|medium| medium == "audio" || medium == "video");
     let target = percent_encoding::utf8_percent_encode(request.uri().as_str(), TARGET_PARAMETER);

@@ -2,6 +2,8 @@
 
 use std::net::SocketAddr;
 
+use smol_str::ToSmolStr;
+
 use super::{Case, DialCode, DialCodes, Session, mcid};
 use crate::identity::{Domain, Party, Plan, Plmn, Uri};
 use crate::message::{Fields, Request};
@@ -50,7 +52,7 @@ impl Policy {
             onward.pop("Route");
         }
         if let Some(hops) = request.header("Max-Forwards").and_then(|hops| hops.trim().parse::<u32>().ok()) {
-            onward.set("Max-Forwards", &hops.saturating_sub(1).to_string());
+            onward.set("Max-Forwards", &hops.saturating_sub(1).to_smolstr());
         }
         onward
     }

@@ -61,6 +61,10 @@ pub enum Except {
 }
 
 impl Condition {
+    pub fn is(&self, flag: Flag) -> bool {
+        matches!(self, Self::Flag(own) if *own == flag)
+    }
+
     pub fn depends_on_location(&self) -> bool {
         matches!(self, Self::Flag(Flag::Roaming | Flag::International | Flag::InternationalExHc))
     }

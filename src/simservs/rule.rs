@@ -10,6 +10,8 @@ pub struct Rule<A> {
     pub id: String,
     pub conditions: Vec<Condition>,
     pub action: A,
+    /// Whether `conditions` has the switch, which every call asks of every rule.
+    is_deactivated: bool,
 }
 
 /// What a barring rule does. A missing `allow` counts as false (RFC 4745 10.2).
@@ -40,16 +42,16 @@ pub(super) struct Actions {
 
 impl<A> Rule<A> {
     pub fn has(&self, flag: Flag) -> bool {
-        self.conditions.contains(&Condition::Flag(flag))
+        self.conditions.iter().any(|condition| condition.is(flag))
     }
 
     pub fn is_deactivated(&self) -> bool {
-        self.has(Flag::Deactivated)
+        self.is_deactivated
     }
 
     /// The conditions other than the switch.
     pub fn tests(&self) -> impl Iterator<Item = &Condition> {
-        self.conditions.iter().filter(|condition| **condition != Condition::Flag(Flag::Deactivated))
+        self.conditions.iter().filter(|condition| !condition.is(Flag::Deactivated))
     }
 }
 
@@ -103,11 +105,12 @@ fn read_rule<A: TryFrom<Actions, Error = Conflict>>(node: Node) -> Result<Rule<A
         let part = children.optional(CP, name).map(|part| Sequence::with_attributes(part, &[]));
         Ok(part.transpose()?.into_iter().flatten())
     };
-    let conditions = part("conditions")?.map(Condition::read).collect::<Result<_, _>>()?;
+    let conditions: Vec<_> = part("conditions")?.map(Condition::read).collect::<Result<_, _>>()?;
     let actions = part("actions")?.try_fold(Actions::default(), read_action)?;
     part("transformations")?.try_for_each(foreign)?;
     children.end()?;
-    Ok(Rule { id: id.to_owned(), conditions, action: actions.try_into()? })
+    let is_deactivated = conditions.iter().any(|condition| condition.is(Flag::Deactivated));
+    Ok(Rule { id: id.to_owned(), conditions, action: actions.try_into()?, is_deactivated })
 }
 
 fn read_action(mut actions: Actions, node: Node) -> Result<Actions, Conflict> {

@@ -175,7 +175,7 @@ impl Subscribers {
         let change = rights::judge(&old, &new)?;
         if !change.new_targets.is_empty() {
             let user = self.as_operator_sees(before).await?;
-            let circumstances = Circumstances { now: Timestamp::now(), visited: None };
+            let circumstances = Circumstances::live(Timestamp::now());
             let check =
                 |target| services::check_forwarding_target(target, &user, &self.policy, circumstances);
             change.new_targets.iter().try_for_each(check)?;

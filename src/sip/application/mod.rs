@@ -125,7 +125,7 @@ impl Application {
         };
         let decided = async {
             let (decision, subscriber) =
-                self.subscribers.decide(request, &session, Circumstances { now, visited: None }).await?;
+                self.subscribers.decide(request, &session, Circumstances::live(now)).await?;
             self.note(request, &decision, subscriber.as_deref());
             self.carry_out(request, &session, decision, subscriber, now).await
         };

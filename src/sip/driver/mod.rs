@@ -48,6 +48,9 @@ pub struct Server {
     workers: tokio::runtime::Handle,
     order: order::Order,
     pace: pace::Pace,
+    /// Datagrams leave together, once those that came together are handled: only the first has to
+    /// wake the peer, and the kernel's path stays in the processor's cache.
+    outbox: Vec<(Hop, Vec<u8>, Option<BranchId>)>,
 }
 
 /// What other tasks report.
@@ -99,6 +102,7 @@ impl Server {
             workers: tokio::runtime::Handle::current(),
             order: order::Order::default(),
             pace: pace::Pace::new(),
+            outbox: Vec::new(),
         })
     }
 
@@ -165,31 +169,44 @@ impl Server {
         }
     }
 
-    async fn work(&mut self, event: Option<Event>) {
+    /// Takes the events, fires the timers, and sends what comes of them.
+    async fn work(&mut self, events: impl IntoIterator<Item = Event>) {
         self.proxy.advance(Instant::now());
-        event.into_iter().for_each(|event| self.take(event));
-        while let Some(output) = self.proxy.poll() {
-            self.perform(output).await;
+        self.perform_all();
+        for event in events {
+            self.take(event);
+            self.perform_all();
+        }
+        while !self.outbox.is_empty() {
+            for (to, bytes, branch) in std::mem::take(&mut self.outbox) {
+                // If a response is lost, its request is repeated or times out.
+                if let (false, Some(branch)) = (self.sockets.send(&bytes, to.address).await, branch) {
+                    self.proxy.send_failed(branch, to);
+                }
+            }
+            self.perform_all();
         }
     }
 
     async fn read_datagrams(&mut self, buffer: &mut [u8]) {
-        for _ in 0..MOST_IN_A_ROW {
-            let Ok((length, source)) = self.sockets.udp.try_recv_from(buffer) else {
-                // What is ready must not wait out the rest.
-                while let Some(event) =
-                    self.events.try_recv().ok().or_else(|| self.tasks.try_join_next()?.ok())
-                {
-                    self.work(Some(event)).await;
-                }
-                return self.pace.rest();
-            };
-            self.pace.count();
-            let event = self.on_datagram(&buffer[..length], source);
-            self.work(event).await;
+        let (mut events, mut count) = (Vec::new(), 0);
+        while count < MOST_IN_A_ROW
+            && let Ok((length, source)) = self.sockets.udp.try_recv_from(buffer)
+        {
+            count += 1;
+            events.extend(self.on_datagram(&buffer[..length], source));
         }
-        // Reading without waiting leaves the TCP connections no turn of their own.
-        tokio::task::yield_now().await;
+        self.pace.count(count);
+        self.work(events).await;
+        if count == MOST_IN_A_ROW {
+            // Reading without waiting leaves the TCP connections no turn of their own.
+            return tokio::task::yield_now().await;
+        }
+        // What is ready must not wait out the rest.
+        while let Some(event) = self.events.try_recv().ok().or_else(|| self.tasks.try_join_next()?.ok()) {
+            self.work([event]).await;
+        }
+        self.pace.rest();
     }
 
     fn spawn(&mut self, work: impl Future<Output = Event> + Send + 'static) {
@@ -234,20 +251,26 @@ impl Server {
         }
     }
 
-    async fn perform(&mut self, output: Output) {
+    fn perform_all(&mut self) {
+        while let Some(output) = self.proxy.poll() {
+            self.perform(output);
+        }
+    }
+
+    fn perform(&mut self, output: Output) {
         match output {
-            Output::Request { to, bytes, branch } => {
-                let sent = match to.transport {
-                    Transport::Udp => self.sockets.send(&bytes, to.address).await,
-                    Transport::Tcp => self.connections.send(to.address, to.address, bytes, branch),
-                };
-                if let Some(branch) = branch.filter(|_| !sent) {
-                    self.proxy.send_failed(branch, to);
+            Output::Request { to, bytes, branch } => match to.transport {
+                Transport::Udp => self.outbox.push((to, bytes, branch)),
+                Transport::Tcp => {
+                    if let (false, Some(branch)) =
+                        (self.connections.send(to.address, to.address, bytes, branch), branch)
+                    {
+                        self.proxy.send_failed(branch, to);
+                    }
                 }
-            }
-            // If a response is lost, its request is repeated or times out.
+            },
             Output::Response { to, listener, bytes } => match to.transport {
-                Transport::Udp => drop(self.sockets.send(&bytes, to.address).await),
+                Transport::Udp => self.outbox.push((to, bytes, None)),
                 Transport::Tcp => drop(self.connections.send(to.address, listener, bytes, None)),
             },
             Output::Resolve { branch, host, port, transport } => {
@@ -301,4 +324,4 @@ fn received(bytes: &[u8], flow: Flow) -> Option<Event> {
     Some(Event::Received(message.ok()?, flow))
 }
 
-const MOST_IN_A_ROW: usize = 128;
+const MOST_IN_A_ROW: u32 = 64;

@@ -14,8 +14,8 @@ impl Pace {
         Self { since: Instant::now(), datagrams: 0, is_busy: false }
     }
 
-    pub fn count(&mut self) {
-        self.datagrams = self.datagrams.saturating_add(1);
+    pub fn count(&mut self, datagrams: u32) {
+        self.datagrams = self.datagrams.saturating_add(datagrams);
     }
 
     /// For when no datagram is waiting. It blocks the proxy's own thread, and nothing else.

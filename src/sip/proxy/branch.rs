@@ -52,7 +52,7 @@ impl Branch {
     /// It may be kept for long, so it lets go of what it no longer needs.
     pub fn finish(&mut self, response: Option<Response>) {
         (self.state, self.hops, self.sent) = (State::Done(response.map(Box::new)), VecDeque::new(), None);
-        *self.request.raw_mut() = Default::default();
+        self.request.shrink();
     }
 
     /// A server that got the request by TCP does not get it again by UDP.

@@ -191,8 +191,7 @@ impl Proxy {
         if !request.is_version_2() {
             return Some(Answer::new(505, "Version Not Supported"));
         }
-        if let Some(name) =
-            ["From", "To", "Call-ID", "CSeq"].into_iter().find(|name| request.rows(name).count() != 1)
+        if let Some(name) = ["From", "To", "Call-ID", "CSeq"].into_iter().find(|name| !request.has_once(name))
         {
             return bad(&format!("There must be exactly one {name}"));
         }
