@@ -121,13 +121,10 @@ def digest_requests(directory: Path, count: int, most_per_second: int) -> Work:
     return requests("document", count, credentials=directory / "credentials")
 
 
-def calls(
-    directory: Path, count: int, barred: bool, seconds: int = 2 * SECONDS, rate: int = CALLS_PER_SECOND
-) -> Work:
+def calls(directory: Path, callees: list[int], barred: bool, rate: int = CALLS_PER_SECOND) -> Work:
     """The latency is from the INVITE to its final response, by sipp's clock of milliseconds."""
-    total, directory = rate * seconds, directory / "sipp"
+    total, directory = len(callees), directory / "sipp"
     directory.mkdir(exist_ok=True)
-    callees = [random.randrange(count) for _ in range(total)]
     rows = [
         f"{subscribers.number(n)};{subscribers.barred_caller(n) if barred else '+15580000000'}"
         for n in callees

@@ -1,5 +1,6 @@
 """Runs the benchmarks named on the command line, or all, and prints their tables in Markdown."""
 
+import random
 import subprocess
 import sys
 import tempfile
@@ -62,14 +63,15 @@ def peers(directory: Path) -> None:
         with servers.kamailio(
             directory / "sip", "kamailio-sip.cfg", None, *(["REJECT"] if barred else [])
         ) as kamailio:
-            results[work, "Kamailio"] = steady_calls(directory, [kamailio], barred, KAMAILIO_LINGERS)
+            _, results[work, "Kamailio"] = serve_calls(directory, [kamailio], barred, KAMAILIO_LINGERS)
         with servers.simservd(home) as simservd:
-            results[work, "simservd"] = steady_calls(directory, [simservd], barred, SIMSERVD_LINGERS)
+            first, results[work, "simservd"] = serve_calls(directory, [simservd], barred, SIMSERVD_LINGERS)
+            results[work, "simservd, not yet in memory"] = first
     with servers.postgres(directory / "postgres") as (postgres, url):
         with servers.simservd(directory / "node", f'store.postgres = "{url}"') as node:
             servers.command(directory / "node", "import", str(file))
             serve_xcap("simservd and PostgreSQL", [node, postgres])
-            results["Proxied call", "simservd and PostgreSQL"] = steady_calls(
+            _, results["Proxied call", "simservd and PostgreSQL"] = serve_calls(
                 directory, [node, postgres], False, SIMSERVD_LINGERS
             )
 
@@ -89,11 +91,17 @@ def peers(directory: Path) -> None:
             )
 
 
-def steady_calls(directory: Path, processes: list[Process], barred: bool, lingers: int) -> Result:
-    """All the runs' calls as one run, so that the wait for the last transaction's end comes once."""
-    return measure(
-        processes, partial(calls, directory, COUNT, barred, 2 * load.SECONDS * load.RUNS), lingers, runs=1
+def serve_calls(
+    directory: Path, processes: list[Process], barred: bool, lingers: int
+) -> tuple[Result, Result]:
+    """One call to each subscriber, and then calls to any. Each is one run, since it ends with a long wait."""
+    everyone = random.sample(range(COUNT), COUNT)
+    anyone = random.choices(range(COUNT), k=2 * load.SECONDS * load.RUNS * load.CALLS_PER_SECOND)
+    first, later = (
+        measure(processes, partial(calls, directory, callees, barred), lingers, runs=1)
+        for callees in (everyone, anyone)
     )
+    return first, later
 
 
 def scale(directory: Path) -> None:
@@ -184,7 +192,7 @@ def soak(directory: Path) -> None:
             jobs = [
                 pool.submit(requests, mode, COUNT, seconds=60, connections=2) for mode in ("document", "put")
             ]
-            jobs.append(pool.submit(calls, directory, COUNT, False, 58, 300))
+            jobs.append(pool.submit(calls, directory, random.choices(range(COUNT), k=58 * 300), False, 300))
             done = [job.result() for job in jobs]
             counts = [f"{work.count:,}" for work in done]
             row(

@@ -7,7 +7,6 @@ use std::hash::{BuildHasher, RandomState};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use futures_util::{StreamExt, stream};
 use serde::Serialize;
 use tokio::runtime::Handle;
 use tokio::task::JoinHandle;
@@ -15,6 +14,7 @@ use utoipa::ToSchema;
 
 use super::report::{Failure, Fault, MOST_LISTED, Report, RowChange};
 use super::source::{Labels, Source};
+use super::staging::Staging;
 use crate::subscribers::{Author, Effect, Error, Importer, Name, Row, StagedRow, Subscribers};
 
 #[derive(Debug, Clone, Default)]
@@ -44,8 +44,6 @@ pub struct Import<'a> {
     /// Is told after each batch, and may stop the import.
     pub progress: &'a dyn Fn(Progress) -> ControlFlow<()>,
 }
-
-type Batch = Vec<(u32, Result<Row, Fault>)>;
 
 /// One reading of the file.
 struct Pass<'a> {
@@ -82,40 +80,16 @@ impl Import<'_> {
         pass.report.changes.retain(|change| !pass.invalid.contains(&change.row));
         Ok(pass.report)
     }
-
-    fn batches(
-        &self,
-        source: &mut Source,
-        labels: &Labels,
-        total: Option<u64>,
-        mut take: impl FnMut(Batch) -> Result<(), Failure>,
-    ) -> Result<u64, Failure> {
-        let (mut batch, mut bytes, mut rows, mut result) = (Batch::new(), 0, 0, Ok(()));
-        let mut flush = |batch: Batch| {
-            rows += batch.len() as u64;
-            take(batch)?;
-            (self.progress)(Progress { rows, total }).continue_value().ok_or(Failure::Stopping)
-        };
-        source.each(labels, &self.subscribers.policy().plan, &mut |number, row| {
-            bytes += row.as_ref().map_or(0, Row::document_bytes);
-            batch.push((number, row));
-            if batch.len() >= BATCH_ROWS || bytes >= BATCH_BYTES {
-                (bytes, result) = (0, flush(std::mem::take(&mut batch)));
-            }
-            if result.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-        })?;
-        result.and_then(|()| flush(batch)).map(|()| rows)
-    }
 }
 
 impl Pass<'_> {
     fn check(&mut self, source: &mut Source) -> Result<(), Failure> {
         // The row that first made each claim. Hashes keep a million rows to some tens of megabytes.
         let (mut claimed, hasher) = (HashMap::<u64, (u32, Effect)>::new(), RandomState::new());
-        self.report.rows = self.import.batches(source, self.labels, None, |batch| {
-            for (number, _, staged) in self.stage(batch)? {
+        self.report.rows = self.batches(source, None, |pass, batch| {
+            for (number, _, staged) in batch {
                 let effect = staged.effect();
-                *self.report.count(effect) += 1;
+                *pass.report.count(effect) += 1;
                 for (field, value) in staged.claims() {
                     let (other, other_effect) = match claimed.entry(hasher.hash_one((field, value))) {
                         Entry::Occupied(first) => *first.get(),
@@ -127,10 +101,10 @@ impl Pass<'_> {
                     let column = if is_imsi { "imsi" } else { field };
                     // Nothing tells which of the two is right.
                     for (row, effect, other) in [(other, other_effect, number), (number, effect, other)] {
-                        if row != other && !self.invalid.contains(&row) {
-                            *self.report.count(effect) -= 1;
-                            let place = self.labels.place(other);
-                            self.refuse(
+                        if row != other && !pass.invalid.contains(&row) {
+                            *pass.report.count(effect) -= 1;
+                            let place = pass.labels.place(other);
+                            pass.refuse(
                                 row,
                                 Fault::at(
                                     column,
@@ -140,12 +114,12 @@ impl Pass<'_> {
                         }
                     }
                 }
-                if self.import.options.dry_run
+                if pass.import.options.dry_run
                     && effect != Effect::Unchanged
-                    && self.report.changes.len() < MOST_LISTED
+                    && pass.report.changes.len() < MOST_LISTED
                 {
                     let fields = staged.fields().map_err(Failure::Store)?;
-                    self.report.changes.push(RowChange {
+                    pass.report.changes.push(RowChange {
                         row: number,
                         id: staged.id().clone(),
                         effect,
@@ -168,14 +142,13 @@ impl Pass<'_> {
             ..std::mem::take(&mut self.report)
         };
         let mut writing = None;
-        let result = self.import.batches(source, self.labels, Some(self.report.rows), |mut batch| {
-            batch.retain(|(number, _)| !self.invalid.contains(number));
+        let result = self.batches(source, Some(self.report.rows), |pass, batch| {
             let split = |(number, row, staged): (_, _, StagedRow)| {
                 ((number, row, staged.id().clone(), staged.effect()), staged)
             };
-            let (rows, staged): (_, Vec<_>) = self.stage(batch)?.into_iter().map(split).unzip();
-            let bundle = runtime.block_on(self.importer.bundle(staged)).map_err(Failure::Store)?;
-            self.finish(writing.take())?;
+            let (rows, staged): (_, Vec<_>) = batch.into_iter().map(split).unzip();
+            let bundle = runtime.block_on(pass.importer.bundle(staged)).map_err(Failure::Store)?;
+            pass.finish(writing.take())?;
             let subscribers = Arc::clone(subscribers);
             writing = Some(Writing {
                 rows,
@@ -200,36 +173,35 @@ impl Pass<'_> {
         Ok(())
     }
 
-    /// The rows that are valid. The others are reported.
-    fn stage(&mut self, mut batch: Batch) -> Result<Vec<(u32, Row, StagedRow)>, Failure> {
-        let (importer, runtime) = (self.importer, &self.import.runtime);
-        let stage = |(number, row): (u32, Result<Row, Fault>)| async move {
-            match row {
-                Ok(row) => {
-                    (number, importer.stage(&row).await.map(|staged| (row, staged)).map_err(Fault::of))
+    /// Gives `take` the valid rows of each batch, and reports the others. Returns how many rows there are.
+    fn batches(
+        &mut self,
+        source: &mut Source,
+        total: Option<u64>,
+        mut take: impl FnMut(&mut Self, Vec<(u32, Row, StagedRow)>) -> Result<(), Failure>,
+    ) -> Result<u64, Failure> {
+        let Import { subscribers, runtime, progress, .. } = self.import;
+        let staging = Staging {
+            importer: self.importer,
+            labels: self.labels,
+            plan: &subscribers.policy().plan,
+            runtime,
+        };
+        let skipped = self.invalid.clone();
+        let mut rows = skipped.len() as u64;
+        staging.each(source, &skipped, |batch| {
+            rows += batch.len() as u64;
+            let mut valid = Vec::with_capacity(batch.len());
+            for (number, result) in batch {
+                match result {
+                    Ok((row, staged)) => valid.push((number, row, staged)),
+                    Err(refusal) => self.refuse(number, refusal.into_fault()?),
                 }
-                Err(fault) => (number, Err(Ok(fault))),
             }
-        };
-        let stage_all = |rows: Batch| -> Vec<_> {
-            runtime.block_on(stream::iter(rows).map(stage).buffered(READERS / 2).collect())
-        };
-        // Validating documents is most of an import's work, so a second thread takes half.
-        let second_half = batch.split_off(batch.len() / 2);
-        let results = std::thread::scope(|scope| {
-            let second = scope.spawn(|| stage_all(second_half));
-            stage_all(batch)
-                .into_iter()
-                .chain(second.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-        });
-        let mut valid = Vec::new();
-        for (number, result) in results {
-            match result {
-                Ok((row, staged)) => valid.push((number, row, staged)),
-                Err(fault) => self.refuse(number, fault?),
-            }
-        }
-        Ok(valid)
+            take(self, valid)?;
+            progress(Progress { rows, total }).continue_value().ok_or(Failure::Stopping)
+        })?;
+        Ok(rows)
     }
 
     fn refuse(&mut self, row: u32, fault: Fault) {
@@ -240,9 +212,3 @@ impl Pass<'_> {
         }
     }
 }
-
-/// A larger batch would keep calls waiting while the embedded store applies it.
-const BATCH_ROWS: usize = 128;
-const BATCH_BYTES: usize = 1 << 20;
-/// How many of a database's connections an import takes from calls.
-const READERS: usize = 4;

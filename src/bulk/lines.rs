@@ -65,7 +65,7 @@ impl Text {
                 length if length == self.longest => return Err(self.too_long(number)),
                 _ => {}
             }
-            let members = match String::from_utf8_lossy(&line).trim() {
+            let members = match str::from_utf8(&line).unwrap_or("\u{fffd}").trim() {
                 "" => continue,
                 text if text.contains(UNDECODABLE) => {
                     Err(Fault::new("this is not valid text in the file's encoding"))
@@ -102,6 +102,10 @@ fn is_eight_bit(file: &mut File) -> io::Result<bool> {
     file.rewind()?;
     let (mut valid, mut invalid, mut block) = (0, 0, Vec::new());
     while file.take(1 << 16).read_to_end(&mut block)? > 0 {
+        if block.is_ascii() {
+            block.clear();
+            continue;
+        }
         // A character that the block cuts in two is kept for the next.
         let cut = block.iter().rev().take(3).position(|byte| *byte >= 0xc0).map_or(0, |back| back + 1);
         for chunk in block.drain(..block.len() - cut).as_slice().utf8_chunks() {

@@ -10,6 +10,7 @@ mod lines;
 mod report;
 mod row;
 mod source;
+mod staging;
 mod table;
 mod workbook;
 

@@ -50,7 +50,8 @@ struct Span(u32, u32);
 struct Row {
     /// Without its last line end.
     line: Span,
-    name_length: u32,
+    /// See [`initials`].
+    initials: u32,
     /// Where the value starts: just after the colon.
     value: u32,
 }
@@ -107,7 +108,9 @@ impl Contents {
 
     /// The indices of a header's rows. Names match in any case, and in their compact forms.
     pub(super) fn find(&self, name: &str) -> impl Iterator<Item = usize> {
-        (0..self.rows.len()).filter(move |index| self.rows[*index].is_named(&self.text, name))
+        let (initials, rows) = (initials(name.as_bytes()), self.rows.iter().enumerate());
+        rows.filter(move |(_, row)| row.initials == initials && row.is_named(&self.text, name))
+            .map(|(index, _)| index)
     }
 
     /// The value of a row, unfolded.
@@ -131,7 +134,7 @@ impl Contents {
         self.text.extend([name, ": "].into_iter().flat_map(str::bytes));
         self.text
             .extend(value.bytes().map(|byte| if matches!(byte, b'\r' | b'\n' | 0) { b' ' } else { byte }));
-        self.rows.insert(index, Row::new(start..self.text.len(), name.len(), name.len()));
+        self.rows.insert(index, Row::new(start..self.text.len(), name.as_bytes(), name.len()));
     }
 
     /// Adds the rows that `other` has of these headers, byte for byte and in its order.
@@ -182,9 +185,9 @@ impl Contents {
 }
 
 impl Row {
-    fn new(line: Range<usize>, name_length: usize, colon: usize) -> Self {
+    fn new(line: Range<usize>, name: &[u8], colon: usize) -> Self {
         let line = Span::of(line);
-        Self { line, name_length: name_length as u32, value: line.0 + colon as u32 + 1 }
+        Self { line, initials: initials(long_form(name)), value: line.0 + colon as u32 + 1 }
     }
 
     fn parse(bytes: &[u8], line: Range<usize>) -> Option<Self> {
@@ -192,17 +195,13 @@ impl Row {
         let name_length = text.iter().position(|byte| !is_token(*byte)).filter(|length| *length > 0)?;
         let colon =
             name_length + text[name_length..].iter().position(|byte| !matches!(byte, b' ' | b'\t'))?;
-        (text[colon] == b':').then(|| Self::new(line, name_length, colon))
+        (text[colon] == b':').then(|| Self::new(line, &text[..name_length], colon))
     }
 
     fn is_named(&self, text: &[u8], name: &str) -> bool {
-        let start = self.line.0 as usize;
-        match self.name_length as usize {
-            1 => long_form(text[start]).eq_ignore_ascii_case(name),
-            length => {
-                length == name.len() && text[start..start + length].eq_ignore_ascii_case(name.as_bytes())
-            }
-        }
+        let own = || long_form(trim(&text[Span(self.line.0, self.value - 1).range()]));
+        self.initials == initials(name.as_bytes())
+            && (own() == name.as_bytes() || own().eq_ignore_ascii_case(name.as_bytes()))
     }
 }
 
@@ -235,9 +234,16 @@ fn trim(mut bytes: &[u8]) -> &[u8] {
     bytes
 }
 
+/// The length of a name with its first and last letter, which tells most names apart at a glance.
+fn initials(name: &[u8]) -> u32 {
+    let letter = |byte: Option<&u8>| byte.map_or(0, u8::to_ascii_lowercase);
+    u32::from_le_bytes([name.len() as u8, letter(name.first()), letter(name.last()), 0])
+}
+
 /// RFC 3261 7.3.3, and IANA's list of header fields.
-fn long_form(letter: u8) -> &'static str {
-    match letter.to_ascii_lowercase() {
+fn long_form(name: &[u8]) -> &[u8] {
+    let [letter] = name else { return name };
+    let long = match letter.to_ascii_lowercase() {
         b'a' => "Accept-Contact",
         b'b' => "Referred-By",
         b'c' => "Content-Type",
@@ -258,8 +264,9 @@ fn long_form(letter: u8) -> &'static str {
         b'v' => "Via",
         b'x' => "Session-Expires",
         b'y' => "Identity",
-        _ => "",
-    }
+        _ => return name,
+    };
+    long.as_bytes()
 }
 
 const MOST_ROWS: usize = 256;

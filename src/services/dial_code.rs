@@ -54,6 +54,7 @@ impl DialCodes {
     /// The code in a Request-URI, if it is for one of our services.
     pub fn recognise(&self, uri: &Uri) -> Option<DialCode> {
         let user = uri.user();
+        memchr::memchr2(b'*', b'#', user.as_bytes())?;
         let dialled = user.split(';').next()?.trim_start_matches('+').replace(['-', '.', '(', ')', ' '], "");
         let body = dialled.trim_start_matches(['*', '#']);
         let procedure = &dialled[..dialled.len() - body.len()];

@@ -2,13 +2,15 @@
 
 use std::fmt;
 
+use smol_str::{SmolStr, format_smolstr};
+
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Key(String);
+pub struct Key(SmolStr);
 
 impl Key {
     /// A key as an engine or a backup has it. The empty one is the prefix of all.
     pub(super) fn stored(text: String) -> Self {
-        Self(text)
+        Self(text.into())
     }
 
     /// The format version, and the fingerprint of the secret.
@@ -18,27 +20,27 @@ impl Key {
 
     /// A subscriber's settings and simservs document.
     pub fn subscriber(id: &str) -> Self {
-        Self(format!("s/{id}"))
+        Self(format_smolstr!("s/{id}"))
     }
 
     /// The id of the subscriber who has an identity.
     pub fn identity(identity: impl fmt::Display) -> Self {
-        Self(format!("i/{identity}"))
+        Self(format_smolstr!("i/{identity}"))
     }
 
     /// The id of the subscriber who has a Digest user name.
     pub fn username(name: &str) -> Self {
-        Self(format!("n/{name}"))
+        Self(format_smolstr!("n/{name}"))
     }
 
     /// One of a subscriber's resource-lists documents.
     pub fn list(id: &str, name: &str) -> Self {
-        Self(format!("l/{id}/{name}"))
+        Self(format_smolstr!("l/{id}/{name}"))
     }
 
     /// An earlier state of a subscriber. The slots are used in turn.
     pub fn history(id: &str, slot: &str) -> Self {
-        Self(format!("h/{id}/{slot}"))
+        Self(format_smolstr!("h/{id}/{slot}"))
     }
 
     /// The time up to which our own tokens are revoked.
@@ -48,81 +50,81 @@ impl Key {
 
     /// Empty: a use of a Digest nonce, kept for the other nodes. It starts with the nonce's expiry.
     pub fn nonce_use(what: &str) -> Self {
-        Self(format!("d/{what}"))
+        Self(format_smolstr!("d/{what}"))
     }
 
     /// A subscriber's registrations.
     pub fn registrations(id: &str) -> Self {
-        Self(format!("e/{id}"))
+        Self(format_smolstr!("e/{id}"))
     }
 
     /// The callers whom a subscriber has blocked.
     pub fn blocklist(id: &str) -> Self {
-        Self(format!("b/{id}"))
+        Self(format_smolstr!("b/{id}"))
     }
 
     /// Who last called a subscriber who may block callers.
     pub fn last_call(id: &str) -> Self {
-        Self(format!("c/{id}"))
+        Self(format_smolstr!("c/{id}"))
     }
 
     /// A subscriber's recent calls, for as long as MCID may need them.
     pub fn traces(id: &str) -> Self {
-        Self(format!("v/{id}"))
+        Self(format_smolstr!("v/{id}"))
     }
 
     /// A subscriber's call log, with its subscriptions.
     pub fn call_log(id: &str) -> Self {
-        Self(format!("o/{id}"))
+        Self(format_smolstr!("o/{id}"))
     }
 
     /// A record of MCID. Its id starts with its time.
     pub fn record(id: &str) -> Self {
-        Self(format!("m/{id}"))
+        Self(format_smolstr!("m/{id}"))
     }
 
     /// What the originating network said after the record was made.
     pub fn record_supplement(id: &str) -> Self {
-        Self(format!("ms/{id}"))
+        Self(format_smolstr!("ms/{id}"))
     }
 
     /// Empty: says that a record is of a call to the holder of an identity.
     pub fn record_of(identity: &str, id: &str) -> Self {
-        Self(format!("mi/{identity}\n{id}"))
+        Self(format_smolstr!("mi/{identity}\n{id}"))
     }
 
     /// Who read records. Its id starts with its time.
     pub fn audit(id: &str) -> Self {
-        Self(format!("ma/{id}"))
+        Self(format_smolstr!("ma/{id}"))
     }
 
     /// Empty: a time, then the key of a value that needs attention at that time.
     pub fn due(what: &str) -> Self {
-        Self(format!("x/{what}"))
+        Self(format_smolstr!("x/{what}"))
     }
 
     pub fn profile(name: &str) -> Self {
-        Self(format!("p/{name}"))
+        Self(format_smolstr!("p/{name}"))
     }
 
     /// The text that a profile once had, by its hash. Documents are compressed against it, so it
     /// is never deleted.
     pub fn template(hash: &str) -> Self {
-        Self(format!("t/{hash}"))
+        Self(format_smolstr!("t/{hash}"))
     }
 
     pub fn ruleset(name: &str) -> Self {
-        Self(format!("r/{name}"))
+        Self(format_smolstr!("r/{name}"))
     }
 
     /// Empty: says that a subscriber uses a rule set.
     pub fn ruleset_user(name: &str, id: &str) -> Self {
-        Self(format!("u/{name}/{id}"))
+        Self(format_smolstr!("u/{name}/{id}"))
     }
 
     /// Empty: rewritten whenever a rule set gains a user, so that a deletion notices.
     pub fn ruleset_guard(name: &str) -> Self {
-        Self(format!("g/{name}"))
+        Self(format_smolstr!("g/{name}"))
     }
 
     pub fn as_str(&self) -> &str {

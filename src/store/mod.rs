@@ -142,8 +142,14 @@ impl Transaction {
     }
 
     pub fn put(&mut self, key: Key, value: impl Into<Vec<u8>>) {
-        let entry = Entry { version: Version(crate::secret::random()), value: value.into() };
-        self.writes.push((key, Some(entry)));
+        self.put_with_version(key, value);
+    }
+
+    /// Returns the version that the value will have.
+    pub fn put_with_version(&mut self, key: Key, value: impl Into<Vec<u8>>) -> Version {
+        let version = Version(crate::secret::random());
+        self.writes.push((key, Some(Entry { version, value: value.into() })));
+        version
     }
 
     /// Whether it writes nothing.

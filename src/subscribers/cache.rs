@@ -1,11 +1,13 @@
-//! Subscribers as they were decoded, for as long as the store vouches that they have not changed.
-//! Only the embedded store can, so a cluster's node keeps nothing here.
+//! Subscribers as they were decoded. Each use is checked: by the embedded store's stamp, or else by
+//! reading the version that is stored now.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 
+use super::index::claims;
 use super::{Error, Name, Subscriber, Subscribers};
 use crate::store::{Key, StoreError};
 
@@ -15,8 +17,8 @@ pub(super) type Decoded = Cache<Key, Kept, ByBytes>;
 #[derive(Clone)]
 pub(super) struct Kept {
     /// The subscriber's own key, and its stamp. While that holds, so do their identities.
-    key: Arc<Key>,
-    stamp: u32,
+    key: Key,
+    stamp: Option<u32>,
     subscriber: Arc<Subscriber>,
 }
 
@@ -36,37 +38,62 @@ pub(super) fn new(bytes: u64) -> Decoded {
 impl Subscribers {
     /// The subscriber who has the identity or user name of the key `claim`.
     pub(super) async fn holder(&self, claim: Key) -> Result<Option<Arc<Subscriber>>, Error> {
-        let earlier = match self.decoded.get(&claim) {
-            Some(kept) if self.store.stamp(&kept.key) == Some(kept.stamp) => {
-                return Ok(Some(kept.subscriber));
+        if let Some(Kept { key, stamp: kept_stamp, subscriber: known }) = self.decoded.get(&claim) {
+            let stamp = self.store.stamp(&key);
+            if stamp.is_some() && stamp == kept_stamp {
+                return Ok(Some(known));
             }
-            earlier => earlier,
-        };
-        // Most likely they have changed something else.
-        if let Some(kept) = earlier
-            && let Some(found) = self.read_holder(&claim, &kept.subscriber.id).await?
-        {
-            return Ok(Some(found));
+            // Most likely they still have it.
+            let current = self.current(&known).await?.map(|current| match current {
+                Cow::Borrowed(_) => known.clone(),
+                Cow::Owned(changed) => Arc::new(changed),
+            });
+            if let Some(found) = self.keep(&claim, key, stamp, current) {
+                return Ok(Some(found));
+            }
         }
         let Some(entry) = self.store.get(&claim).await? else { return Ok(None) };
-        let id = entry.into_text(&claim)?.parse().map_err(|_| StoreError::Corrupt(claim.clone()))?;
-        self.read_holder(&claim, &id).await
-    }
-
-    /// `None` unless the subscriber `id` has `claim`.
-    async fn read_holder(&self, claim: &Key, id: &Name) -> Result<Option<Arc<Subscriber>>, Error> {
+        let id: Name = entry.into_text(&claim)?.parse().map_err(|_| StoreError::Corrupt(claim.clone()))?;
         let key = Key::subscriber(id.as_str());
         let stamp = self.store.stamp(&key);
-        let holds = |subscriber: &Subscriber| {
-            super::index::claims(Some(&subscriber.record)).iter().any(|(key, ..)| key == claim)
-        };
-        let found = self.get(id).await?.filter(holds).map(Arc::new);
-        match found.clone().zip(stamp) {
-            Some((subscriber, stamp)) => {
-                self.decoded.insert(claim.clone(), Kept { key: key.into(), stamp, subscriber })
-            }
+        Ok(self.keep(&claim, key, stamp, self.get(&id).await?.map(Arc::new)))
+    }
+
+    /// `known` as they are now. If they are unchanged, they are not decoded again.
+    pub(super) async fn current<'s>(
+        &self,
+        known: &'s Subscriber,
+    ) -> Result<Option<Cow<'s, Subscriber>>, Error> {
+        Ok(match self.store.get(&Key::subscriber(known.id.as_str())).await? {
+            Some(entry) if Some(entry.version) == known.version => Some(Cow::Borrowed(known)),
+            Some(entry) => Some(Cow::Owned(self.decode(&known.id, entry.value, Some(entry.version)).await?)),
+            None => None,
+        })
+    }
+
+    /// Spares the next request the decoding of a subscriber who has just been written.
+    pub(super) fn remember(&self, written: Subscriber) {
+        let (key, subscriber) = (Key::subscriber(written.id.as_str()), Arc::new(written));
+        for (claim, ..) in claims(Some(&subscriber.record)) {
+            let kept = Kept { key: key.clone(), stamp: None, subscriber: subscriber.clone() };
+            // It fails for an identity by which nobody has looked for them.
+            let _ = self.decoded.replace(claim, kept, true);
+        }
+    }
+
+    /// `found`, if they have `claim`. `stamp` was taken before they were read.
+    fn keep(
+        &self,
+        claim: &Key,
+        key: Key,
+        stamp: Option<u32>,
+        found: Option<Arc<Subscriber>>,
+    ) -> Option<Arc<Subscriber>> {
+        let found = found.filter(|found| claims(Some(&found.record)).iter().any(|(key, ..)| key == claim));
+        match found.clone() {
+            Some(subscriber) => self.decoded.insert(claim.clone(), Kept { key, stamp, subscriber }),
             None => drop(self.decoded.remove(claim)),
         }
-        Ok(found)
+        found
     }
 }

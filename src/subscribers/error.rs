@@ -36,6 +36,10 @@ pub enum Error {
 }
 
 impl Error {
+    pub(super) fn no_subscriber(id: &super::Name) -> Self {
+        Self::NotFound(format!("there is no subscriber \"{id}\""))
+    }
+
     pub(super) fn invalid(field: impl Into<String>, problem: impl Into<String>) -> Self {
         Self::Invalid { field: field.into(), problem: problem.into() }
     }

@@ -29,7 +29,6 @@ mod text;
 mod traces;
 mod view;
 
-use std::borrow::Cow;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::time::Instant;
@@ -142,15 +141,7 @@ impl Subscribers {
     }
 
     pub async fn existing(&self, id: &Name) -> Result<Subscriber, Error> {
-        self.get(id).await?.ok_or_else(|| Error::NotFound(format!("there is no subscriber \"{id}\"")))
-    }
-
-    /// `known` as they are now. If they are unchanged, they need not be decoded again.
-    async fn refreshed<'s>(&self, known: &'s Subscriber) -> Result<Cow<'s, Subscriber>, Error> {
-        match self.store.get(&Key::subscriber(known.id.as_str())).await? {
-            Some(entry) if Some(entry.version) == known.version => Ok(Cow::Borrowed(known)),
-            _ => self.existing(&known.id).await.map(Cow::Owned),
-        }
+        self.get(id).await?.ok_or_else(|| Error::no_subscriber(id))
     }
 
     async fn names(&self, prefix: &Key, after: &str, limit: usize) -> Result<Vec<Name>, Error> {
@@ -199,7 +190,8 @@ impl Subscribers {
         transaction.expect(key.clone(), before.and_then(|before| before.version));
         if before.is_none_or(|before| before.record != after.record) {
             self.stage_history(before, after, author, transaction).await?;
-            transaction.put(key, self.encode(after, &after.record).await?);
+            self.compress(after).await?;
+            after.version = Some(transaction.put_with_version(key, self.encode(after, &after.record).await?));
         }
         Ok(())
     }

@@ -67,7 +67,7 @@ impl Subscribers {
         F: Fn(Option<&Document>) -> Result<Option<Edit<'s>>, WriteError>,
     {
         self.exclusively(&owner.id, || async {
-            let before = self.refreshed(owner).await?;
+            let before = self.current(owner).await?.ok_or_else(|| Error::no_subscriber(&owner.id))?;
             let Staged { mut after, mut transaction, outcome, touches_barring } = match write.document {
                 DocumentName::Simservs => self.stage_simservs(&before, &write).await?,
                 DocumentName::List(name) => self.stage_list(&before, name, &write).await?,
@@ -80,6 +80,7 @@ impl Subscribers {
                 DocumentName::Simservs => Some(after.etag()),
                 DocumentName::List(name) => after.lists().get(name).copied(),
             };
+            self.remember(after);
             Ok((outcome, etag))
         })
         .await

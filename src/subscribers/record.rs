@@ -203,18 +203,24 @@ impl Subscribers {
         subscriber: &Subscriber,
         head: &(impl Serialize + Sync),
     ) -> Result<Vec<u8>, Error> {
-        let failed = |error: std::io::Error| StoreError::Failed(error.to_string());
         let mut value = Vec::with_capacity(1024);
-        serde_json::to_writer(&mut value, head).map_err(|error| failed(error.into()))?;
+        serde_json::to_writer(&mut value, head).map_err(|error| StoreError::Failed(error.to_string()))?;
         value.push(b'\n');
-        match &subscriber.frame {
-            Some(frame) => value.extend_from_slice(frame),
-            None => {
-                let template = self.template(&subscriber.record.template).await?;
-                value.extend(template.compress(subscriber.document()).map_err(failed)?);
-            }
-        }
+        value.extend_from_slice(&self.frame(subscriber).await?);
         Ok(value)
+    }
+
+    pub(super) async fn compress(&self, subscriber: &mut Subscriber) -> Result<(), Error> {
+        subscriber.frame = Some(self.frame(subscriber).await?);
+        Ok(())
+    }
+
+    async fn frame(&self, subscriber: &Subscriber) -> Result<Bytes, Error> {
+        if let Some(frame) = &subscriber.frame {
+            return Ok(frame.clone());
+        }
+        let frame = self.template(&subscriber.record.template).await?.compress(subscriber.document());
+        Ok(Bytes::copy_from_slice(&frame.map_err(|error| StoreError::Failed(error.to_string()))?))
     }
 
     pub(super) async fn decode(

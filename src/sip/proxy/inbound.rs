@@ -48,8 +48,14 @@ impl Proxy {
         }
 
         let id = self.transaction_of(&request, &via, if is_ack { "INVITE" } else { request.method() });
-        if let Some(server) = self.contexts.get_mut(&id).and_then(|context| context.server.as_mut()) {
+        if let Some(context) = self.contexts.get_mut(&id)
+            && let Some(server) = &mut context.server
+        {
             let effects = server.on_request(&request);
+            // Once our own refusal is acknowledged, all that is left is to absorb repetitions.
+            if is_ack && context.answered >= Some(300) && context.branches.is_empty() {
+                context.request.shrink();
+            }
             // An old client acknowledges a 2xx within the INVITE's transaction.
             if !effects.iter().any(|effect| matches!(effect, Effect::Ack)) {
                 return self.apply_server_effects(id, effects);

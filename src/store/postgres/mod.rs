@@ -1,4 +1,4 @@
-//! The engine for a cluster: one table in PostgreSQL. A node caches nothing that could go stale.
+//! The engine for a cluster: one table in PostgreSQL. Every request reads it, so no node goes stale.
 
 mod address;
 mod connect;
