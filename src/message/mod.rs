@@ -8,6 +8,7 @@ mod contents;
 mod fields;
 mod request;
 mod response;
+mod target;
 mod via;
 mod wire;
 

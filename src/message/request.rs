@@ -3,7 +3,7 @@
 use smol_str::SmolStr;
 
 use super::contents::{Contents, SyntaxError, is_token};
-use super::{Fields, Message, parameter};
+use super::{Fields, Message, parameter, target};
 use crate::identity::{Uri, UriError};
 use crate::xml::encoding;
 
@@ -70,13 +70,18 @@ impl Request {
     }
 
     /// RFC 3261 7.1
-    pub(super) fn new(contents: Contents) -> Result<Self, MessageError> {
+    pub(super) fn new(mut contents: Contents) -> Result<Self, MessageError> {
         let mut words = str::from_utf8(contents.start_line()).unwrap_or_default().split(' ');
         let [Some(method), Some(uri), Some(version), None] = std::array::from_fn(|_| words.next()) else {
             return Err(SyntaxError::RequestLine.into());
         };
         if method.is_empty() || version.is_empty() || !method.bytes().all(is_token) {
             return Err(SyntaxError::RequestLine.into());
+        }
+        if let Some(uri) = target::respelt(uri) {
+            let line = [method, &uri, version].join(" ");
+            contents.set_start_line(&[&line]);
+            return Self::new(contents);
         }
         let uri = uri.parse().map_err(|error: UriError| MessageError::RequestUri(error.to_string()))?;
         check_target(&uri)?;
@@ -144,18 +149,6 @@ impl Fields for Request {
     }
 }
 
-/// A Request-URI has only the characters of RFC 3261 25.1: a switch might skip others, and so reach a
-/// number that barring has not seen. The key `#` passes too, since handsets write it raw.
 fn check_target(uri: &Uri) -> Result<(), MessageError> {
-    let bytes = uri.as_str().as_bytes();
-    let host = memchr::memchr(b'@', bytes).unwrap_or_default();
-    let is_allowed = |(at, byte): (usize, &u8)| match byte {
-        b'%' => bytes.get(at + 1..at + 3).is_some_and(|digits| digits.iter().all(u8::is_ascii_hexdigit)),
-        b'[' | b']' => at > host,
-        _ => byte.is_ascii_alphanumeric() || b"+:@.;=-_!~*'()&$,?/#".contains(byte),
-    };
-    match bytes.iter().enumerate().all(is_allowed) {
-        true => Ok(()),
-        false => Err(MessageError::RequestUri("it has a character that must be escaped".into())),
-    }
+    target::check(uri).map_err(|problem| MessageError::RequestUri(problem.into()))
 }

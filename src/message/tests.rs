@@ -47,6 +47,7 @@ proptest! {
             bytes.splice(at..bytes.len().min(at + cut), insertion.iter().copied());
         }
         let bytes = bytes.trim_ascii_start();
+        let is_folded = bytes.split(|byte| *byte == b'\n').nth(1).is_some_and(|line| line.trim_ascii_start() != line);
         let theirs = sipx_sip::parse_datagram(bytes.to_vec().into(), &sipx_sip::Limits::datagram());
         match (Message::parse(bytes), theirs) {
             (Ok(Message::Request(ours)), Ok(sipx_sip::Message::Request(theirs))) => {
@@ -65,25 +66,39 @@ proptest! {
             (Ok(_), Err(ParseError::StartLine(StartLineError::Uri(_)))) => {}
             (Err(_), Ok(sipx_sip::Message::Request(_))) if !bytes.starts_with(line.as_bytes()) => {}
             (Err(_), Ok(_)) if !bytes.split(|byte| *byte == b'\r').next().unwrap().is_ascii() => {}
-            // Only headers can be folded (RFC 3261 7.3.1), and theirs folds a reason phrase too.
-            (Err(MessageError::Syntax(SyntaxError::Header(1))), Ok(sipx_sip::Message::Response(theirs)))
-                if theirs.reason.contains(&b'\n') => {}
+            // Only headers can be folded (RFC 3261 7.3.1), and theirs folds the first line too.
+(Err(MessageError::Syntax(SyntaxError::Header(1))), Ok(_)) if is_folded => {}
             (ours, theirs) => prop_assert!(false, "{}: {ours:?}, {theirs:?}", bytes.escape_ascii()),
         }
     }
 }
 
+fn first_line(uri: &str) -> Option<String> {
+    let Ok(Message::Request(request)) = Message::parse(format!("INVITE {uri} SIP/2.0\r\n\r\n").as_bytes())
+    else {
+        return None;
+    };
+    Some(String::from_utf8(request.to_bytes()).unwrap().trim_end().into())
+}
+
 #[test]
-fn a_request_uri_has_only_the_characters_of_the_grammar() {
-    let is_taken = |uri: &str| Message::parse(format!("INVITE {uri} SIP/2.0\r\n\r\n").as_bytes()).is_ok();
-    for uri in ["sip:a%41@[::1]:5;x=[y]?h=v", "sip:*33#@a", "tel:*33%23;phone-context=a", "urn:service:sos"] {
-        assert!(is_taken(uri), "{uri}");
+fn a_request_uri_that_could_be_read_in_two_ways_is_refused() {
+    for uri in ["sip:a%41;x=1@[::1]:5;x=[y];lr?x=v", "tel:+1-555;isub=a@b", "sip:a;lr", "urn:service:sos"] {
+        assert_eq!(first_line(uri), Some(format!("INVITE {uri} SIP/2.0")));
     }
-    for uri in
-        ["sip:+1[900]5@a", "sip:+1900|5@a", "sip:+1%9@a", "sip:a@b;x=%", "sip:\u{ff19}@a", "<sip:a>", "a"]
-    {
-        assert!(!is_taken(uri), "{uri}");
+    let refused = "sip:+1[900]5@a sip:+1900|5@a sip:+1%9@a sip:a@b;x=% sip:\u{ff19}@a <sip:a> a \
+        sip:+1900@a;user=ip;%55ser=phone tel:5;phone-context=+1212;phone-context=+1900 \
+        sip:5;phone-context=+1212;phone-context=+1900@a;user=phone tel:+1;a?;b;b \
+        tel:911,19005550100 tel:+1p9005550100 tel:+1%3B900 sip:a@b%2Ec sip:a@b:+5060";
+    for uri in refused.split(' ') {
+        assert_eq!(first_line(uri), None, "{uri}");
     }
+}
+
+#[test]
+fn keys_are_spelt_as_each_grammar_has_them() {
+    assert_eq!(first_line("sip:#31#*1@a").unwrap(), "INVITE sip:%2331%23*1@a SIP/2.0");
+    assert_eq!(first_line("tel:%2A33%23;a=%23").unwrap(), "INVITE tel:*33#;a=%23 SIP/2.0");
 }
 
 #[test]

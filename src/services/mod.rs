@@ -67,7 +67,7 @@ pub struct Circumstances {
 }
 
 impl Circumstances {
-    /// For a decision that nobody will read.
+    /// For a decision that is carried out, and not shown.
     pub fn live(now: Timestamp) -> Self {
         Self { now, visited: None, explains: false }
     }

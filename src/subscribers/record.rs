@@ -210,8 +210,13 @@ impl Subscribers {
         Ok(value)
     }
 
+    /// Makes them as they will be when they are read back: a document that equals its template shares it.
     pub(super) async fn compress(&self, subscriber: &mut Subscriber) -> Result<(), Error> {
-        subscriber.frame = Some(self.frame(subscriber).await?);
+        let frame = self.frame(subscriber).await?;
+        if frame.is_empty() {
+            subscriber.document = self.template(&subscriber.record.template).await?.text.clone();
+        }
+        subscriber.frame = Some(frame);
         Ok(())
     }
 

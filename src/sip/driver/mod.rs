@@ -48,9 +48,17 @@ pub struct Server {
     workers: tokio::runtime::Handle,
     order: order::Order,
     pace: pace::Pace,
-    /// Datagrams leave together, once those that came together are handled: only the first has to
+    /// Messages leave together, once those that came together are handled: only the first has to
     /// wake the peer, and the kernel's path stays in the processor's cache.
-    outbox: Vec<(Hop, Vec<u8>, Option<BranchId>)>,
+    outbox: Vec<Outgoing>,
+}
+
+struct Outgoing {
+    to: Hop,
+    /// Where to connect if there is no connection `to`.
+    listener: SocketAddr,
+    bytes: Vec<u8>,
+    branch: Option<BranchId>,
 }
 
 /// What other tasks report.
@@ -178,9 +186,13 @@ impl Server {
             self.perform_all();
         }
         while !self.outbox.is_empty() {
-            for (to, bytes, branch) in std::mem::take(&mut self.outbox) {
+            for Outgoing { to, listener, bytes, branch } in std::mem::take(&mut self.outbox) {
+                let is_sent = match to.transport {
+                    Transport::Udp => self.sockets.send(&bytes, to.address).await,
+                    Transport::Tcp => self.connections.send(to.address, listener, bytes, branch),
+                };
                 // If a response is lost, its request is repeated or times out.
-                if let (false, Some(branch)) = (self.sockets.send(&bytes, to.address).await, branch) {
+                if let Some(branch) = branch.filter(|_| !is_sent) {
                     self.proxy.send_failed(branch, to);
                 }
             }
@@ -259,20 +271,12 @@ impl Server {
 
     fn perform(&mut self, output: Output) {
         match output {
-            Output::Request { to, bytes, branch } => match to.transport {
-                Transport::Udp => self.outbox.push((to, bytes, branch)),
-                Transport::Tcp => {
-                    if let (false, Some(branch)) =
-                        (self.connections.send(to.address, to.address, bytes, branch), branch)
-                    {
-                        self.proxy.send_failed(branch, to);
-                    }
-                }
-            },
-            Output::Response { to, listener, bytes } => match to.transport {
-                Transport::Udp => self.outbox.push((to, bytes, None)),
-                Transport::Tcp => drop(self.connections.send(to.address, listener, bytes, None)),
-            },
+            Output::Request { to, bytes, branch } => {
+                self.outbox.push(Outgoing { to, listener: to.address, bytes, branch })
+            }
+            Output::Response { to, listener, bytes } => {
+                self.outbox.push(Outgoing { to, listener, bytes, branch: None })
+            }
             Output::Resolve { branch, host, port, transport } => {
                 let resolver = self.resolver.clone();
                 self.spawn(
@@ -315,11 +319,13 @@ impl Server {
     }
 }
 
-/// What cannot be parsed is dropped. The parser's error is not logged: it may quote a dial code.
+/// What cannot be parsed is dropped.
 fn received(bytes: &[u8], flow: Flow) -> Option<Event> {
     let message = Message::parse(bytes);
-    if message.is_err() && !bytes.trim_ascii().is_empty() {
-        tracing::debug!(peer = %flow.peer.address, "unreadable SIP message dropped");
+    if let Err(error) = &message
+        && !bytes.trim_ascii().is_empty()
+    {
+        tracing::debug!(peer = %flow.peer.address, %error, "unreadable SIP message dropped");
     }
     Some(Event::Received(message.ok()?, flow))
 }

@@ -82,7 +82,7 @@ pub struct Proxy {
 
 /// One request on its way through us: the response context of RFC 3261 16.
 struct Context {
-    /// As it arrived, but for `received` and `rport`.
+    /// As it arrived, but for `received` and `rport`. Shrunk once a refusal of our own is acknowledged.
     request: Request,
     flow: Flow,
     /// `None` once it has ended, and for an ACK or a request of our own.
