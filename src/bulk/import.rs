@@ -1,7 +1,7 @@
 //! An import reads its file twice: first to check every row, and then to write.
 
 use std::collections::hash_map::Entry;
-use std::collections::{HashMap, HashSet};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::ops::ControlFlow;
@@ -141,27 +141,28 @@ impl Pass<'_> {
             unchanged: 0,
             ..std::mem::take(&mut self.report)
         };
-        let mut writing = None;
+        let mut writing = VecDeque::new();
         let result = self.batches(source, Some(self.report.rows), |pass, batch| {
             let split = |(number, row, staged): (_, _, StagedRow)| {
                 ((number, row, staged.id().clone(), staged.effect()), staged)
             };
             let (rows, staged): (_, Vec<_>) = batch.into_iter().map(split).unzip();
             let bundle = runtime.block_on(pass.importer.bundle(staged)).map_err(Failure::Store)?;
-            pass.finish(writing.take())?;
+            if writing.len() == MOST_WRITING {
+                writing.pop_front().map(|oldest| pass.finish(oldest)).transpose()?;
+            }
             let subscribers = Arc::clone(subscribers);
-            writing = Some(Writing {
+            writing.push_back(Writing {
                 rows,
                 commit: runtime.spawn(async move { subscribers.commit_bundle(bundle).await }),
             });
             Ok(())
         });
-        result.and(self.finish(writing))
+        writing.into_iter().fold(result.map(drop), |result, batch| result.and(self.finish(batch)))
     }
 
     /// If somebody else has changed one of the batch's subscribers, its rows are written one by one.
-    fn finish(&mut self, writing: Option<Writing>) -> Result<(), Failure> {
-        let Some(Writing { rows, commit }) = writing else { return Ok(()) };
+    fn finish(&mut self, Writing { rows, commit }: Writing) -> Result<(), Failure> {
         let runtime = &self.import.runtime;
         let is_written = runtime.block_on(commit).map_err(|_| Failure::Stopping)?.map_err(Failure::Store)?;
         for (number, row, id, effect) in rows {
@@ -212,3 +213,6 @@ impl Pass<'_> {
         }
     }
 }
+
+/// Batches that wait for the disk together share a sync.
+const MOST_WRITING: usize = 4;

@@ -39,7 +39,7 @@ impl Shared {
             std::thread::sleep(next_group.saturating_duration_since(Instant::now()));
             let group = gather(first, jobs);
             // A sync costs as much as several writes, so many writers at once wait for one another.
-            if (CROWD..GROUP_WRITES / 4).contains(&group.len()) {
+            if (CROWD..BATCH_WRITES / 4).contains(&group.len()) {
                 next_group = Instant::now() + CROWDED_CYCLE;
             }
             let results =
@@ -53,14 +53,14 @@ impl Shared {
         }
     }
 
-    /// One batch and one sync for the whole group. Each job sees the writes of those before it.
+    /// One sync for the whole group. Each job sees the writes of those before it.
     fn write(&self, database: &Database, group: &[Job]) -> Result<Vec<Result<(), StoreError>>, StoreError> {
         let entries = group.iter().flat_map(|job| &job.transaction.writes).flat_map(|(_, entry)| entry);
         let room =
             self.check_room().and_then(|()| database.reserve(entries.map(|entry| entry.value.len()).sum()));
         let (mut batch, mut results) = (sled::Batch::default(), Vec::new());
         let mut heads: HashMap<&Key, Option<Head>> = HashMap::new();
-        let mut written = Vec::new();
+        let (mut written, mut batches) = (Vec::new(), Vec::new());
         for Job { transaction, .. } in group {
             let mut result = if transaction.is_empty() { Ok(()) } else { room.clone() };
             for (key, version) in &transaction.expected {
@@ -75,18 +75,27 @@ impl Shared {
                 written.push(key);
             }
             results.push(result);
-        }
-        if !written.is_empty() {
-            let mut snapshots = lock(&self.snapshots);
-            snapshots.preserve(database, &written)?;
-            let applied = database.apply(batch);
-            drop(snapshots);
-            for key in written {
-                self.stamp(key).fetch_add(1, Ordering::Release);
+            if written.len() >= BATCH_WRITES || (results.len() == group.len() && !written.is_empty()) {
+                batches.push((std::mem::take(&mut batch), std::mem::take(&mut written)));
             }
-            applied.and_then(|()| database.sync())?;
+        }
+        // Only after all reads: one that failed would leave a batch visible that is never synced.
+        if !batches.is_empty() {
+            batches.into_iter().try_for_each(|(batch, keys)| self.apply(database, batch, &keys))?;
+            database.sync()?;
         }
         Ok(results)
+    }
+
+    fn apply(&self, database: &Database, batch: sled::Batch, keys: &[&Key]) -> Result<(), StoreError> {
+        let mut snapshots = lock(&self.snapshots);
+        snapshots.preserve(database, keys)?;
+        let applied = database.apply(batch);
+        drop(snapshots);
+        for key in keys {
+            self.stamp(key).fetch_add(1, Ordering::Release);
+        }
+        applied
     }
 
     /// Reads are still served from the failed database, so it is kept until the disk takes a write.
@@ -117,7 +126,7 @@ impl Shared {
     }
 }
 
-/// The jobs that are waiting, as far as they fit in one batch.
+/// The jobs that are waiting, as far as they fit in one group.
 fn gather(first: Job, jobs: &Receiver<Job>) -> Vec<Job> {
     let (mut writes, mut group) = (first.transaction.writes.len(), vec![first]);
     while writes < GROUP_WRITES
@@ -143,7 +152,8 @@ fn current<'h, 'k>(
 }
 
 /// A batch locks readers out while it is applied.
-const GROUP_WRITES: usize = 256;
+const BATCH_WRITES: usize = 256;
+const GROUP_WRITES: usize = 4 * BATCH_WRITES;
 const RECOVERY_PAUSE: Duration = Duration::from_secs(1);
 const PROBE_BYTES: usize = 1 << 20;
 const CROWD: usize = 6;
