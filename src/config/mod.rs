@@ -57,9 +57,8 @@ impl Config {
             domains.iter().filter_map(|domain| format!("sip:mmtel@conf-factory.{domain}").parse().ok());
         let factories: Vec<Uri> =
             factories.chain(self.multi_identity.conference_factories.to_vec()).collect();
-        let public = domains
-            .iter()
-            .filter_map(|domain| domain.replace(".3gppnetwork.", ".pub.3gppnetwork.").parse().ok());
+        let public = domains.iter().map(|domain| domain.replace(".3gppnetwork.", ".pub.3gppnetwork."));
+        let hosts = public.chain(domains.iter().cloned()).filter_map(|domain| domain.parse().ok());
         let mut roots: Vec<_> = self.ut.roots.iter().map(|root| root.as_str().to_owned()).collect();
         roots.sort_by_key(|root| std::cmp::Reverse(root.len()));
 
@@ -86,7 +85,7 @@ impl Config {
             sip_names: self.sip.names.to_vec(),
             sip_advertised: self.sip.advertise.clone(),
             xcap: XcapNames {
-                domains: public.chain(self.ut.hosts.to_vec()).collect(),
+                domains: hosts.chain(self.ut.hosts.to_vec()).collect(),
                 address: self.ut.listen,
                 roots,
             },

@@ -105,7 +105,7 @@ fn without_barred(call: &Call, list: &[u8], trace: &mut Trace) -> Result<Option<
         return Err((Rejection::UnreadableRecipients, Service::Ocb));
     };
     // Each is held against every rule.
-    if has_live_rules(call) && resource_lists::members(document.root_element()).count() > MOST_RECIPIENTS {
+    if resource_lists::members(document.root_element()).count() > MOST_RECIPIENTS {
         trace.note(
             Source::Network,
             true,

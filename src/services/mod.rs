@@ -1,8 +1,8 @@
 //! The decision on a SIP request. Nothing here does I/O or reads a clock.
 //!
 //! [`screen`] settles what needs no subscriber, or says whose data is needed; [`decide`] does the
-//! rest. The order is: emergency, PSAP callback, dial codes, operator rules, the block list, the subscriber's rules,
-//! multi-identity.
+//! rest. The order is: emergency, PSAP callback, dial codes, operator rules, the block list, the
+//! subscriber's rules, multi-identity.
 
 mod barring;
 mod blocking;

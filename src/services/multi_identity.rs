@@ -82,7 +82,6 @@ fn serve_user_a(call: &Call, mut request: Request, wanted: &Party, trace: &mut T
         request.set("Route", &format!("<{route}>"));
     }
     // 4.6.8.2.2
-
     if request.method() == "INVITE"
         && policy.is_conference_factory(request.uri())
         && let Ok(factory) = format!("sip:mmtel@conf-factory.{home}").parse()

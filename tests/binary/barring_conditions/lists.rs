@@ -101,6 +101,25 @@ fn nested_lists_and_references_count_and_loops_end() {
     expect(&server, "forward", [call_from(CAROL)]);
 }
 
+// TS 23.003 13.9
+#[test]
+fn an_anchor_may_name_this_server_by_any_of_its_domains() {
+    let server = Server::with_alice("ut.hosts = ['ut.example.org']\nnetwork.home_networks = ['310-260']");
+    store(&server, ALICE, "index", &[("foes", entry(BOB))]);
+    for (host, verdict) in [
+        ("xcap.ims.mnc260.mcc310.pub.3gppnetwork.org", "603 icb"),
+        ("xcap.ims.mnc260.mcc310.3gppnetwork.org", "603 icb"),
+        ("xcap.ims.example.net", "603 icb"),
+        ("ut.example.org", "603 icb"),
+        ("xcap.ims.mnc410.mcc310.pub.3gppnetwork.org", "forward"),
+        ("out.example.org", "forward"),
+    ] {
+        let foes = format!("http://{host}/{}", list_path(ALICE, "index", "foes"));
+        bar(&server, "incoming", &listed_in(&[&foes]));
+        expect(&server, verdict, [call_from(BOB)]);
+    }
+}
+
 #[test]
 fn lists_of_other_owners_and_other_hosts_are_empty_and_never_fetched() {
     let server = Server::with_alice("");
