@@ -9,7 +9,7 @@ use std::ops::Range;
 use bytes::Bytes;
 use memchr::{memchr, memchr2};
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Default)]
 pub struct Contents {
     text: Vec<u8>,
     start_line: Span,
@@ -131,7 +131,8 @@ impl Contents {
     /// Whatever in `value` could end the row becomes a space.
     pub(super) fn insert(&mut self, index: usize, name: &str, value: &str) {
         let start = self.text.len();
-        self.text.extend([name, ": "].into_iter().flat_map(str::bytes));
+        self.text.extend_from_slice(name.as_bytes());
+        self.text.extend_from_slice(b": ");
         self.text
             .extend(value.bytes().map(|byte| if matches!(byte, b'\r' | b'\n' | 0) { b' ' } else { byte }));
         self.rows.insert(index, Row::new(start..self.text.len(), name.as_bytes(), name.len()));
@@ -144,6 +145,26 @@ impl Contents {
             self.text.extend_from_slice(&other.text[row.line.range()]);
             let line = Span::of(start..self.text.len());
             self.rows.push(Row { line, value: line.0 + (row.value - row.line.0), ..*row });
+        }
+    }
+
+    /// Adds the rows of these headers that can be made out in `head`, whatever else is wrong with it.
+    pub(super) fn salvage(&mut self, head: &[u8], names: &[&str]) {
+        let lines = head.split(|byte| *byte == b'\n').map(|line| line.strip_suffix(b"\r").unwrap_or(line));
+        let mut is_kept = false;
+        for line in lines.take_while(|line| !line.is_empty()) {
+            let (start, is_continued) = (self.text.len(), matches!(line, [b' ' | b'\t', ..]));
+            self.text.extend(line.iter().map(|byte| if matches!(byte, b'\r' | 0) { b' ' } else { *byte }));
+            if !is_continued {
+                let row = Row::parse(&self.text, start..self.text.len())
+                    .filter(|row| names.iter().any(|name| row.is_named(&self.text, name)));
+                is_kept = row.is_some() && self.rows.len() < MOST_ROWS;
+                self.rows.extend(row.filter(|_| is_kept));
+            }
+            match self.rows.last_mut().filter(|_| is_kept) {
+                Some(row) => row.line.1 = self.text.len() as u32,
+                None => self.text.truncate(start),
+            }
         }
     }
 
@@ -184,6 +205,19 @@ impl Contents {
     }
 }
 
+/// A copy is made to be changed, so it has room for a Via and a little more.
+impl Clone for Contents {
+    fn clone(&self) -> Self {
+        fn with_room<T: Copy>(items: &[T], room: usize) -> Vec<T> {
+            let mut copy = Vec::with_capacity(items.len() + room);
+            copy.extend_from_slice(items);
+            copy
+        }
+        let (text, rows) = (with_room(&self.text, 128), with_room(&self.rows, 2));
+        Self { text, start_line: self.start_line, rows, body: self.body.clone() }
+    }
+}
+
 impl Row {
     fn new(line: Range<usize>, name: &[u8], colon: usize) -> Self {
         let line = Span::of(line);
@@ -217,8 +251,7 @@ impl Span {
 
 /// RFC 3261 25.1
 pub(super) fn is_token(byte: u8) -> bool {
-    byte.is_ascii_alphanumeric()
-        || matches!(byte, b'-' | b'.' | b'!' | b'%' | b'*' | b'_' | b'+' | b'`' | b'\'' | b'~')
+    byte.is_ascii_alphanumeric() || byte == b'-' || b".!%*_+`'~".contains(&byte)
 }
 
 /// Where the next CRLF is. A CR or LF by itself would be a line end to some, and not to others.

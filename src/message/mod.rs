@@ -18,7 +18,7 @@ pub use fields::Fields;
 pub use request::Request;
 pub use response::Response;
 pub use via::Via;
-pub use wire::{Frame, Framer, Message};
+pub use wire::{Arrival, Frame, Framer, Message, Unreadable};
 
 #[cfg(test)]
 mod tests;

@@ -3,6 +3,7 @@
 use smol_str::SmolStr;
 
 use super::contents::{Contents, SyntaxError, is_token};
+use super::response::ECHOED;
 use super::{Fields, Message, parameter, target};
 use crate::identity::{Uri, UriError};
 use crate::xml::encoding;
@@ -93,6 +94,15 @@ impl Request {
         })
     }
 
+    /// What a refusal needs of a request that cannot be parsed: its method, and the headers to echo.
+    pub(super) fn salvage(bytes: &[u8]) -> Option<Self> {
+        let bytes = bytes.trim_ascii_start();
+        let method = str::from_utf8(bytes.split(u8::is_ascii_whitespace).next()?).ok()?;
+        let mut request = Self::new(Contents::starting(&[method, " sip:invalid SIP/2.0"])).ok()?;
+        request.contents.salvage(&bytes[memchr::memchr(b'\n', bytes)? + 1..], &ECHOED);
+        Some(request)
+    }
+
     /// A request with no headers yet.
     pub fn empty(method: &'static str, uri: &Uri) -> Result<Self, MessageError> {
         check_target(uri)?;
@@ -124,9 +134,10 @@ impl Request {
         self.is_version_2
     }
 
-    /// Lets go of all but the method and the URI.
-    pub fn shrink(&mut self) {
-        self.contents = Contents::default();
+    /// Keeps only the method and the URI, and returns the whole.
+    pub fn shrink(&mut self) -> Self {
+        let contents = std::mem::take(&mut self.contents);
+        Self { contents, method: self.method.clone(), uri: self.uri.clone(), ..*self }
     }
 
     /// How many bytes it has on the wire.

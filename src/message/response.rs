@@ -5,6 +5,9 @@ use smol_str::ToSmolStr;
 use super::contents::{Contents, SyntaxError};
 use super::{Fields, Request};
 
+/// The headers that a response takes from its request.
+pub(super) const ECHOED: [&str; 5] = ["Via", "From", "To", "Call-ID", "CSeq"];
+
 #[derive(Debug, Clone)]
 pub struct Response {
     contents: Contents,
@@ -15,7 +18,7 @@ impl Response {
     /// A response with no body (RFC 3261 8.2.6). `tag` goes into To unless that has one.
     pub fn to(request: &Request, status: u16, reason: &'static str, tag: &str) -> Self {
         let mut contents = Contents::starting(&["SIP/2.0 ", &status.to_smolstr(), " ", reason]);
-        contents.copy(request.contents(), &["Via", "From", "To", "Call-ID", "CSeq"]);
+        contents.copy(request.contents(), &ECHOED);
         let mut response = Self { contents, status };
         if let Some(to) = request.header("To").filter(|_| status > 100 && !request.is_in_dialog()) {
             response.set("To", &[&to, ";tag=", tag].concat());

@@ -67,7 +67,7 @@ proptest! {
             (Err(_), Ok(sipx_sip::Message::Request(_))) if !bytes.starts_with(line.as_bytes()) => {}
             (Err(_), Ok(_)) if !bytes.split(|byte| *byte == b'\r').next().unwrap().is_ascii() => {}
             // Only headers can be folded (RFC 3261 7.3.1), and theirs folds the first line too.
-(Err(MessageError::Syntax(SyntaxError::Header(1))), Ok(_)) if is_folded => {}
+            (Err(MessageError::Syntax(SyntaxError::Header(1))), Ok(_)) if is_folded => {}
             (ours, theirs) => prop_assert!(false, "{}: {ours:?}, {theirs:?}", bytes.escape_ascii()),
         }
     }

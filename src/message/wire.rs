@@ -2,7 +2,7 @@
 
 use memchr::memmem;
 
-use super::contents::Contents;
+use super::contents::{Contents, SyntaxError};
 use super::request::MessageError;
 use super::{Request, Response};
 
@@ -10,6 +10,17 @@ use super::{Request, Response};
 pub enum Message {
     Request(Box<Request>),
     Response(Box<Response>),
+}
+
+/// What has come from a peer.
+pub type Arrival = Result<Message, Box<Unreadable>>;
+
+/// Bytes that are no message.
+#[derive(Debug)]
+pub struct Unreadable {
+    pub error: MessageError,
+    /// If they begin as a request does, enough of it for a refusal. Its URI is made up.
+    pub remains: Option<Request>,
 }
 
 /// Cuts a stream into messages (RFC 3261 18.3). A bad one among them does not cost the others.
@@ -28,18 +39,29 @@ pub enum Frame {
     Ping,
 }
 
-/// Nobody can tell where the next message starts.
-#[derive(Debug, thiserror::Error)]
-#[error("a message is too large, or its Content-Length is not a number")]
-pub struct FramingLost;
-
 impl Message {
+    /// Reads a message of at most `limit` bytes from a peer.
+    pub fn receive(bytes: &[u8], limit: usize) -> Arrival {
+        let parsed = if bytes.len() > limit { Err(SyntaxError::TooLarge.into()) } else { Self::parse(bytes) };
+        parsed.map_err(|error| Unreadable::new(bytes, error))
+    }
+
     pub fn parse(bytes: &[u8]) -> Result<Self, MessageError> {
         let contents = Contents::parse(bytes.trim_ascii_start())?;
         Ok(match contents.start_line().get(..4).is_some_and(|start| start.eq_ignore_ascii_case(b"SIP/")) {
             true => Self::Response(Response::new(contents)?.into()),
             false => Self::Request(Request::new(contents)?.into()),
         })
+    }
+}
+
+impl Unreadable {
+    fn new(bytes: &[u8], error: MessageError) -> Box<Self> {
+        Self { error, remains: Request::salvage(bytes) }.into()
+    }
+
+    pub fn is_too_large(&self) -> bool {
+        self.error == SyntaxError::TooLarge.into()
     }
 }
 
@@ -52,8 +74,16 @@ impl Framer {
         self.buffer.extend_from_slice(bytes);
     }
 
-    /// The next whole piece, if there is one yet.
-    pub fn pull(&mut self) -> Result<Option<Frame>, FramingLost> {
+    /// The next whole piece, if there is one yet. After an error, nobody can tell where the next starts.
+    pub fn pull(&mut self) -> Result<Option<Frame>, Box<Unreadable>> {
+        self.cut().map_err(|error| Unreadable::new(&self.buffer, error.into()))
+    }
+
+    pub fn is_inside_a_message(&self) -> bool {
+        !self.buffer.trim_ascii().is_empty()
+    }
+
+    fn cut(&mut self) -> Result<Option<Frame>, SyntaxError> {
         let blank = self.buffer.iter().take_while(|b| matches!(b, b'\r' | b'\n')).count();
         if blank >= 4 || blank < self.buffer.len() {
             self.buffer.drain(..blank);
@@ -71,7 +101,7 @@ impl Framer {
                 end.map(|end| Ok(end.saturating_add(content_length(&self.buffer[..end])?))).transpose()?;
         }
         match self.length {
-            length if length.unwrap_or(self.buffer.len()) > self.limit => Err(FramingLost),
+            length if length.unwrap_or(self.buffer.len()) > self.limit => Err(SyntaxError::TooLarge),
             Some(length) if length <= self.buffer.len() => {
                 (self.searched, self.length) = (0, None);
                 Ok(Some(Frame::Message(self.buffer.drain(..length).collect())))
@@ -79,13 +109,9 @@ impl Framer {
             _ => Ok(None),
         }
     }
-
-    pub fn is_inside_a_message(&self) -> bool {
-        !self.buffer.trim_ascii().is_empty()
-    }
 }
 
-fn content_length(head: &[u8]) -> Result<usize, FramingLost> {
+fn content_length(head: &[u8]) -> Result<usize, SyntaxError> {
     let mut values = memchr::memchr_iter(b'\n', head).filter_map(|at| {
         let line = &head[at + 1..];
         let (name, rest) =
@@ -95,11 +121,11 @@ fn content_length(head: &[u8]) -> Result<usize, FramingLost> {
             // The value may be folded onto the next line.
             let end = memchr::memchr_iter(b'\n', rest)
                 .find(|at| !matches!(rest.get(at + 1), Some(b' ' | b'\t')))?;
-            str::from_utf8(rest[1..end].trim_ascii()).ok()?.parse().ok()
+            str::from_utf8(rest[1..end].trim_ascii()).ok().filter(|text| !text.starts_with('+'))?.parse().ok()
         })
     });
     let first = values.next().unwrap_or(Some(0));
-    first.filter(|_| values.all(|other| other == first)).ok_or(FramingLost)
+    first.filter(|_| values.all(|other| other == first)).ok_or(SyntaxError::ContentLength)
 }
 
 #[cfg(test)]

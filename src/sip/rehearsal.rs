@@ -32,10 +32,11 @@ pub async fn rehearse(config: &Config, subscribers: &Arc<Subscribers>, script: &
             None => end += Duration::from_secs(24 * 3600),
             Some((_, Ok(milliseconds))) => end += Duration::from_millis(milliseconds.into()),
             Some((step, Err(_))) => {
-                let mut framer = Framer::new(config.limits.sip_message_bytes);
+                let limit = config.limits.sip_message_bytes;
+                let mut framer = Framer::new(limit);
                 framer.push(expand(step, &sent).as_bytes());
                 while let Ok(Some(Frame::Message(bytes))) = framer.pull() {
-                    Message::parse(&bytes).into_iter().for_each(|message| proxy.receive(message, flow));
+                    proxy.receive(Message::receive(&bytes, limit), flow);
                 }
             }
         }

@@ -24,7 +24,7 @@ use super::proxy::{
     Answer, BranchId, Flow, Hop, Id, Instruction, Output, Proxy, Question, Settings, Transport,
 };
 use crate::config::{Config, Networks};
-use crate::message::Message;
+use crate::message::{Arrival, Message};
 use crate::metrics::{Listener, Metrics};
 use crate::services::Policy;
 use crate::subscribers::Subscribers;
@@ -63,7 +63,7 @@ struct Outgoing {
 
 /// What other tasks report.
 enum Event {
-    Received(Message, Flow),
+    Received(Arrival, Flow),
     Instructed(Id, Instruction),
     Resolved(BranchId, Vec<Hop>),
     SendFailed(BranchId, Hop),
@@ -227,7 +227,7 @@ impl Server {
 
     fn take(&mut self, event: Event) {
         match event {
-            Event::Received(message, flow) => self.proxy.receive(message, flow),
+            Event::Received(arrival, flow) => self.proxy.receive(arrival, flow),
             Event::Instructed(id, instruction) => self.proxy.instruct(id, instruction),
             Event::Resolved(branch, hops) => self.proxy.resolved(branch, hops),
             Event::SendFailed(branch, hop) => self.proxy.send_failed(branch, hop),
@@ -241,7 +241,8 @@ impl Server {
             peer: Hop { transport: Transport::Udp, address },
             local: self.interfaces.local_towards(address),
         };
-        received(Some(bytes).filter(|bytes| bytes.len() <= self.message_bytes)?, flow)
+        let is_keep_alive = bytes.iter().all(|byte| byte.is_ascii_whitespace() || *byte == 0);
+        (!is_keep_alive).then(|| Event::Received(Message::receive(bytes, self.message_bytes), flow))
     }
 
     async fn on_accept(&mut self, accepted: std::io::Result<(tokio::net::TcpStream, SocketAddr)>) {
@@ -317,17 +318,6 @@ impl Server {
             }
         }
     }
-}
-
-/// What cannot be parsed is dropped.
-fn received(bytes: &[u8], flow: Flow) -> Option<Event> {
-    let message = Message::parse(bytes);
-    if let Err(error) = &message
-        && !bytes.trim_ascii().is_empty()
-    {
-        tracing::debug!(peer = %flow.peer.address, %error, "unreadable SIP message dropped");
-    }
-    Some(Event::Received(message.ok()?, flow))
 }
 
 const MOST_IN_A_ROW: u32 = 64;

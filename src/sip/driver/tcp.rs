@@ -10,11 +10,11 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpSocket, TcpStream};
 use tokio::sync::mpsc::{self, Receiver, Sender};
 use tokio::task::JoinSet;
-use tokio::time::{Instant, sleep_until, timeout};
+use tokio::time::{Instant, sleep_until, timeout, timeout_at};
 
-use super::{Event, received};
+use super::Event;
 use crate::config::Config;
-use crate::message::{Frame, Framer};
+use crate::message::{Arrival, Frame, Framer, Message};
 use crate::sip::proxy::{BranchId, Flow, Hop, Transport};
 
 pub struct Connections {
@@ -155,21 +155,25 @@ impl Link {
                     length => framer.push(&buffer[..length]),
                 },
                 parcel = parcels.recv() => {
-                    let Some((bytes, branch)) = parcel else { return Ok(()) };
-                    *unsent = branch;
-                    timeout(MESSAGE_TIMEOUT, stream.write_all(&bytes)).await??;
-                    *unsent = None;
+                    let Some(parcel) = parcel else { return Ok(()) };
+                    deliver(&mut stream, parcel, unsent).await?;
                 }
                 () = sleep_until(deadline) => return Err(io::ErrorKind::TimedOut.into()),
             }
-            while let Some(frame) = framer.pull().map_err(io::Error::other)? {
+            while let Some(frame) = framer.pull().transpose() {
                 was_waiting = false;
                 match frame {
-                    Frame::Ping => timeout(MESSAGE_TIMEOUT, stream.write_all(b"\r\n")).await??,
-                    Frame::Message(bytes) => {
-                        if let Some(event) = received(&bytes, flow) {
-                            self.reports.send(event).await.map_err(|_| io::ErrorKind::ConnectionAborted)?;
+                    Ok(Frame::Ping) => timeout(MESSAGE_TIMEOUT, stream.write_all(b"\r\n")).await??,
+                    Ok(Frame::Message(bytes)) => {
+                        self.report(Message::receive(&bytes, self.message_bytes), flow).await?
+                    }
+                    Err(unreadable) => {
+                        self.report(Err(unreadable), flow).await?;
+                        let end = Instant::now() + REFUSAL_TIMEOUT;
+                        while let Ok(Some(parcel)) = timeout_at(end, parcels.recv()).await {
+                            deliver(&mut stream, parcel, unsent).await?;
                         }
+                        return Err(io::Error::other("the end of a message cannot be found"));
                     }
                 }
             }
@@ -179,10 +183,30 @@ impl Link {
             }
         }
     }
+
+    async fn report(&self, arrival: Arrival, flow: Flow) -> io::Result<()> {
+        self.reports
+            .send(Event::Received(arrival, flow))
+            .await
+            .or(Err(io::ErrorKind::ConnectionAborted.into()))
+    }
+}
+
+async fn deliver(
+    stream: &mut TcpStream,
+    (bytes, branch): Parcel,
+    unsent: &mut Option<BranchId>,
+) -> io::Result<()> {
+    *unsent = branch;
+    timeout(MESSAGE_TIMEOUT, stream.write_all(&bytes)).await??;
+    *unsent = None;
+    Ok(())
 }
 
 const QUEUE_LENGTH: usize = 4096;
 /// Short, because a large request waits this long before it falls back to UDP.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+/// How long a connection that has lost its framing stays open, to carry the refusal.
+const REFUSAL_TIMEOUT: Duration = Duration::from_millis(250);
 const MESSAGE_TIMEOUT: Duration = Duration::from_secs(32);
 const IDLE_TIMEOUT: Duration = Duration::from_secs(3600);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::timers::Alarm;
-use super::transaction::{Client, Effect};
+use super::transaction::{Client, Effect, Effects};
 use super::{
     Answer, BranchId, ClientEntry, Context, Flow, Hop, Id, Leg, Output, Proxy, Transport, Treatment, routing,
 };
@@ -140,17 +140,16 @@ impl Proxy {
         }
         branch.forget_reached_server();
         let Some(hop) = branch.hops.pop_front() else { return self.fail_branch(id, failure) };
-        let (mut request, dialog) =
-            (branch.request.clone(), branch.dialog.as_ref().map(|(dialog, _)| *dialog));
+        // It is needed again only for another address, or for a CANCEL.
+        let is_needed = !branch.hops.is_empty() || branch.request.method() == "INVITE";
+        let mut request = if is_needed { branch.request.clone() } else { branch.request.shrink() };
+        let dialog = branch.dialog.as_ref().map(|(dialog, _)| *dialog);
         let onward = Flow { peer: hop, local: (self.settings.local_towards)(hop.address) };
         if let Some(dialog) = dialog.filter(|_| request.method() == "INVITE") {
             self.record_route(&mut request, dialog, [flow, onward]);
         }
-        let via = format!(
-            "SIP/2.0/{} {};branch={prefix}{client}",
-            hop.transport.name(),
-            self.own_address(onward.local)
-        );
+        let (transport, address) = (hop.transport.name(), self.own_address(onward.local));
+        let via = ["SIP/2.0/", transport, " ", &address, ";branch=", &prefix, &client.text()].concat();
         let Some(branch) = self.branch_mut(id) else { return };
         branch.deadline = None;
         request.prepend("Via", &via);
@@ -180,7 +179,7 @@ impl Proxy {
         })
     }
 
-    pub(super) fn drive_client(&mut self, id: Id, input: impl FnOnce(&mut Client) -> Vec<Effect>) {
+    pub(super) fn drive_client(&mut self, id: Id, input: impl FnOnce(&mut Client) -> Effects) {
         let Some(ClientEntry { machine, hop, branch }) = self.clients.get_mut(&id) else { return };
         let (hop, branch, effects) = (*hop, *branch, input(machine));
         for effect in effects {

@@ -1,12 +1,12 @@
-//! Requests as they arrive: validation (RFC 3261 16.3), server transactions, and CANCEL (16.10).
+//! Requests as they arrive: server transactions, the checks of RFC 3261 16.3, and CANCEL (16.10).
 
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::net::SocketAddr;
 
 use super::timers::Alarm;
-use super::transaction::{Effect, Server};
+use super::transaction::{Effect, Effects, Server};
 use super::{Answer, Context, Flow, Hop, Id, Instruction, Leg, Output, Proxy, Question, Transport};
-use crate::message::{Address, Fields, Request, Response, Via};
+use crate::message::{Fields, Request, Response, Via};
 use crate::metrics::Listener;
 use crate::services::ADDITIONAL_IDENTITY;
 
@@ -31,22 +31,8 @@ impl Proxy {
     }
 
     pub(super) fn on_request(&mut self, mut request: Request, flow: Flow) {
-        // Without a Via there is nowhere to send a refusal.
-        let Some(via) = Via::top(&request) else { return };
-        let source = flow.peer.address;
-        if let Some(stamped) = via.stamped(source) {
-            request.replace_first("Via", &stamped);
-        }
-        let to_source = flow.peer.transport == Transport::Tcp || via.wants_source_port();
-        let listener = via.listener(source);
-        let reply_to = (Hop { address: if to_source { source } else { listener }, ..flow.peer }, listener);
+        let Some((via, reply_to)) = self.admit(&mut request, flow) else { return };
         let is_ack = request.method() == "ACK";
-        if let Some(refusal) = self.refusal(&request, source) {
-            let cause = if refusal.status == 403 { "untrusted-peer" } else { "malformed" };
-            self.settings.metrics.refused(Listener::Sip, cause);
-            return self.refuse(&request, reply_to, &refusal);
-        }
-
         let id = self.transaction_of(&request, &via, if is_ack { "INVITE" } else { request.method() });
         if let Some(context) = self.contexts.get_mut(&id)
             && let Some(server) = &mut context.server
@@ -106,7 +92,7 @@ impl Proxy {
     }
 
     pub(super) fn own_response(&self, request: &Request, answer: &Answer, tag: Id) -> Response {
-        let mut response = Response::to(request, answer.status, answer.reason, &tag.to_string());
+        let mut response = Response::to(request, answer.status, answer.reason, &tag.text());
         answer.headers.iter().for_each(|(name, value)| response.append(name, value));
         response
     }
@@ -134,7 +120,7 @@ impl Proxy {
         }
     }
 
-    pub(super) fn drive_server(&mut self, id: Id, input: impl FnOnce(&mut Server) -> Vec<Effect>) {
+    pub(super) fn drive_server(&mut self, id: Id, input: impl FnOnce(&mut Server) -> Effects) {
         let effects = self.contexts.get_mut(&id).and_then(|context| context.server.as_mut()).map(input);
         self.apply_server_effects(id, effects.unwrap_or_default());
     }
@@ -161,10 +147,10 @@ impl Proxy {
         for (index, name) in (0_u8..).zip(names) {
             request.rows(name).for_each(|row| (index, row).hash(&mut hasher));
         }
-        format!("z9hG4bK{}.", Id::new(hasher.finish()))
+        ["z9hG4bK", &Id::new(hasher.finish()).text(), "."].concat()
     }
 
-    fn apply_server_effects(&mut self, id: Id, effects: Vec<Effect>) {
+    fn apply_server_effects(&mut self, id: Id, effects: Effects) {
         for effect in effects {
             let Some(context) = self.contexts.get_mut(&id) else { return };
             let (to, listener) = context.reply_to;
@@ -179,38 +165,6 @@ impl Proxy {
                 Effect::Response(_) | Effect::Ack | Effect::TimedOut => {}
             }
         }
-    }
-
-    fn refuse(&mut self, request: &Request, reply_to: (Hop, SocketAddr), refusal: &Answer) {
-        if request.method() != "ACK" {
-            self.settings.metrics.answered(Listener::Sip, request.method(), refusal.status);
-            self.respond_statelessly(reply_to, &self.own_response(request, refusal, self.id_of(STATELESS)));
-        }
-    }
-
-    /// The refusals that cost us no state.
-    fn refusal(&self, request: &Request, source: SocketAddr) -> Option<Answer> {
-        let bad = |why: &str| Some(Answer::new(400, "Bad Request").because(why));
-        if !self.settings.trusted_peers.include(source.ip()) {
-            return Some(Answer::new(403, "Forbidden"));
-        }
-        if !request.is_version_2() {
-            return Some(Answer::new(505, "Version Not Supported"));
-        }
-        if let Some(name) = ["From", "To", "Call-ID", "CSeq"].into_iter().find(|name| !request.has_once(name))
-        {
-            return bad(&format!("There must be exactly one {name}"));
-        }
-        if request.cseq().is_none_or(|(_, method)| method != request.method()) {
-            return bad("CSeq must be a number and the request's method");
-        }
-        if request.values("Route").iter().take(3).any(|route| Address::parse(route).is_none()) {
-            return bad("A Route is no address");
-        }
-        request
-            .header("Max-Forwards")
-            .filter(|hops| hops.trim().parse::<u32>().is_err())
-            .and_then(|_| bad("Max-Forwards must be a number"))
     }
 
     /// RFC 3261 17.2.3. The Call-ID and CSeq stand in for the branch of an RFC 2543 client.
@@ -259,7 +213,7 @@ impl Proxy {
         // Our refusals carry these tags. Their ACK ends here, even when it comes late.
         let tag = request.tag("To").and_then(|tag| Id::parse(&tag));
         let is_spent = request.header("Max-Forwards").is_some_and(|hops| hops.trim().parse() == Ok(0_u32));
-        let is_ours = tag.is_some_and(|tag| tag == invite || tag == self.id_of(STATELESS));
+        let is_ours = tag.is_some_and(|tag| tag == invite || tag == self.stateless_tag());
         if is_ours || is_spent || !request.is_in_dialog() || self.has_looped(&request) {
             return;
         }
@@ -306,5 +260,3 @@ impl Context {
         }
     }
 }
-
-const STATELESS: &str = "the tag of stateless refusals";

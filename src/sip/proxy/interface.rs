@@ -6,6 +6,8 @@ use std::hash::{BuildHasherDefault, Hasher};
 use std::net::SocketAddr;
 use std::sync::Arc;
 
+use smol_str::SmolStr;
+
 use super::{Blockable, Treatment};
 use crate::identity::Domain;
 use crate::message::Request;
@@ -107,6 +109,13 @@ impl Id {
         u64::from_str_radix(text, 16).ok().filter(|_| text.len() == 16).map(Self::new)
     }
 
+    pub(super) fn text(self) -> SmolStr {
+        let mut digits = [0; 16];
+        // The lengths fit, and the digits are ASCII.
+        let _ = hex::encode_to_slice(self.0.to_be_bytes(), &mut digits);
+        str::from_utf8(&digits).unwrap_or_default().into()
+    }
+
     pub(super) fn number(self) -> u64 {
         self.0
     }
@@ -129,7 +138,7 @@ impl Hasher for IdHasher {
 
 impl fmt::Display for Id {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{:016x}", self.0)
+        f.write_str(&self.text())
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! Messages, answers and the time go in; [`Output`]s and the next deadline come out.
 
+mod admission;
 mod agent;
 mod branch;
 mod capacity;
@@ -28,7 +29,7 @@ pub use interface::{Answer, BranchId, Flow, Hop, Id, Instruction, Leg, Output, Q
 
 use super::call::Side;
 use crate::config::{Config, Networks};
-use crate::message::{Message, Request};
+use crate::message::{Arrival, Message, Request};
 use crate::metrics::Metrics;
 use crate::services::Policy;
 use agent::Repeat;
@@ -82,7 +83,7 @@ pub struct Proxy {
 
 /// One request on its way through us: the response context of RFC 3261 16.
 struct Context {
-    /// As it arrived, but for `received` and `rport`. Shrunk once a refusal of our own is acknowledged.
+    /// As it arrived, but for `received` and `rport`. Shrunk when all that is left is to absorb repetitions.
     request: Request,
     flow: Flow,
     /// `None` once it has ended, and for an ACK or a request of our own.
@@ -160,10 +161,11 @@ impl Proxy {
         }
     }
 
-    pub fn receive(&mut self, message: Message, flow: Flow) {
-        match message {
-            Message::Request(request) => self.on_request(*request, flow),
-            Message::Response(response) => self.on_response(response),
+    pub fn receive(&mut self, arrival: Arrival, flow: Flow) {
+        match arrival {
+            Ok(Message::Request(request)) => self.on_request(*request, flow),
+            Ok(Message::Response(response)) => self.on_response(response),
+            Err(unreadable) => self.on_unreadable(*unreadable, flow),
         }
     }
 

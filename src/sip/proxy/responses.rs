@@ -57,7 +57,14 @@ impl Proxy {
                 self.respond(id.0, response);
                 self.end_dialog_if_bye(id.0);
                 // RFC 3326: the other phones did not miss this call.
-                self.cancel_branches(id.0, &["SIP;cause=200;text=\"Call completed elsewhere\"".into()]);
+                if self.context(id.0).is_some_and(|context| context.branches.len() > 1) {
+                    self.cancel_branches(id.0, &["SIP;cause=200;text=\"Call completed elsewhere\"".into()]);
+                } else if let Some(context) =
+                    self.contexts.get_mut(&id.0).filter(|c| c.request.method() != "INVITE")
+                {
+                    // No other response can come, so its transaction has only this one to repeat.
+                    context.request.shrink();
+                }
             }
             _ => self.on_refusal(id, response),
         }

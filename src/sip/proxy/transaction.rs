@@ -5,6 +5,8 @@
 
 use std::time::Duration;
 
+use smallvec::{SmallVec, smallvec};
+
 use crate::message::{Fields, Message, Request, Response};
 
 /// A machine ignores a timer that it no longer needs, so none is cancelled.
@@ -35,6 +37,8 @@ pub enum Effect {
     Ended,
 }
 
+pub type Effects = SmallVec<[Effect; 3]>;
+
 pub struct Client(Machine);
 
 pub struct Server(Machine);
@@ -59,23 +63,23 @@ enum State {
 }
 
 impl Client {
-    pub fn start(request: &Request, is_reliable: bool, t1: Duration) -> (Self, Vec<Effect>) {
+    pub fn start(request: &Request, is_reliable: bool, t1: Duration) -> (Self, Effects) {
         let mut machine = Machine::new(request, is_reliable, t1);
-        let mut effects =
-            vec![machine.send_and_keep(request.to_bytes()), Effect::Start(Timer::GiveUp, 64 * t1)];
+        let mut effects: Effects =
+            smallvec![machine.send_and_keep(request.to_bytes()), Effect::Start(Timer::GiveUp, 64 * t1)];
         effects.extend((!is_reliable).then_some(Effect::Start(Timer::Repeat(t1), t1)));
         (Self(machine), effects)
     }
 
-    pub fn on_response(&mut self, response: Box<Response>) -> Vec<Effect> {
+    pub fn on_response(&mut self, response: Box<Response>) -> Effects {
         let machine = &mut self.0;
         let (state, linger) = match (machine.state, response.status()) {
-            (State::Accepted, 200..300) => return vec![Effect::Response(response)],
+            (State::Accepted, 200..300) => return smallvec![Effect::Response(response)],
             (State::Completed, _) => return machine.resend(),
-            (State::Accepted | State::Confirmed, _) => return Vec::new(),
+            (State::Accepted | State::Confirmed, _) => return Effects::new(),
             (_, ..200) => {
                 machine.state = State::Proceeding;
-                return vec![Effect::Response(response)];
+                return smallvec![Effect::Response(response)];
             }
             _ if !machine.is_invite => (State::Completed, machine.linger(machine.t4())),
             (_, 200..300) => (State::Accepted, 64 * machine.t1),
@@ -89,7 +93,7 @@ impl Client {
         ack.into_iter().chain([Effect::Response(response), Effect::Start(Timer::Forget, linger)]).collect()
     }
 
-    pub fn on_timer(&mut self, timer: Timer) -> Vec<Effect> {
+    pub fn on_timer(&mut self, timer: Timer) -> Effects {
         let machine = &self.0;
         let is_waiting =
             machine.state == State::Trying || (machine.state == State::Proceeding && !machine.is_invite);
@@ -99,39 +103,39 @@ impl Client {
                 State::Trying => machine.t2().min(2 * last),
                 _ => machine.t2(),
             }),
-            Timer::GiveUp if is_waiting => vec![Effect::TimedOut, Effect::Ended],
-            Timer::Forget => vec![Effect::Ended],
-            _ => Vec::new(),
+            Timer::GiveUp if is_waiting => smallvec![Effect::TimedOut, Effect::Ended],
+            Timer::Forget => smallvec![Effect::Ended],
+            _ => Effects::new(),
         }
     }
 }
 
 impl Server {
-    pub fn start(request: &Request, is_reliable: bool, t1: Duration) -> (Self, Vec<Effect>) {
+    pub fn start(request: &Request, is_reliable: bool, t1: Duration) -> (Self, Effects) {
         let machine = Machine::new(request, is_reliable, t1);
         let effects = machine.is_invite.then_some(Effect::Start(Timer::Trying, Duration::from_millis(200)));
         (Self(machine), effects.into_iter().collect())
     }
 
     /// A retransmission, or an ACK.
-    pub fn on_request(&mut self, request: &Request) -> Vec<Effect> {
+    pub fn on_request(&mut self, request: &Request) -> Effects {
         let machine = &mut self.0;
         match (machine.state, request.method() == "ACK") {
             (_, false) => machine.resend(),
             (State::Completed, true) => {
                 (machine.state, machine.kept) = (State::Confirmed, Box::default());
-                vec![Effect::Start(Timer::Forget, machine.linger(machine.t4()))]
+                smallvec![Effect::Start(Timer::Forget, machine.linger(machine.t4()))]
             }
-            (State::Accepted, true) => vec![Effect::Ack],
-            (_, true) => Vec::new(),
+            (State::Accepted, true) => smallvec![Effect::Ack],
+            (_, true) => Effects::new(),
         }
     }
 
-    pub fn respond(&mut self, response: &Response) -> Vec<Effect> {
+    pub fn respond(&mut self, response: &Response) -> Effects {
         let (machine, bytes) = (&mut self.0, response.to_bytes());
         let t1 = machine.t1;
         let (state, timers) = match (machine.state, response.status()) {
-            (State::Completed | State::Confirmed | State::Accepted, _) => return Vec::new(),
+            (State::Completed | State::Confirmed | State::Accepted, _) => return Effects::new(),
             (_, ..200) => (State::Proceeding, [None, None]),
             _ if !machine.is_invite => {
                 (State::Completed, [Some((Timer::Forget, machine.linger(64 * t1))), None])
@@ -139,7 +143,7 @@ impl Server {
             // RFC 6026 7.1: it is for the callee to repeat a 2xx.
             (_, 200..300) => {
                 (machine.state, machine.kept) = (State::Accepted, Box::default());
-                return vec![Effect::Send(bytes), Effect::Start(Timer::Forget, 64 * t1)];
+                return smallvec![Effect::Send(bytes), Effect::Start(Timer::Forget, 64 * t1)];
             }
             _ => (
                 State::Completed,
@@ -151,13 +155,13 @@ impl Server {
         [machine.send_and_keep(bytes)].into_iter().chain(timers).collect()
     }
 
-    pub fn on_timer(&mut self, timer: Timer) -> Vec<Effect> {
+    pub fn on_timer(&mut self, timer: Timer) -> Effects {
         let machine = &self.0;
         match (machine.state, timer) {
-            (State::Trying, Timer::Trying) => vec![Effect::SayTrying],
+            (State::Trying, Timer::Trying) => smallvec![Effect::SayTrying],
             (State::Completed, Timer::Repeat(last)) => machine.repeat_after(machine.t2().min(2 * last)),
-            (State::Completed, Timer::GiveUp) | (_, Timer::Forget) => vec![Effect::Ended],
-            _ => Vec::new(),
+            (State::Completed, Timer::GiveUp) | (_, Timer::Forget) => smallvec![Effect::Ended],
+            _ => Effects::new(),
         }
     }
 }
@@ -178,11 +182,11 @@ impl Machine {
         Effect::Send(bytes)
     }
 
-    fn resend(&self) -> Vec<Effect> {
+    fn resend(&self) -> Effects {
         (!self.kept.is_empty()).then(|| Effect::Send(self.kept.to_vec())).into_iter().collect()
     }
 
-    fn repeat_after(&self, delay: Duration) -> Vec<Effect> {
+    fn repeat_after(&self, delay: Duration) -> Effects {
         self.resend().into_iter().chain([Effect::Start(Timer::Repeat(delay), delay)]).collect()
     }
 

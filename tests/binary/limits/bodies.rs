@@ -86,7 +86,7 @@ fn large_bodies_share_one_budget_and_small_requests_pass_when_it_is_spent() {
 }
 
 #[test]
-fn a_sip_message_over_the_limit_is_dropped_and_ends_its_connection() {
+fn a_sip_message_over_the_limit_is_refused_and_ends_its_connection() {
     let server = Capped::start("limits.sip_message_bytes = 4096");
     let sip = server.sip.unwrap();
     let link = Link::open(sip, "");
@@ -101,6 +101,7 @@ fn a_sip_message_over_the_limit_is_dropped_and_ends_its_connection() {
         |padding| request("OPTIONS", &format!("sip:{sip}"), &format!("UDP {}", peer.address()), "", padding);
     let (over, under) = (options(4096), options(3500));
     peer.send(&over);
+    assert_eq!(peer.expect("SIP/2.0 513").header("Call-ID"), over.header("Call-ID"));
     peer.send(&under);
     assert_eq!(peer.expect("SIP/2.0 200").header("Call-ID"), under.header("Call-ID"));
     server.expect_unharmed(16);

@@ -72,6 +72,49 @@ fn a_next_route_that_is_no_address_is_refused() {
     }
 }
 
+// RFC 3261 16.3, step 1, and 18.3. After a time-out, the core might deliver the call unjudged.
+#[test]
+fn a_request_that_cannot_be_parsed_is_answered() {
+    let rig = Rig::new(ONE_PEER);
+    let new = || rig.request("INVITE").swap(";branch", ";rport;branch");
+    let (link, stranger) = (rig.caller.connect(), Node::at("127.0.0.2", rig.proxy));
+    let faults: [(&str, &str, &str); 7] = [
+        (CALLEE, "tel:+12125550102;a;a", "a parameter twice"),
+        (CALLEE, "sip:a b@c", "the first line"),
+        ("Call-ID:", "Subject\r\nCall-ID:", "a name, a colon and a value"),
+        ("Call-ID:", "Subject: a\nCall-ID:", "CRLF"),
+        ("Call-ID:", "Subject: a\rb\r\n c\r\ni:\r\n", "CRLF"),
+        ("Call-ID:", &format!("{}Call-ID:", "a:\r\n".repeat(256)), "more than 256 headers"),
+        ("Call-ID:", "l: 0\r\nCall-ID:", "Content-Length"),
+    ];
+    for (good, bad, cause) in faults {
+        let request = new();
+        let damaged = request.swap(good, bad);
+        rig.caller.send(&damaged);
+        link.send(&damaged.over_tcp());
+        for refusal in [rig.caller.expect("SIP/2.0 400"), link.expect("SIP/2.0 400")] {
+            assert!(refusal.header("Warning").contains(cause), "{cause}: {}", refusal.0);
+            assert!(refusal.0.contains(request.header("Call-ID")) && !refusal.0.contains("Subject"));
+            assert_eq!(
+                (refusal.branch(), refusal.header("CSeq")),
+                (request.branch(), request.header("CSeq"))
+            );
+            assert!(refusal.header("To").contains(";tag="));
+        }
+        stranger.send(&damaged);
+        stranger.expect("SIP/2.0 403");
+    }
+    // Neither an ACK nor a response is ever answered.
+    rig.caller.send(&new().sibling("ACK").swap(CALLEE, "sip:"));
+    rig.caller.send(&new().response("99 Low"));
+    rig.expect_quiet();
+    let metrics = crate::harness::send(rig.server.admin, "GET", "/metrics", &[], "").body;
+    assert!(
+        metrics.contains("simservd_refusals_total{listener=\"sip\",cause=\"malformed\"} 16\n"),
+        "{metrics}"
+    );
+}
+
 #[test]
 fn what_cannot_be_read_is_not_forwarded_and_the_listener_goes_on() {
     let rig = Rig::new("");
@@ -113,15 +156,20 @@ fn a_connection_survives_a_bad_message_but_not_the_loss_of_its_framing() {
     let slow = new();
     stalled.write(&slow.0.as_bytes()[..100]);
 
-    for lost in
-        [new().set("Content-Length", "five"), new().set("Content-Length", "5000"), Sip("x".repeat(5000))]
-    {
+    for (lost, refusal) in [
+        (new().set("Content-Length", "five"), Some("SIP/2.0 400")),
+        (new().set("Content-Length", "+0"), Some("SIP/2.0 400")),
+        (new().set("Content-Length", "5000"), Some("SIP/2.0 513")),
+        (new().add("Subject", &"x".repeat(20_000)), Some("SIP/2.0 513")),
+        (Sip("x".repeat(5000)), None),
+    ] {
         let link = rig.caller.connect();
         link.send(&new().without("Via").swap("From:", "From").with_body("hello"));
         let good = new();
         link.send(&good);
         assert_eq!(rig.callee.expect("MESSAGE").header("Call-ID"), good.header("Call-ID"));
         link.send(&lost);
+        refusal.inspect(|refusal| assert_eq!(link.expect(refusal).branch(), lost.branch()));
         link.expect_closed();
     }
     stalled.write(&slow.0.as_bytes()[100..]);

@@ -49,9 +49,7 @@ impl Bench {
     fn receive(&mut self, port: u16, text: &str) {
         let flow =
             Flow { peer: Hop { transport: Transport::Udp, address: address(port) }, local: address(5060) };
-        if let Ok(message) = Message::parse(text.as_bytes()) {
-            self.proxy.receive(message, flow);
-        }
+        self.proxy.receive(Message::receive(text.as_bytes(), 1 << 16), flow);
         self.work();
     }
 
