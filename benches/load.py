@@ -24,11 +24,15 @@ SIMSERVS = "simservs.ngn.etsi.org"
 
 @dataclass
 class Result:
-    cpu_us: float
+    cpu_us_of_each: list[float]
     rate: float
     p99_ms: float
     megabytes: float
     failures: int
+
+    @property
+    def cpu_us(self) -> float:
+        return sum(self.cpu_us_of_each)
 
 
 @dataclass
@@ -53,7 +57,7 @@ def measure(
         megabytes = sum(server.megabytes() for server in servers)
         time.sleep(afterwards)
         after = [server.cpu_seconds() for server in servers]
-        cpu_us = (sum(after) - sum(before)) * 1e6 / done.count
+        cpu_us = [(end - start) * 1e6 / done.count for start, end in zip(before, after, strict=True)]
         results.append(Result(cpu_us, done.count / done.seconds, done.p99_ms, megabytes, done.failures))
         before = after
     median = statistics.median_low(result.cpu_us for result in results)

@@ -121,9 +121,7 @@ def scale(directory: Path) -> None:
             directory / f"scale-{count}",
         )
         with servers.simservd(home) as simservd:
-            started = time.monotonic()
-            servers.command(home, "import", str(file))
-            rate, peak = count / (time.monotonic() - started), simservd.peak_megabytes()
+            rate, peak = count / timed(home, "import", str(file)), simservd.peak_megabytes()
         disk, started = disk_megabytes(home), time.monotonic()
         with servers.simservd(home) as simservd:
             ready = time.monotonic() - started
@@ -157,27 +155,38 @@ def growth(directory: Path) -> None:
 
 
 def database(directory: Path) -> None:
-    """What subscribers take in PostgreSQL. A tenth have documents of their own."""
-    heading("Subscribers", "Imported a second", "Table and index, MB", "Of which index, MB")
-    count, home = 100_000, directory / "node"
+    """What PostgreSQL and a node each spend. A tenth of the subscribers have documents of their own."""
+    count, home, staging = 100_000, directory / "node", directory / "staging"
+    file, backup = (
+        subscribers.write_import(directory / "import", count, own_documents=10),
+        directory / "backup",
+    )
+    with servers.simservd(staging):
+        servers.command(staging, "import", str(file))
+        servers.command(staging, "backup", str(backup))
+    with servers.postgres(directory / "restored") as (_, url):
+        servers.configure(staging, f'store.postgres = "{url}"')
+        restored = count / timed(staging, "restore", str(backup))
     with (
-        servers.postgres(directory / "postgres") as (_, url),
-        servers.simservd(home, f'store.postgres = "{url}"'),
+        servers.postgres(directory / "postgres") as (postgres, url),
+        servers.simservd(home, f'store.postgres = "{url}"') as node,
     ):
-        file, started = (
-            subscribers.write_import(directory / "import", count, own_documents=10),
-            time.monotonic(),
-        )
-        servers.command(home, "import", str(file))
-        rate = count / (time.monotonic() - started)
-        query = (
+        imported = count / timed(home, "import", str(file))
+        size = (
             "SELECT pg_total_relation_size('simservd_store') >> 20, pg_indexes_size('simservd_store') >> 20"
         )
-        row(
-            f"{count:,}",
-            f"{rate:,.0f}",
-            *subprocess.check_output(["psql", "-XAtc", query, url], text=True).strip().split("|"),
+        heading("Subscribers", "Imported a second", "Restored a second", "Table and index, MB", "Index, MB")
+        row(f"{count:,}", f"{imported:,.0f}", f"{restored:,.0f}", *servers.query(url, size))
+
+        heading("Work", "Node, µs", "PostgreSQL, µs", "Failures")
+        results = {"Document GET": measure([node, postgres], partial(requests, "document", count))}
+        callees = random.choices(range(count), k=load.SECONDS * load.RUNS * load.CALLS_PER_SECOND)
+        results["Proxied call"] = measure(
+            [node, postgres], partial(calls, directory, callees, False), SIMSERVD_LINGERS, runs=1
         )
+        results["Element PUT"] = measure([node, postgres], partial(requests, "put", count))
+        for work, result in results.items():
+            row(work, *(f"{cost:.0f}" for cost in result.cpu_us_of_each), result.failures)
 
 
 def soak(directory: Path) -> None:
@@ -204,6 +213,12 @@ def soak(directory: Path) -> None:
             )
             # The log is not the store, and would fill the disk.
             (home / "simservd.log").write_bytes(b"")
+
+
+def timed(home: Path, *command: str) -> float:
+    started = time.monotonic()
+    servers.command(home, *command)
+    return time.monotonic() - started
 
 
 def disk_megabytes(home: Path) -> int:

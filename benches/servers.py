@@ -77,8 +77,7 @@ def running(
         log.unlink()
 
 
-@contextmanager
-def simservd(directory: Path, store: str = "") -> Iterator[Process]:
+def configure(directory: Path, store: str) -> None:
     """With its defaults for validation, durability and logging."""
     directory.mkdir(exist_ok=True)
     (directory / "simservd.toml").write_text(
@@ -88,6 +87,11 @@ def simservd(directory: Path, store: str = "") -> Iterator[Process]:
         sip.listen = "127.0.0.1:{SIP}"
         """
     )
+
+
+@contextmanager
+def simservd(directory: Path, store: str = "") -> Iterator[Process]:
+    configure(directory, store)
     with running([SIMSERVD, "serve", "--config", "simservd.toml"], directory, ADMIN) as process:
         command(directory, "ready")
         yield process
@@ -162,3 +166,8 @@ def postgres(directory: Path) -> Iterator[tuple[Process, str]]:
         while subprocess.call([programs / "pg_isready", "-q", "-h", "127.0.0.1", "-p", str(POSTGRES)]):
             time.sleep(0.1)
         yield process, f"postgres://bench@127.0.0.1:{POSTGRES}/postgres"
+
+
+def query(url: str, sql: str) -> list[str]:
+    """The columns of the one row."""
+    return subprocess.check_output(["psql", "-XAtc", sql, url], text=True).strip().split("|")
