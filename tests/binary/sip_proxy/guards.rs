@@ -156,11 +156,14 @@ fn a_connection_survives_a_bad_message_but_not_the_loss_of_its_framing() {
     let slow = new();
     stalled.write(&slow.0.as_bytes()[..100]);
 
+    let long = "x".repeat(20_000);
     for (lost, refusal) in [
         (new().set("Content-Length", "five"), Some("SIP/2.0 400")),
         (new().set("Content-Length", "+0"), Some("SIP/2.0 400")),
         (new().set("Content-Length", "5000"), Some("SIP/2.0 513")),
-        (new().add("Subject", &"x".repeat(20_000)), Some("SIP/2.0 513")),
+        (new().swap("\r\n\r\n", &format!("\r\nSubject: {long}\r\n\r\n")), Some("SIP/2.0 513")),
+        // Its Via is beyond the limit.
+        (new().add("Subject", &long), None),
         (Sip("x".repeat(5000)), None),
     ] {
         let link = rig.caller.connect();
