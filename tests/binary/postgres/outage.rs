@@ -123,7 +123,7 @@ fn outage(settings: &str, fail: fn(&mut Cluster), mend: fn(&mut Cluster)) {
     for node in [&strict, &lenient] {
         assert_eq!((recovered(node).etag(), node.incoming(BOB)), (written.etag(), 603));
         for message in ["the database is unavailable", "the database is available again"] {
-            assert!(node.log().iter().any(|line| line["message"] == message), "{message}");
+            wait_until(message, || node.log().iter().any(|line| line["message"] == message));
         }
     }
     write(&strict, &incoming_rule("all", true)).expect(200);

@@ -44,8 +44,9 @@ fn ten_thousand_calls_leave_no_transaction_or_dialog() {
     }
     wait_until("the counts to rise", || ["transactions", "dialogs"].iter().all(|n| held(&server)[n] != 0));
     playing.into_iter().for_each(|sipp| sipp.finish());
-    let decisions = server.log().iter().filter(|line| line["message"] == "sip request").count();
-    assert!(decisions >= 10_000, "{decisions}");
+    // Under load the log is written a moment late.
+    let decisions = || server.log().iter().filter(|line| line["message"] == "sip request").count();
+    wait_until("a line in the log for each call", || decisions() >= 10_000);
     expect_drained(&server);
 }
 
