@@ -13,6 +13,7 @@ mod evaluator;
 mod haste;
 mod http;
 mod identity;
+mod json;
 mod lifecycle;
 mod logging;
 mod message;

@@ -10,12 +10,12 @@ use percent_encoding::percent_decode_str;
 use serde::de::DeserializeOwned;
 
 use super::{Admin, Problem};
-use crate::http;
 use crate::identity::{Party, Plan};
 use crate::secret::Claims;
 use crate::simservs::provision::Draft;
 use crate::subscribers::{Author, Name, Via};
 use crate::xml::encoding;
+use crate::{http, json};
 
 /// The id or name in the path.
 pub struct Named(pub Name);
@@ -121,7 +121,11 @@ impl<T: DeserializeOwned> FromRequest<Admin> for Json<T> {
         let mut reader = serde_json::Deserializer::from_str(&text);
         let value =
             serde_path_to_error::deserialize(&mut reader).map_err(|error| match error.inner().is_data() {
-                true => Problem::at(StatusCode::UNPROCESSABLE_ENTITY, &field_of(&error), error.inner()),
+                true => Problem::at(
+                    StatusCode::UNPROCESSABLE_ENTITY,
+                    &field_of(&error),
+                    json::objection(error.inner()),
+                ),
                 false => malformed(error.inner()),
             })?;
         reader.end().map(|()| Self(value)).map_err(|error| malformed(&error))

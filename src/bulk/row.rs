@@ -4,6 +4,7 @@ use serde_json::{Map, Value};
 
 use super::report::Fault;
 use crate::identity::{Plan, Uri};
+use crate::json;
 use crate::subscribers::{Row, Spec};
 
 pub fn read(mut members: Map<String, Value>, plan: &Plan) -> Result<Row, Fault> {
@@ -30,7 +31,7 @@ pub fn read(mut members: Map<String, Value>, plan: &Plan) -> Result<Row, Fault> 
         Fault::at("resource_lists", "it must be an object that gives the XML of each document by its name")
     })?;
     let mut spec: Spec = serde_path_to_error::deserialize(Value::Object(members))
-        .map_err(|error| Fault::at(&error.path().to_string(), error.inner()))?;
+        .map_err(|error| Fault::at(&error.path().to_string(), json::objection(error.inner())))?;
     spec.is_imported = true;
     Ok(Row { spec, additions, simservs, lists: lists.flatten().unwrap_or_default() })
 }

@@ -60,6 +60,8 @@ fn a_line_of_json_is_refused_with_its_member_and_without_its_password() {
         {"msisdn": "447700900122", "barring": {"password": 9876}}
 
         {"msisdn": 4.47701e11}
+        {"msisdn": "447700900125", "barring": "9876"}
+        {"msisdn": "447700900126", "barring": {"control": "1, expected 9876"}}
         {"msisdn": "447700900124", "ut": {"password": "hunter2}}"#;
     let response = post(&Server::start(""), "", file);
     assert!(!response.body.contains("9876") && !response.body.contains("hunter2"), "{response:?}");
@@ -67,7 +69,9 @@ fn a_line_of_json_is_refused_with_its_member_and_without_its_password() {
         (1, "colour", "unknown"),
         (2, "barring.password", "leading zero"),
         (4, "msisdn", ""),
-        (5, "", "JSON"),
+        (5, "barring", "expected an object"),
+        (6, "barring.control", "`subscriber`"),
+        (7, "", "JSON"),
     ];
     expect_errors(response, &expected);
 }
