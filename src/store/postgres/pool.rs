@@ -33,8 +33,15 @@ pub(super) struct Pool {
 /// During an outage, one request at a time looks for the database, and the others fail at once.
 struct Breaker {
     name: &'static str,
+    health: Mutex<Health>,
+}
+
+#[derive(Default)]
+struct Health {
     /// Its cause, and when the next request may look.
-    outage: Mutex<Option<(StoreError, Instant)>>,
+    outage: Option<(StoreError, Instant)>,
+    /// The start of the latest request that the database has answered.
+    answered: Option<Instant>,
 }
 
 /// A connection whose statement has not ended. The next one would wait behind that, so it does not
@@ -50,7 +57,7 @@ impl Pool {
     pub fn new(&Settings { ref address, connections, timeout }: &Settings) -> Result<Self, StoreError> {
         let pool =
             managed::Pool::builder(Connector::new(address.clone(), timeout)?).max_size(connections).build();
-        let [reading, writing] = ["reads", "writes"].map(|name| Breaker { name, outage: Mutex::default() });
+        let [reading, writing] = ["reads", "writes"].map(|name| Breaker { name, health: Mutex::default() });
         Ok(Self {
             connections: pool.map_err(|error| StoreError::Failed(error.to_string()))?,
             writers: Semaphore::new((connections * 3 / 4).max(1)),
@@ -73,23 +80,23 @@ impl Pool {
     }
 
     pub async fn read(&self, sql: &str, parameters: Parameters<'_>) -> Result<Vec<Row>, StoreError> {
-        self.reading.admit(self.timeout)?;
+        let start = self.reading.admit(self.timeout)?;
         let result = self.query(sql, parameters).await;
-        if self.reading.note(result.as_ref().err()) {
+        if self.reading.note(start, result.as_ref().err()) {
             // They may have failed for the same cause.
-            self.writing.note(None);
+            self.writing.note(start, None);
         }
         result
     }
 
     pub async fn write(&self, sql: &str, parameters: Parameters<'_>) -> Result<(), StoreError> {
-        self.writing.admit(self.timeout)?;
+        let start = self.writing.admit(self.timeout)?;
         let turn = timeout(self.timeout, self.writers.acquire()).await.map_err(|_| StoreError::Busy);
         let result = match &turn {
             Ok(_) => self.query(sql, parameters).await.map(drop),
             Err(busy) => Err(busy.clone()),
         };
-        self.writing.note(result.as_ref().err());
+        self.writing.note(start, result.as_ref().err());
         result
     }
 
@@ -116,19 +123,23 @@ impl Drop for Busy<'_> {
 }
 
 impl Breaker {
-    fn admit(&self, patience: Duration) -> Result<(), StoreError> {
-        match &mut *self.outage.lock().unwrap_or_else(PoisonError::into_inner) {
-            Some((error, next)) if Instant::now() < *next => return Err(error.clone()),
-            Some((_, next)) => *next = Instant::now() + patience,
+    /// Returns the start of the request.
+    fn admit(&self, patience: Duration) -> Result<Instant, StoreError> {
+        let now = Instant::now();
+        match &mut self.health.lock().unwrap_or_else(PoisonError::into_inner).outage {
+            Some((error, next)) if now < *next => return Err(error.clone()),
+            Some((_, next)) => *next = now + patience,
             None => {}
         }
-        Ok(())
+        Ok(now)
     }
 
     /// Takes note of how a request has gone. Returns whether that ends an outage.
-    fn note(&self, error: Option<&StoreError>) -> bool {
-        let mut outage = self.outage.lock().unwrap_or_else(PoisonError::into_inner);
+    fn note(&self, start: Instant, error: Option<&StoreError>) -> bool {
+        let Health { outage, answered } = &mut *self.health.lock().unwrap_or_else(PoisonError::into_inner);
         match error {
+            // One that still waited for the old primary says nothing of the new one.
+            Some(StoreError::Failed(_)) if Some(start) < *answered => false,
             Some(error @ StoreError::Failed(_)) => {
                 if outage.replace((error.clone(), Instant::now() + PAUSE)).is_none() {
                     tracing::error!(%error, work = self.name, "the database is unavailable");
@@ -136,10 +147,13 @@ impl Breaker {
                 false
             }
             Some(StoreError::Busy) => false,
-            _ => outage
-                .take()
-                .inspect(|_| tracing::info!(work = self.name, "the database is available again"))
-                .is_some(),
+            _ => {
+                *answered = Some(start).max(*answered);
+                outage
+                    .take()
+                    .inspect(|_| tracing::info!(work = self.name, "the database is available again"))
+                    .is_some()
+            }
         }
     }
 }

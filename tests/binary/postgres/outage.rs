@@ -1,5 +1,6 @@
 //! The database goes away, comes back, or is replaced by its standby.
 
+use std::thread;
 use std::time::{Duration, Instant};
 
 use super::*;
@@ -38,13 +39,7 @@ fn an_acknowledged_write_outlives_a_database_that_would_rather_commit_lazily() {
 fn a_promoted_standby_takes_over_from_a_primary_that_hangs() {
     let primary = Cluster::running();
     let standby = primary.standby();
-    require_standby(&primary);
-    wait_until("synchronous replication", || {
-        sql(&primary.url(), "SELECT sync_state FROM pg_stat_replication") == ["sync"]
-    });
-    let url = |first: &Cluster, second: &Cluster| {
-        format!("postgres://postgres@127.0.0.1:{},127.0.0.1:{}/postgres", first.port, second.port)
-    };
+    require_synchronous_replication(&primary);
     Site::at(&standby.url()).refuses("takes no writes");
     let sites = [Site::at(&url(&primary, &standby)), Site::at(&url(&standby, &primary))];
     let nodes = sites.each_ref().map(|site| site.node(IMPATIENT));
@@ -59,6 +54,31 @@ fn a_promoted_standby_takes_over_from_a_primary_that_hangs() {
     }
     write(&nodes[0], &incoming_rule("all", true)).expect(200);
     assert_eq!(nodes[1].incoming(BOB), PASSES);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_request_that_was_left_waiting_for_the_old_primary_does_not_start_a_new_outage() {
+    let primary = Cluster::running();
+    let standby = primary.standby();
+    require_synchronous_replication(&primary);
+    let site = Site::at(&url(&primary, &standby));
+    let node = site.node("store.timeout = '4s'\n");
+    node.provision("alice", json!({"identities": [ALICE, ALICE_TEL]}));
+    write(&node, &incoming_rule("all", false)).expect(200);
+
+    primary.freeze();
+    let admin = node.admin;
+    let straggler = thread::spawn(move || {
+        // Before the outage is noticed, and so late that it fails only after the promotion.
+        thread::sleep(Duration::from_secs(3));
+        send(admin, "GET", "/readyz", &[], "")
+    });
+    assert_unavailable(read(&node));
+    assert_eq!(sql(&standby.url(), "SELECT pg_promote()"), ["t"]);
+    recovered(&node);
+    straggler.join().unwrap();
+    assert_eq!(node.incoming(BOB), 603);
 }
 
 #[test]
@@ -87,6 +107,17 @@ fn a_write_that_waits_in_vain_for_a_standby_is_not_acknowledged_and_calls_go_on(
 fn require_standby(primary: &Cluster) {
     sql(&primary.url(), "ALTER SYSTEM SET synchronous_standby_names = '*'");
     sql(&primary.url(), "SELECT pg_reload_conf()");
+}
+
+fn require_synchronous_replication(primary: &Cluster) {
+    require_standby(primary);
+    wait_until("synchronous replication", || {
+        sql(&primary.url(), "SELECT sync_state FROM pg_stat_replication") == ["sync"]
+    });
+}
+
+fn url(first: &Cluster, second: &Cluster) -> String {
+    format!("postgres://postgres@127.0.0.1:{},127.0.0.1:{}/postgres", first.port, second.port)
 }
 
 fn outage(settings: &str, fail: fn(&mut Cluster), mend: fn(&mut Cluster)) {
