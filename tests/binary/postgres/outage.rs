@@ -37,9 +37,7 @@ fn an_acknowledged_write_outlives_a_database_that_would_rather_commit_lazily() {
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn a_promoted_standby_takes_over_from_a_primary_that_hangs() {
-    let primary = Cluster::running();
-    let standby = primary.standby();
-    require_synchronous_replication(&primary);
+    let (primary, standby) = synchronous_pair();
     Site::at(&standby.url()).refuses("takes no writes");
     let sites = [Site::at(&url(&primary, &standby)), Site::at(&url(&standby, &primary))];
     let nodes = sites.each_ref().map(|site| site.node(IMPATIENT));
@@ -59,9 +57,7 @@ fn a_promoted_standby_takes_over_from_a_primary_that_hangs() {
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn a_request_that_was_left_waiting_for_the_old_primary_does_not_start_a_new_outage() {
-    let primary = Cluster::running();
-    let standby = primary.standby();
-    require_synchronous_replication(&primary);
+    let (primary, standby) = synchronous_pair();
     let site = Site::at(&url(&primary, &standby));
     let node = site.node("store.timeout = '4s'\n");
     node.provision("alice", json!({"identities": [ALICE, ALICE_TEL]}));
@@ -109,11 +105,15 @@ fn require_standby(primary: &Cluster) {
     sql(&primary.url(), "SELECT pg_reload_conf()");
 }
 
-fn require_synchronous_replication(primary: &Cluster) {
-    require_standby(primary);
+/// A primary, and the standby that it waits for.
+fn synchronous_pair() -> (Cluster, Cluster) {
+    let primary = Cluster::running();
+    let standby = primary.standby();
+    require_standby(&primary);
     wait_until("synchronous replication", || {
         sql(&primary.url(), "SELECT sync_state FROM pg_stat_replication") == ["sync"]
     });
+    (primary, standby)
 }
 
 fn url(first: &Cluster, second: &Cluster) -> String {
