@@ -23,13 +23,13 @@ fn a_power_cut_loses_no_acknowledged_document_of_1_mib() {
 #[test]
 #[ignore = "needs root, to mount a file system"]
 fn writes_stop_before_the_disk_is_full_and_resume_when_there_is_room() {
-    let disk = Disk::new(128);
+    let disk = Disk::new(512);
     let mut server = embedded(&(disk.setting() + SMALL_CACHE));
     let mut outage = Outage::prepare(&server);
-    // The reserve is an eighth of so small a disk.
-    disk.fill(16 << 20);
+    // The reserve is an eighth of so small a disk. The last group of writes may take 13 MiB of it.
+    disk.fill(64 << 20);
     outage.write_until_refused(&server, &[507, 503]);
-    assert!(disk.free_bytes() > 4 << 20, "the store went on into the reserve");
+    assert!(disk.free_bytes() > 32 << 20, "the store went on into the reserve");
     outage::expect_service_without_writes(&server, 507);
     outage.expect_every_document(&server);
     disk.make_room();
