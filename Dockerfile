@@ -6,7 +6,7 @@ WORKDIR /src
 COPY Cargo.toml Cargo.lock ./
 COPY console console
 COPY src src
-RUN cargo build --release --locked && install -s target/release/simservd /simservd
+RUN cargo build --profile production --locked && install -s target/production/simservd /simservd
 
 FROM ${RUNTIME_IMAGE}
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-SIMSERVD = os.environ.get("SIMSERVD", str(HERE.parent / "target/release/simservd"))
+SIMSERVD = os.environ.get("SIMSERVD", str(HERE.parent / "target/production/simservd"))
 # The first three are also in the configurations of Kamailio and nginx.
 UT, NGINX, SIP, ADMIN, POSTGRES = 18080, 18081, 15060, 18082, 15432
 
