@@ -191,8 +191,10 @@ pub(crate) fn secret(config: &Config) -> Result<Secret, String> {
 /// `None` if there is no secret yet, and no embedded store that depends on one.
 pub(crate) fn existing_secret(config: &Config) -> Result<Option<Secret>, String> {
     let location = Location::of(&config.store)?;
+    // A server that is starting makes the secret and then the store, so we look in the other order.
+    let has_store = location.has_files();
     match Secret::load(&config.secret_file()).map_err(|error| error.to_string())? {
-        None if location.has_files() => Err(lost_secret(config, &location)),
+        None if has_store => Err(lost_secret(config, &location)),
         secret => Ok(secret),
     }
 }

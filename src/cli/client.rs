@@ -1,17 +1,20 @@
 //! How commands reach the operator API: the embedded store admits only one process.
 
+use std::io::ErrorKind;
 use std::net::{Ipv4Addr, Ipv6Addr};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use axum::body::{Body, Bytes};
 use http_body_util::BodyExt;
 use hyper::body::Incoming;
 use hyper::http::request::Builder;
-use hyper::{Method, Request, Response, Uri, header};
+use hyper::{Method, Request, Response, StatusCode, Uri, header};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 
 use super::Failure;
+use super::target::{self, Wait};
 use crate::config::Config;
 use crate::http::{Trust, client};
 use crate::secret::{Scope, Secret, Tokens};
@@ -28,40 +31,44 @@ pub struct Client {
     base: Uri,
     token: String,
     trust: Trust,
+    /// Whether a refused connection may mean that the server is still starting.
+    may_be_starting: AtomicBool,
+    /// The settings whose secret made the token, unless the user gave one.
+    minted_from: Option<Config>,
 }
 
 impl Client {
+    /// A client that waits for a server that is starting, and finds the demo if no other is meant.
     pub fn new(config: &Config, Connection { url }: &Connection, scope: Scope) -> Result<Self, Failure> {
-        let token = match std::env::var("SIMSERVD_TOKEN") {
-            Ok(token) if !token.trim().is_empty() => token.trim().to_owned(),
+        let given = std::env::var("SIMSERVD_TOKEN").unwrap_or_default();
+        if !given.trim().is_empty() {
+            return Self::with_token(config, url.clone(), given.trim().to_owned());
+        }
+        let config = match url.as_ref().map(Uri::host) {
+            None => target::await_server(config),
+            Some(Some("127.0.0.1" | "[::1]" | "localhost")) => {
+                target::await_secret(config);
+                config.clone()
+            }
             // A token made from our secret must not go to a server that is somebody else's.
-            _ if url
-                .as_ref()
-                .is_some_and(|url| !matches!(url.host(), Some("127.0.0.1" | "[::1]" | "localhost"))) =>
-            {
-                return Err("--url needs a token in SIMSERVD_TOKEN".into());
-            }
-            _ => {
-                let path = config.secret_file();
-                let missing = || {
-                    format!(
-                        "there is no secret at {}; start the server first, or give its --config, or --url and SIMSERVD_TOKEN",
-                        path.display()
-                    )
-                };
-                Tokens::new(&Secret::load(&path)?.ok_or_else(missing)?)?.mint(
-                    "cli",
-                    &[scope],
-                    Duration::from_secs(60),
-                )?
-            }
+            Some(_) => return Err("--url needs a token in SIMSERVD_TOKEN".into()),
         };
-        Self::with_token(config, url.clone(), token)
+        let path = config.secret_file();
+        let Some(secret) = Secret::load(&path)? else {
+            target::mention_unused_demo(&config);
+            let advice = "start the server first, or give its --config, or --url and SIMSERVD_TOKEN";
+            return Err(format!("there is no secret at {}; {advice}", path.display()).into());
+        };
+        let token = Tokens::new(&secret)?.mint("cli", &[scope], Duration::from_secs(60))?;
+        let client = Self::with_token(&config, url.clone(), token)?;
+        Ok(Self { minted_from: Some(config), ..client })
     }
 
-    /// For the routes that need no token.
-    pub fn anonymous(config: &Config, Connection { url }: &Connection) -> Result<Self, Failure> {
-        Self::with_token(config, url.clone(), String::new())
+    /// For a health check, which needs no token. It asks the configured address once, and never looks
+    /// for a demo: the answer must be about that server at this moment.
+    pub fn probe(config: &Config, Connection { url }: &Connection) -> Result<Self, Failure> {
+        let client = Self::with_token(config, url.clone(), String::new())?;
+        Ok(Self { may_be_starting: false.into(), ..client })
     }
 
     /// A request to a path of the operator's listener.
@@ -93,6 +100,9 @@ impl Client {
         if status.is_success() {
             return Ok(response.into_body());
         }
+        if status == StatusCode::UNAUTHORIZED {
+            self.mention_unused_demo();
+        }
         let problem: serde_json::Value =
             serde_json::from_slice(&response.collect().await?.to_bytes()).unwrap_or_default();
         Err(problem["detail"]
@@ -102,11 +112,12 @@ impl Client {
     }
 
     fn with_token(config: &Config, url: Option<Uri>, token: String) -> Result<Self, Failure> {
+        let new = |base, trust| Self { base, token, trust, may_be_starting: true.into(), minted_from: None };
         match url {
             Some(url) if url.host().is_none() => {
                 return Err("the URL must be like http://127.0.0.1:8081".into());
             }
-            Some(base) => return Ok(Self { base, token, trust: Trust::System }),
+            Some(base) => return Ok(new(base, Trust::System)),
             None => {}
         }
         let mut address = config.admin.listen;
@@ -120,17 +131,38 @@ impl Client {
         // The configured server's own certificate need not name the loopback address.
         let pinned = config.admin.tls.as_ref().map(|tls| Trust::Exactly(tls.certificate.clone()));
         let base = format!("{}://{address}", if pinned.is_some() { "https" } else { "http" }).parse()?;
-        Ok(Self { base, token, trust: pinned.unwrap_or(Trust::System) })
+        Ok(new(base, pinned.unwrap_or(Trust::System)))
     }
 
     async fn exchange(&self, request: Request<Body>) -> Result<Response<Incoming>, Failure> {
         let (host, port) = client::host_and_port(&self.base);
-        let stream = timeout(TIMEOUT, TcpStream::connect((host, port))).await??;
+        let stream = timeout(TIMEOUT, self.connect(host, port)).await??;
         let tls = (self.base.scheme_str() == Some("https")).then(|| self.trust.settings()).transpose()?;
         client::exchange(stream, tls.map(|tls| (tls.into(), host)), request).await
     }
 
+    /// Only the first connection is waited for. A server that refuses a later one has stopped.
+    async fn connect(&self, host: &str, port: u16) -> std::io::Result<TcpStream> {
+        let may_be_starting = self.may_be_starting.swap(false, Ordering::Relaxed);
+        let mut wait = Wait::begin();
+        loop {
+            let refusal = match TcpStream::connect((host, port)).await {
+                Err(error) if may_be_starting && error.kind() == ErrorKind::ConnectionRefused => error,
+                outcome => return outcome,
+            };
+            let pause = wait.next_pause(format_args!("the server at {}", self.base)).ok_or(refusal)?;
+            tokio::time::sleep(pause).await;
+        }
+    }
+
+    fn mention_unused_demo(&self) {
+        if let Some(config) = &self.minted_from {
+            target::mention_unused_demo(config);
+        }
+    }
+
     fn unreachable(&self, error: impl std::fmt::Display) -> Failure {
+        self.mention_unused_demo();
         format!("cannot reach the server at {}: {error}; is it running?", self.base).into()
     }
 }

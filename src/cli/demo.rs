@@ -5,23 +5,26 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use super::{Failure, print};
+use super::settings::start_log;
+use super::{Failure, print, running_demo};
+use crate::Server;
 use crate::config::Config;
 use crate::secret::Scope;
 use crate::subscribers::{Author, Via};
 use crate::xcap::Preconditions;
-use crate::{Server, logging};
 
 pub async fn run(settings: Config) -> Result<(), Failure> {
     // The printed commands depend on every other setting, and no real store may be touched.
-    let directory = tempfile::Builder::new().prefix("simservd-demo-").tempdir()?;
+    let directory = running_demo::make_directory()?;
     let mut config = Config::default();
     config.store.path = directory.path().into();
     config.ut.listen = if_free(settings.ut.listen);
     config.admin.listen = if_free(settings.admin.listen);
     config.sip.listen = if_free(settings.sip.listen);
     config.sip.enabled = settings.sip.enabled;
-    logging::start(&settings.log);
+    config.log = settings.log;
+    config.sources = settings.sources;
+    start_log(&config);
 
     let server = Server::bind(&config).await?;
     for (id, spec) in samples() {
@@ -41,6 +44,7 @@ pub async fn run(settings: Config) -> Result<(), Failure> {
         &[Scope::Provision, Scope::Evaluate, Scope::Mcid],
         Duration::from_secs(24 * 3600),
     )?;
+    let _announcement = running_demo::announce(directory.path(), server.admin_address())?;
     print(
         &include_str!("demo.txt")
             .replace("{ut}", &server.ut_address().to_string())

@@ -5,6 +5,9 @@ mod copies;
 mod demo;
 mod explain;
 mod import;
+mod running_demo;
+mod settings;
+mod target;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -16,7 +19,6 @@ use clap::{CommandFactory, Parser, Subcommand};
 use hyper::Method;
 
 use crate::config::{Config, parse_duration};
-use crate::http::Certificate;
 use crate::identity::Uri;
 use crate::secret::{Scope, Tokens};
 use crate::{Server, logging, server};
@@ -77,7 +79,7 @@ enum Command {
     },
     /// Revoke every token that `simservd token` has made so far. Passwords are not affected
     Revoke(Connection),
-    /// Check the configuration
+    /// Check the configuration, and show where it comes from
     Check,
     /// Ask a running server whether it is ready, as a container's health check does
     Ready(Connection),
@@ -95,7 +97,7 @@ pub fn main() -> ExitCode {
     match result {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
-            eprintln!("simservd: {}", harmless(&failure.to_string()));
+            note(&failure.to_string());
             ExitCode::FAILURE
         }
     }
@@ -103,6 +105,9 @@ pub fn main() -> ExitCode {
 
 fn run(cli: Cli) -> Result<(), Failure> {
     let config = Config::load(cli.config.as_deref())?;
+    if !matches!(cli.command, Command::Demo | Command::Serve) {
+        settings::print_warnings(&config);
+    }
     let runtime = tokio::runtime::Runtime::new;
     match cli.command {
         Command::Demo => runtime()?.block_on(demo::run(config)),
@@ -120,9 +125,9 @@ fn run(cli: Cli) -> Result<(), Failure> {
             runtime()?.block_on(client.call(Method::POST, "/api/v1/tokens/revoke", Vec::new()))?;
             print("Every token made so far is revoked.\n")
         }
-        Command::Check => check(&config),
+        Command::Check => settings::check(&config),
         Command::Ready(connection) => {
-            runtime()?.block_on(Client::anonymous(&config, &connection)?.call(
+            runtime()?.block_on(Client::probe(&config, &connection)?.call(
                 Method::GET,
                 "/readyz",
                 Vec::new(),
@@ -138,7 +143,7 @@ fn run(cli: Cli) -> Result<(), Failure> {
 }
 
 async fn serve(config: &Config) -> Result<(), Failure> {
-    logging::start(&config.log);
+    settings::start_log(config);
     Server::bind(config).await?.run().await;
     Ok(())
 }
@@ -148,6 +153,8 @@ fn token(config: &Config, scopes: &[Scope], subject: Option<String>, ttl: Durati
         let message = "the scope ut needs --subject with one of the subscriber's identities";
         Cli::command().error(ErrorKind::MissingRequiredArgument, message).exit();
     }
+    let demo = target::demo(config);
+    let config = demo.as_ref().unwrap_or(config);
     let is_first = !config.secret_file().exists();
     let tokens = Tokens::new(&server::secret(config)?)?;
     if is_first {
@@ -159,14 +166,9 @@ fn token(config: &Config, scopes: &[Scope], subject: Option<String>, ttl: Durati
     print(&format!("{}\n", tokens.mint(subject.as_deref().unwrap_or("operator"), scopes, ttl)?))
 }
 
-fn check(config: &Config) -> Result<(), Failure> {
-    for (name, tls) in [("ut", &config.ut.tls), ("admin", &config.admin.tls)] {
-        tls.as_ref().map(Certificate::load).transpose().map_err(|error| format!("{name}.tls: {error}"))?;
-    }
-    config.stir.as_ref().map(crate::sip::Signer::load).transpose()?;
-    config.tokens.as_ref().map(Tokens::check_issuer).transpose()?;
-    server::existing_secret(config)?;
-    print("The configuration is valid.\n")
+/// Tells the user something beside the command's output.
+fn note(text: &str) {
+    eprintln!("simservd: {}", harmless(text));
 }
 
 /// A reader that has gone away, as `head` does, is no failure.

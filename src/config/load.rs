@@ -8,6 +8,7 @@ use toml::{Table, Value};
 use tracing::level_filters::LevelFilter;
 
 use super::Config;
+use super::sources::Sources;
 use crate::xml::encoding;
 
 /// What is wrong with the settings, and where.
@@ -30,23 +31,20 @@ impl Config {
             table = text.map_err(|error| in_file(&error))?.parse().map_err(|error| in_file(&error))?;
             anchor_paths(&mut table, path.parent().unwrap_or(Path::new("")));
         }
-        let mut overridden = Vec::new();
+        let mut sources = Sources { file: file.map(Path::to_owned), ..Sources::default() };
         for (name, value) in std::env::vars_os() {
-            let name = name.to_string_lossy();
-            let key =
-                name.strip_prefix("SIMSERVD_").filter(|key| key.contains("__") || *key == "SECRET_FILE");
-            if let Some(key) = key.map(|key| key.to_ascii_lowercase().replace("__", ".")) {
+            if let Some(key) = sources.note_variable(&name.to_string_lossy()) {
                 set(&mut table, &key, from_environment(&key, &value.to_string_lossy()));
-                overridden.push((key, name.into_owned()));
             }
         }
-        Self::from_table(table).map_err(|(key, problem)| {
+        let config = Self::from_table(table).map_err(|(key, problem)| {
             let variable =
-                overridden.iter().find(|(set, _)| set.starts_with(&key)).map(|(_, name)| name.clone());
+                sources.overrides.iter().find(|(set, _)| set.starts_with(&key)).map(|(_, name)| name.clone());
             let source =
                 variable.or(file.map(|path| path.display().to_string())).unwrap_or("configuration".into());
             ConfigError(format!("{source}: {key}: {problem}"))
-        })
+        })?;
+        Ok(Self { sources, ..config })
     }
 
     fn from_table(table: Table) -> Result<Self, (String, String)> {

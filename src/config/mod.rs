@@ -2,6 +2,7 @@
 
 mod load;
 mod sections;
+mod sources;
 mod values;
 
 use std::path::PathBuf;
@@ -35,6 +36,8 @@ pub struct Config {
     pub(crate) limits: sections::Limits,
     pub(crate) shutdown: sections::Shutdown,
     pub(crate) log: Log,
+    #[serde(skip)]
+    pub(crate) sources: sources::Sources,
 }
 
 impl Config {

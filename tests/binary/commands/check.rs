@@ -5,7 +5,7 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use super::{fails, on_free_ports, succeeds};
+use super::{both_outputs, fails, on_free_ports, succeeds};
 use crate::harness::simservd;
 
 #[test]
@@ -99,6 +99,34 @@ fn a_variable_of_digits_is_text_where_the_setting_is_text() {
     let directory = tempfile::tempdir().unwrap();
     for (name, value) in [("SIMSERVD_NETWORK__EMERGENCY_NUMBERS", "999"), ("SIMSERVD_UT__REALM", "26201")] {
         succeeds(check(&directory, "").env(name, value));
+    }
+}
+
+#[test]
+fn check_says_what_it_has_read_and_where_home_is() {
+    let directory = tempfile::tempdir().unwrap();
+    let mut command = check(&directory, "network.home_domains = ['a.example', 'b.example']");
+    let report = succeeds(command.env("SIMSERVD_NETWORK__HOME_COUNTRY", "GB"));
+    for fact in ["/my.toml\n", " SIMSERVD_NETWORK__HOME_COUNTRY\n", " GB\n", " a.example,b.example\n"] {
+        assert!(report.contains(fact), "{report}");
+    }
+
+    fs::write(directory.path().join("simservd.toml"), "network.home_country = 'GB'").unwrap();
+    let report = succeeds(simservd(directory.path()).arg("check"));
+    assert!(report.contains("none (./simservd.toml is read only") && report.contains(" US\n"), "{report}");
+}
+
+#[test]
+fn an_unknown_variable_is_named_without_its_value() {
+    let directory = tempfile::tempdir().unwrap();
+    let known = ["SIMSERVD_TOKEN", "SIMSERVD_SECRET_FILE", "SIMSERVD_TEST_ROWS", "SIMSERVD_CRASH_ROUNDS"];
+    for line in ["check", "token --scope read"] {
+        let mut command = simservd(directory.path());
+        command.args(line.split(' ')).envs(known.map(|name| (name, "known")));
+        let (output, notes) = both_outputs(command.env("SIMSERVD_STORE_POSTGRES", "hunter2"));
+        assert_eq!(notes.matches("SIMSERVD_").count(), 1, "{notes}");
+        assert!(notes.contains("warning: the variable SIMSERVD_STORE_POSTGRES"), "{notes}");
+        assert!(!(output + &notes).contains("hunter2"));
     }
 }
 

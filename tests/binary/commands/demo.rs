@@ -38,7 +38,8 @@ fn the_demo_moves_off_taken_ports_prints_commands_that_work_and_leaves_nothing()
 #[test]
 fn the_readmes_commands_do_what_it_says() {
     let directory = tempfile::tempdir().unwrap();
-    let demo = Process::listening(on_free_ports(directory.path()).arg("demo"));
+    let demo =
+        Process::listening(on_free_ports(directory.path()).arg("demo").env("TMPDIR", directory.path()));
     let printed = demo.read("stdout");
     let address = printed.split_once("Ut (XCAP)").unwrap().1.split_whitespace().next().unwrap();
     let section = include_str!("../../../README.md").split_once("## Try it").unwrap().1;

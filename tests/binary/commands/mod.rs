@@ -3,6 +3,7 @@
 mod check;
 mod clients;
 mod demo;
+mod reaching;
 mod serve;
 
 use std::fs::{self, File};
@@ -35,6 +36,14 @@ fn on_free_ports(directory: &Path) -> Command {
     let mut command = simservd(directory);
     command.envs(["UT", "ADMIN", "SIP"].map(|name| (format!("SIMSERVD_{name}__LISTEN"), "127.0.0.1:0")));
     command
+}
+
+/// The standard output and the standard error of a command that succeeds.
+#[track_caller]
+fn both_outputs(command: &mut Command) -> (String, String) {
+    let mut process = Process::start(command);
+    assert!(process.wait().success(), "{command:?}: {}", process.read("stderr"));
+    (process.read("stdout"), process.read("stderr"))
 }
 
 /// A command in the background, which does not outlive its test.

@@ -5,7 +5,7 @@ use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::os::unix::fs::PermissionsExt;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{Process, fails, on_free_ports, succeeds};
 use crate::harness::{ALICE, Response, Server, document, node, send};
@@ -25,6 +25,27 @@ fn without_a_file_it_serves_from_data_with_a_private_secret_and_logs_text() {
     assert!(log.lines().all(|line| line.contains(" INFO ") && !line.contains('\x1b')), "{log}");
     assert!(!log.contains(fs::read_to_string(secret).unwrap().trim()));
     assert_eq!(server.read("stdout"), "");
+}
+
+#[test]
+fn the_log_begins_with_the_file_and_the_home_network_and_then_warns_of_unknown_variables() {
+    let directory = tempfile::tempdir().unwrap();
+    let file = directory.path().join("my.toml");
+    fs::write(&file, "log.format = 'json'\nnetwork.home_country = 'GB'").unwrap();
+    // The demo keeps its own network, which its samples are written for.
+    for (name, country) in [("serve", "GB"), ("demo", "US")] {
+        let mut command = on_free_ports(directory.path());
+        command.args([name, "--config"]).arg(&file).env("TMPDIR", directory.path());
+        let log = Process::listening(command.env("SIMSERVD_HOME_COUNTRY", "hunter2")).read("stderr");
+        let lines: Vec<Value> = log.lines().take(2).map(|line| serde_json::from_str(line).unwrap()).collect();
+        assert_eq!(
+            [&lines[0]["config_file"], &lines[0]["home_country"], &lines[0]["home_domains"]],
+            [file.to_str().unwrap(), country, "ims.example.net"]
+        );
+        assert_eq!(lines[1]["level"], "WARN");
+        assert!(lines[1]["message"].as_str().unwrap().contains("SIMSERVD_HOME_COUNTRY"), "{log}");
+        assert!(!log.contains("hunter2"), "{log}");
+    }
 }
 
 #[test]

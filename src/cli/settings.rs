@@ -1,0 +1,87 @@
+//! Tells the user which settings are in force: `simservd check`, and the first lines of the log.
+
+use std::path::Path;
+
+use super::{Failure, harmless, note, print};
+use crate::config::Config;
+use crate::http::Certificate;
+use crate::secret::Tokens;
+use crate::{logging, server};
+
+pub fn check(config: &Config) -> Result<(), Failure> {
+    for (name, tls) in [("ut", &config.ut.tls), ("admin", &config.admin.tls)] {
+        tls.as_ref().map(Certificate::load).transpose().map_err(|error| format!("{name}.tls: {error}"))?;
+    }
+    config.stir.as_ref().map(crate::sip::Signer::load).transpose()?;
+    config.tokens.as_ref().map(Tokens::check_issuer).transpose()?;
+    server::existing_secret(config)?;
+
+    let network = &config.network;
+    print(&format!(
+        "The configuration is valid.
+  File           {}
+  Variables      {}
+  Home country   {}
+  Home domains   {}
+  Home networks  {}
+",
+        file(config),
+        variables(config),
+        network.home_country,
+        list(network.home_domains.iter()),
+        list(network.home_networks.iter()),
+    ))
+}
+
+/// Starts the log. A server's warnings go there too, so that a JSON log holds nothing but JSON.
+pub fn start_log(config: &Config) {
+    logging::start(&config.log);
+    let network = &config.network;
+    tracing::info!(
+        config_file = file(config),
+        home_country = %network.home_country,
+        home_domains = %list(network.home_domains.iter()),
+        home_networks = %list(network.home_networks.iter()),
+        "starting"
+    );
+    for warning in warnings(config) {
+        tracing::warn!("{warning}");
+    }
+}
+
+/// For the commands that have no log.
+pub fn print_warnings(config: &Config) {
+    for warning in warnings(config) {
+        note(&format!("warning: {warning}"));
+    }
+}
+
+/// A misspelt variable may hold a password, so only its name is shown.
+fn warnings(config: &Config) -> impl Iterator<Item = String> {
+    config.sources.unknown_variables.iter().map(|name| {
+        format!(
+            "the variable {} is unknown, and has no effect; a setting has two underscores after its section",
+            name.escape_debug()
+        )
+    })
+}
+
+fn file(config: &Config) -> String {
+    match &config.sources.file {
+        Some(path) => harmless(&std::path::absolute(path).as_ref().unwrap_or(path).to_string_lossy()),
+        None if Path::new("simservd.toml").exists() => {
+            "none (./simservd.toml is read only with --config or SIMSERVD_CONFIG)".into()
+        }
+        None => "none".into(),
+    }
+}
+
+fn variables(config: &Config) -> String {
+    let mut names: Vec<_> = config.sources.overrides.iter().map(|(_, name)| name).collect();
+    names.sort();
+    if names.is_empty() { "none".into() } else { list(names.into_iter()) }
+}
+
+fn list(items: impl Iterator<Item = impl ToString>) -> String {
+    items.map(|item| item.to_string()).collect::<Vec<_>>().join(",")
+}
