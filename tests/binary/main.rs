@@ -32,6 +32,7 @@ mod schemas;
 mod sip_proxy;
 mod sip_services;
 mod sipp;
+mod softphones;
 mod tls;
 mod uploads;
 mod xcap_protocol;

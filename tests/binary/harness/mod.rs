@@ -3,6 +3,7 @@
 mod cluster;
 mod digest;
 mod http;
+mod kamailio;
 mod schema;
 mod server;
 mod sip;
@@ -12,6 +13,7 @@ mod xmllint;
 pub use cluster::Cluster;
 pub use digest::{Digest, digest_parameter};
 pub use http::{Response, curl, send};
+pub use kamailio::Kamailio;
 pub use schema::{Schema, sql};
 pub use server::{Server, simservd};
 pub use sip::{Peer, Sip};

@@ -1,71 +1,35 @@
 //! Kamailio in front, with `deploy/kamailio.cfg`. One call passes through the server up to three times.
 
-use std::fs::{self, File};
-use std::net::SocketAddr;
-use std::process::{Child, Command};
-
-use tempfile::TempDir;
-
 use super::{ABROAD, ASSERTED_C, ASSERTED_D, B, B_SIP, D, DECLINE, bar, callee, caller, listed, network};
-use crate::harness::{Playing, Server, Sipp, Transport, free_address, is_listening, wait_until};
+use crate::harness::{Kamailio, Playing, Server, Sipp, Transport, wait_until};
 
-struct Kamailio {
-    address: SocketAddr,
+/// Kamailio, and the transport over which sipp reaches it.
+struct Core {
+    kamailio: Kamailio,
     transport: Transport,
-    process: Child,
-    directory: TempDir,
 }
 
-impl Kamailio {
-    /// The example with nothing changed but its three addresses. Phones reach it over `transport`.
+impl Core {
     fn start(server: &Server, transport: Transport, gateway: &Playing) -> Self {
-        let (directory, address) = (tempfile::tempdir().unwrap(), free_address());
-        let example = concat!(env!("CARGO_MANIFEST_DIR"), "/deploy/kamailio.cfg");
-        let mut config = fs::read_to_string(example).unwrap();
-        let gateway = gateway.uri().replace("sip:", "");
-        for (port, ours) in
-            [(5070, address.to_string()), (5060, server.sip.unwrap().to_string()), (5080, gateway)]
-        {
-            let theirs = format!("!127.0.0.1:{port}!");
-            assert!(config.contains(&theirs), "{theirs}");
-            config = config.replace(&theirs, &format!("!{ours}!"));
-        }
-        let path = directory.path().join("kamailio.cfg");
-        fs::write(&path, config).unwrap();
-        let log = File::create(directory.path().join("log")).unwrap();
-        let mut command = Command::new("/usr/sbin/kamailio");
-        command.args(["-DD", "-E", "-f"]).arg(path).arg("-Y").arg(directory.path());
-        command.stdout(log.try_clone().unwrap()).stderr(log);
-        let process = command.spawn().expect("this test needs kamailio");
-        let mut kamailio = Self { address, transport, process, directory };
-        wait_until("kamailio to listen", || {
-            assert!(kamailio.process.try_wait().unwrap().is_none(), "kamailio has ended");
-            Transport::BOTH.into_iter().all(|transport| is_listening(transport, address))
-        });
-        kamailio
+        Self { kamailio: Kamailio::start(server, &gateway.uri().replace("sip:", ""), &[]), transport }
     }
 
     /// `parameters` are those of the Route by which the call arrives.
     #[track_caller]
     fn call(&self, caller: Sipp, parameters: &str) {
-        caller.key("route", &format!("<sip:{};lr{parameters}>", self.address)).play(self.address);
+        caller
+            .key("route", &format!("<sip:{};lr{parameters}>", self.kamailio.address))
+            .play(self.kamailio.address);
     }
 
     #[track_caller]
     fn register(&self, identity: &str, phone: &Playing, expires: &str) {
         let request = Sipp::new("register", self.transport).key("target", identity).key("from", identity);
-        request.key("contact", &phone.uri()).key("expires", expires).header(ABROAD).play(self.address);
-    }
-}
-
-impl Drop for Kamailio {
-    /// SIGKILL would leave its children running.
-    fn drop(&mut self) {
-        if matches!(self.process.try_wait(), Ok(None)) {
-            let _ = Command::new("sh").args(["-c", &format!("kill {}", self.process.id())]).status();
-            let _ = self.process.wait();
-        }
-        eprintln!("{}", fs::read_to_string(self.directory.path().join("log")).unwrap_or_default());
+        request
+            .key("contact", &phone.uri())
+            .key("expires", expires)
+            .header(ABROAD)
+            .play(self.kamailio.address);
     }
 }
 
@@ -78,7 +42,7 @@ fn anonymous_calls_and_calls_to_a_roaming_phone_are_refused() {
         bar(&server, "anonymous-incoming");
         bar(&server, "incoming-in-roaming");
         let gateway = callee("callee", transport, B).never_sees("P-Served-User").listen();
-        let kamailio = Kamailio::start(&server, transport, &gateway);
+        let kamailio = Core::start(&server, transport, &gateway);
         let refused = || caller("caller-is-refused", transport, B);
         kamailio.call(refused().header("Privacy: id").sees("SIP/2.0 433 Anonymity Disallowed"), "");
 
@@ -107,7 +71,7 @@ fn user_a_calls_as_identity_c() {
             .at("BYE")
             .never_sees("+11111111")
             .listen();
-        let kamailio = Kamailio::start(&server, transport, &gateway);
+        let kamailio = Core::start(&server, transport, &gateway);
         let call = caller("caller", transport, B).header("Additional-Identity: <tel:+22221111>");
         kamailio.call(call.sees("From: <tel:+11111111>;tag=…"), ";orig");
         gateway.finish();
@@ -122,7 +86,7 @@ fn user_b_is_reached_by_identity_d() {
         let server = network("");
         let owner = callee("callee-is-cancelled", transport, D).never_sees("Additional-Identity").listen();
         let delegate = callee("callee", transport, B).sees("Additional-Identity: <tel:+22222222>").listen();
-        let kamailio = Kamailio::start(&server, transport, &owner);
+        let kamailio = Core::start(&server, transport, &owner);
         kamailio.register(B_SIP, &delegate, "600");
         kamailio.call(caller("caller", transport, D).sees(ASSERTED_D).never_sees("+11112222"), "");
         owner.finish();
