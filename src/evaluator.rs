@@ -3,9 +3,9 @@
 use jiff::Timestamp;
 
 use crate::config::Config;
-use crate::identity::Uri;
+use crate::identity::{Party, Uri};
 use crate::message::Request;
-use crate::services::{self, Circumstances, Decision, Policy, Screening, ServedUser};
+use crate::services::{self, Circumstances, Decision, Policy, Screening, ServedUser, Session};
 use crate::simservs::provision::Draft;
 use crate::subscribers::Quotas;
 use crate::xml::Limits;
@@ -59,7 +59,12 @@ impl Evaluator {
         let (_, document) = Draft::upload(simservs, None, self.limits)
             .and_then(|draft| draft.finish(self.limits))
             .map_err(input)?;
-        self.users.push(ServedUser { identities, document: document.into(), ..ServedUser::default() });
+        self.users.push(ServedUser {
+            identities,
+            document: document.into(),
+            controls_barring: true,
+            ..ServedUser::default()
+        });
         Ok(())
     }
 
@@ -68,14 +73,30 @@ impl Evaluator {
         let request = Request::from_file(request).map_err(input)?;
         let circumstances =
             Circumstances { now: Timestamp::try_from(now).map_err(input)?, visited: None, explains: true };
-        Ok(match services::screen(&request, &self.policy).map_err(input)? {
-            Screening::Decided(decision) => *decision,
-            Screening::Open(session) => {
-                let user =
-                    session.served.iter().find_map(|served| self.users.iter().find(|user| user.owns(served)));
-                services::decide(&request, &session, user, &self.policy, circumstances)
-            }
-        })
+        let session = match services::examine(&request, &self.policy, circumstances.now).map_err(input)? {
+            Screening::Decided(decision) => return Ok(*decision),
+            Screening::Open(session) => session,
+        };
+        let user = self.served_user(&session.served, &request, &session).map(|mut user| {
+            let lender = user.lender_wanted(&request, &session, &self.policy);
+            user.lender = self.served_user(lender.as_slice(), &request, &session).map(Box::new);
+            user.delegates_here = user.delegates_wanted(&request, &session, &self.policy);
+            user.delegates_here.retain(|delegate| self.users.iter().any(|user| user.owns(delegate)));
+            user
+        });
+        Ok(services::decide(&request, &session, user.as_ref(), &self.policy, circumstances))
+    }
+
+    fn served_user(&self, identities: &[Party], request: &Request, session: &Session) -> Option<ServedUser> {
+        let mut user = self.find(identities)?.clone();
+        if let Some(other) = self.find(&user.other_party_wanted(request, session, &self.policy)) {
+            user.other_party.clone_from(&other.identities);
+        }
+        Some(user)
+    }
+
+    fn find(&self, identities: &[Party]) -> Option<&ServedUser> {
+        identities.iter().find_map(|identity| self.users.iter().find(|user| user.owns(identity)))
     }
 }
 

@@ -20,6 +20,7 @@ pub struct Metrics {
     refusals: Family<Labels<2>, Counter>,
     repairs: Family<Labels<1>, Counter>,
     decisions: Family<Labels<2>, Counter>,
+    unknown_users: Family<Labels<2>, Counter>,
     connections: Family<Labels<1>, Gauge>,
     commits: Histogram,
     pub failed_commits: Counter,
@@ -63,6 +64,12 @@ impl Default for Metrics {
             refusals: add(to, "refusals", "Requests that have been refused", Family::default()),
             repairs: add(to, "handset_repairs", "Repairs of what handsets send", Family::default()),
             decisions: add(to, "sip_decisions", "Decisions on live SIP requests", Family::default()),
+            unknown_users: add(
+                to,
+                "unknown_users",
+                "Requests for a user who is no subscriber",
+                Family::default(),
+            ),
             connections: add(to, "connections", "Open TCP connections", Family::default()),
             commits: add(to, "store_commit_duration_seconds", "Time until a write is on disk", seconds()),
             failed_commits: add(
@@ -98,6 +105,11 @@ impl Metrics {
 
     pub fn decided(&self, service: &'static str, action: &'static str) {
         self.decisions.get_or_create(&[("service", service), ("action", action)]).inc();
+    }
+
+    /// `case` is the side of a call, or `register`.
+    pub fn unknown_user(&self, listener: Listener, case: &'static str) {
+        self.unknown_users.get_or_create(&[("listener", listener.name()), ("case", case)]).inc();
     }
 
     pub fn committed(&self, time: Duration) {

@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use aws_lc_rs::hmac;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tower::ServiceExt;
@@ -125,11 +126,13 @@ impl Server {
             .map_err(|error| format!("sip.listen: cannot listen on {}: {error}", config.sip.listen))?;
         let mut policy = config.policy();
         policy.sip_address = sockets.as_ref().map_or(policy.sip_address, sip::Sockets::address);
+        policy.seal_key = hmac::Key::new(hmac::HMAC_SHA256, &secret.derive("sip seal"));
         let (policy, metrics, lifecycle) =
             (Arc::new(policy), Arc::new(Metrics::default()), Lifecycle::default());
         let subscribers =
             Subscribers::open(store, &secret, policy.clone(), Quotas::of(config), metrics.clone()).await;
         let subscribers = Arc::new(subscribers.map_err(|error| location.unusable(error))?);
+        subscribers.migrate().await.map_err(|error| location.unusable(error))?;
 
         let bind = |listener, address, tls| Endpoint::bind(listener, address, tls, config, metrics.clone());
         let ut = bind(Listener::Ut, config.ut.listen, config.ut.tls.as_ref()).await?;

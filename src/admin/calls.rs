@@ -101,7 +101,7 @@ async fn registrations(State(admin): State<Admin>, Named(id): Named) -> Answer {
     let subscribers = &admin.subscribers;
     subscribers.existing(&id).await?;
     let plan = &subscribers.policy().plan;
-    let item = |Registration { device, token, network, registered, expires }| {
+    let item = |Registration { device, token, network, registered, expires, .. }| {
         let plmn = network.and_then(Network::plmn);
         Device {
             device,

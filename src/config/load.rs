@@ -122,6 +122,7 @@ impl Config {
             ("ut.login_attempts", ut.login_attempts.into(), 1..=255, ""),
             ("ut.login_pause", ut.login_pause.0.as_secs(), 1..=86_400, " seconds"),
             ("sip.ring_timeout", self.sip.ring_timeout.0.as_secs(), 1..=3600, " seconds"),
+            ("sip.assumed_expiry", self.sip.assumed_expiry.0.as_secs(), 1..=30 * 86_400, " seconds"),
             ("sip.dialog_lifetime", self.sip.dialog_lifetime.0.as_secs(), 1..=30 * 86_400, " seconds"),
             (
                 "barring.block_lifetime",

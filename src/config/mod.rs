@@ -7,6 +7,7 @@ mod values;
 
 use std::path::PathBuf;
 
+use aws_lc_rs::hmac;
 use serde::Deserialize;
 
 pub use load::ConfigError;
@@ -14,6 +15,7 @@ pub use sections::{DigestAlgorithm, DigestQop, Issuer, Log, LogFormat, Stir, Sto
 pub use values::{Networks, parse_duration};
 
 use crate::identity::{Domain, Plan, Uri};
+use crate::secret;
 use crate::services::{DialCodes, Policy, XcapNames, mcid};
 
 /// The settings of a server. `docs/configuration.md` lists the keys.
@@ -52,6 +54,7 @@ impl Config {
             home_country: network.home_country,
             home_networks: network.home_networks.to_vec(),
             emergency_numbers: network.emergency_numbers.to_vec(),
+            dial_prefixes: network.dial_prefixes.to_vec(),
         };
         // TS 23.003 13.9, 13.10
         let ims_domains = plan.home_networks.iter().map(|network| network.ims_domain());
@@ -76,6 +79,9 @@ impl Config {
                 ("Referred-By", barring.match_referred_by),
             ]),
             outgoing_headers: chosen(&[("To", barring.match_to)]),
+            bars_messages: barring.messages,
+            trusts_handset_location: network.trust_handset_location,
+            assumed_expiry: u32::try_from(self.sip.assumed_expiry.0.as_secs()).unwrap_or(u32::MAX),
             rewrite_asserted_identity: self.multi_identity.rewrite_asserted_identity,
             conference_factories: factories.iter().map(|uri| plan.resolve(uri)).collect(),
             max_branches: self.limits.fork_branches,
@@ -92,6 +98,8 @@ impl Config {
                 address: self.ut.listen,
                 roots,
             },
+            // A server replaces it with one that all its nodes share.
+            seal_key: hmac::Key::new(hmac::HMAC_SHA256, &secret::random::<32>()),
             plan,
         }
     }

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use serde::Deserialize;
 
 use super::values::{Header, List, Networks, Private, Root, Seconds, Zone};
-use crate::identity::{Country, Domain, Plmn, Uri};
+use crate::identity::{Country, DialPrefix, Domain, Plmn, Uri};
 
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -16,6 +16,8 @@ pub struct Network {
     pub home_country: Country,
     pub home_networks: List<Plmn>,
     pub emergency_numbers: List<String>,
+    pub dial_prefixes: List<DialPrefix>,
+    pub trust_handset_location: bool,
     pub visited_networks: BTreeMap<String, Plmn>,
 }
 
@@ -92,6 +94,7 @@ pub struct Sip {
     pub t1: Seconds,
     pub ring_timeout: Seconds,
     pub dialog_lifetime: Seconds,
+    pub assumed_expiry: Seconds,
 }
 
 /// Somebody else whose tokens are accepted.
@@ -128,6 +131,7 @@ pub struct Stir {
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Barring {
+    pub messages: bool,
     pub psap_identities: List<Uri>,
     pub match_from: bool,
     pub match_referred_by: bool,
@@ -210,6 +214,8 @@ impl Default for Network {
             home_country: "US".parse().expect("the number database has the United States"),
             home_networks: List::of("001-01"),
             emergency_numbers: List::of("112, 911"),
+            dial_prefixes: List::default(),
+            trust_handset_location: false,
             visited_networks: BTreeMap::new(),
         }
     }
@@ -276,6 +282,7 @@ impl Default for Sip {
             t1: Seconds(std::time::Duration::from_millis(500)),
             ring_timeout: Seconds::new(181),
             dialog_lifetime: Seconds::new(12 * 3600),
+            assumed_expiry: Seconds::new(3600),
         }
     }
 }
@@ -283,6 +290,7 @@ impl Default for Sip {
 impl Default for Barring {
     fn default() -> Self {
         Self {
+            messages: true,
             psap_identities: List::default(),
             match_from: false,
             match_referred_by: false,

@@ -1,102 +1,276 @@
-//! Countries and their dialling plans, from the `phonenumber` database.
+//! Countries and their numbering plans, from libphonenumber's data as the `phonenumber` crate ships it.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
-use std::sync::LazyLock;
+use std::sync::{LazyLock, OnceLock};
 
-use phonenumber::metadata::{DATABASE, Metadata};
+use phonenumber::metadata::{DATABASE, Descriptor, Metadata};
+use regex::bytes::{Regex, RegexBuilder};
 use serde::Deserialize;
 
 use super::E164;
-use super::number::SHORTEST_GLOBAL;
 
 /// A country or territory that has telephone numbers.
 #[derive(Clone, Copy, Deserialize)]
 #[serde(try_from = "String")]
-pub struct Country(&'static Metadata);
+pub struct Country(&'static Region);
 
 #[derive(Debug, thiserror::Error)]
 #[error("{0:?} is not a two-letter country code, such as US or GB")]
 pub struct CountryError(String);
 
+/// A calling code, with the countries that use it, the main one first.
+#[derive(Clone, Copy)]
+pub(super) struct CallingCode(&'static [Region]);
+
+/// How well digits suit a numbering plan.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Fit {
+    None,
+    /// They have the length and general pattern of a number. Fictional numbers do, and so do
+    /// ranges that are newer than the data.
+    General,
+    /// They are in a range that is known to be in service.
+    Assigned,
+}
+
+struct Region {
+    metadata: &'static Metadata,
+    general: Pattern,
+    kinds: Vec<Kind>,
+    international_prefix: Option<Pattern>,
+    national_prefix: Option<Pattern>,
+    /// What a territory's numbers start with, if it shares its calling code.
+    area_codes: Option<Pattern>,
+}
+
+/// One kind of number, such as mobile or freephone.
+struct Kind {
+    lengths: &'static [u16],
+    local_lengths: &'static [u16],
+    pattern: Pattern,
+    /// Fixed or mobile, as opposed to a service.
+    is_line: bool,
+}
+
+/// One of the data's expressions, compiled when it is first used. The crate's own are not anchored,
+/// and share one lock and a cache that is too small for them.
+struct Pattern {
+    source: &'static str,
+    is_whole: bool,
+    compiled: OnceLock<Option<Regex>>,
+}
+
 impl Country {
     /// Whether a call to `number` from this country stays in it.
     pub fn holds(self, number: &E164) -> bool {
-        let Some((_, _, national)) = number.split().filter(|(code, ..)| *code == self.code()) else {
+        let Some((code, national)) = number.split() else { return false };
+        if code.number() != self.code().number() {
             return false;
-        };
-        let sharing = sharing_code(self.code());
-        if sharing.len() == 1 || self.assigns(national) {
+        }
+        if code.0.len() == 1 || self.owns(national) {
             return true;
         }
         // +1, +7, +44 and a few more are shared. A number that the database gives to nobody is
         // taken as domestic: barring a call by mistake is the worse error.
-        !sharing.iter().any(|other| *other != self && other.assigns(national))
+        !code.countries().any(|other| other.owns(national))
     }
 
-    /// Whether `digits` reach emergency services here. Every handset knows 112 and 911
-    /// (TS 22.101 10.1.1).
-    pub(super) fn has_emergency_number(self, digits: &str) -> bool {
-        let has = |list: &str, wanted: &str| list.split(' ').any(|item| item == wanted);
-        digits.len() < SHORTEST_GLOBAL
-            && (has("112 911", digits)
-                || EMERGENCY_NUMBERS
-                    .iter()
-                    .any(|(ids, numbers)| has(ids, self.0.id()) && has(numbers, digits)))
+    /// Its ISO 3166 code.
+    pub(super) fn id(self) -> &'static str {
+        self.0.metadata.id()
     }
 
-    pub(super) fn code(self) -> u16 {
-        self.0.country_code()
+    pub fn all() -> impl Iterator<Item = Self> {
+        REGIONS.iter().flatten().map(Self)
+    }
+
+    pub(super) fn code(self) -> CallingCode {
+        CallingCode(&REGIONS[usize::from(self.0.metadata.country_code())])
     }
 
     pub(super) fn trunk_prefix(self) -> Option<&'static str> {
-        self.0.national_prefix()
+        self.0.metadata.national_prefix()
     }
 
     pub(super) fn strip_international_prefix(self, digits: &str) -> Option<&str> {
-        let found = self.0.international_prefix()?.find(digits)?;
-        (found.start() == 0).then(|| &digits[found.end()..])
+        let found = self.0.international_prefix.as_ref()?.regex()?.find(digits.as_bytes())?;
+        digits.get(found.end()..)
     }
 
-    /// Whether fixed or mobile numbers here have this many digits after the calling code.
-    pub(super) fn allows_length(self, length: usize) -> bool {
-        self.lengths().any(|allowed| allowed == length)
+    /// The national number in `digits`, if they start with the trunk prefix or one of its variants.
+    /// These may hold a carrier code, as in Brazil, or stand for other digits, as 15 does in Argentina.
+    pub(super) fn strip_national_prefix(self, digits: &str) -> Option<Cow<'_, str>> {
+        let prefix = self.0.national_prefix.as_ref()?.regex()?;
+        let rest = digits.get(prefix.find(digits.as_bytes())?.end()..)?;
+        let Some(rule) = self.0.metadata.national_prefix_transform_rule() else { return Some(rest.into()) };
+        // The rule applies only to the variant that has the last group.
+        let groups = prefix.captures(digits.as_bytes())?;
+        if groups.get(groups.len() - 1).is_none() {
+            return Some(rest.into());
+        }
+        let mut start = Vec::new();
+        groups.expand(rule.as_bytes(), &mut start);
+        Some((String::from_utf8(start).ok()? + rest).into())
     }
 
+    /// The digits after the calling code in the longest number of any kind.
     pub(super) fn longest_number(self) -> usize {
-        self.lengths().max().unwrap_or_default()
+        self.0.kinds.iter().flat_map(|kind| kind.lengths).max().map_or(0, |length| usize::from(*length))
     }
 
-    fn lengths(self) -> impl Iterator<Item = usize> {
-        let descriptors = self.0.descriptors();
-        let kinds = [descriptors.fixed_line(), descriptors.mobile()];
-        kinds.into_iter().flatten().flat_map(|kind| kind.possible_length()).map(|n| usize::from(*n))
+    /// The same for a number as it is written at home, which in most countries is with the trunk prefix.
+    pub(super) fn longest_dialled(self) -> usize {
+        self.longest_number()
+            + if self.writes_trunk_prefix() { self.trunk_prefix().map_or(0, str::len) } else { 0 }
     }
 
-    /// Whether the national number belongs to this country. Freephone ranges belong to several.
-    fn assigns(self, national: &str) -> bool {
-        let d = self.0.descriptors();
-        let kinds = [
-            d.fixed_line(),
-            d.mobile(),
-            d.toll_free(),
-            d.premium_rate(),
-            d.shared_cost(),
-            d.personal_number(),
-            d.voip(),
-            d.pager(),
-            d.uan(),
+    /// Whether the trunk prefix is part of a number as it is written at home.
+    pub(super) fn writes_trunk_prefix(self) -> bool {
+        self.0.metadata.formats().iter().any(|format| format.national_prefix().is_some())
+    }
+
+    /// Whether this many digits can be dialled without their area code.
+    pub(super) fn has_local_length(self, length: usize) -> bool {
+        self.0.kinds.iter().any(|kind| has_length(kind.local_lengths, length))
+    }
+
+    /// Whether `national` is a service's number, such as a freephone one, and no fixed or mobile line.
+    pub(super) fn has_service(self, national: &str) -> bool {
+        self.0.kinds.iter().any(|kind| !kind.is_line && kind.matches(national))
+    }
+
+    fn fit(self, national: &str) -> Fit {
+        let kinds = &self.0.kinds;
+        if !kinds.iter().any(|kind| has_length(kind.lengths, national.len()))
+            || !self.0.general.matches(national)
+        {
+            Fit::None
+        } else if kinds.iter().any(|kind| kind.matches(national)) {
+            Fit::Assigned
+        } else {
+            Fit::General
+        }
+    }
+
+    /// Freephone ranges belong to several countries. A territory's area codes also cover numbers that
+    /// the data does not list yet.
+    fn owns(self, national: &str) -> bool {
+        self.0.area_codes.as_ref().is_some_and(|codes| codes.matches(national))
+            || self.fit(national) == Fit::Assigned
+    }
+}
+
+impl CallingCode {
+    /// Splits the digits of an international number into its calling code and its national number.
+    pub fn split(digits: &str) -> Option<(Self, &str)> {
+        if !digits.starts_with(|first: char| ('1'..='9').contains(&first)) {
+            return None;
+        }
+        (1..=3).find_map(|length| {
+            let (code, national) = digits.split_at_checked(length)?;
+            let regions = REGIONS.get(code.parse::<usize>().ok()?)?;
+            if regions.is_empty() { None } else { Some((Self(regions), national)) }
+        })
+    }
+
+    pub fn number(self) -> u16 {
+        self.main().0.metadata.country_code()
+    }
+
+    pub fn main(self) -> Country {
+        Country(&self.0[0])
+    }
+
+    /// How well `national` suits the country that it suits best.
+    pub fn fit(self, national: &str) -> Fit {
+        let mut best = Fit::None;
+        for country in self.countries() {
+            best = best.max(country.fit(national));
+            if best == Fit::Assigned {
+                break;
+            }
+        }
+        best
+    }
+
+    fn countries(self) -> impl Iterator<Item = Country> {
+        self.0.iter().map(Country)
+    }
+}
+
+impl Region {
+    fn new(metadata: &'static Metadata) -> Self {
+        let all = metadata.descriptors();
+        let lines = [all.fixed_line(), all.mobile()];
+        let services = [
+            all.toll_free(),
+            all.premium_rate(),
+            all.shared_cost(),
+            all.personal_number(),
+            all.voip(),
+            all.pager(),
+            all.uan(),
+            all.voicemail(),
         ];
-        // The territories' area codes, which cover numbers that the database does not list yet.
-        let by_area = self.0.leading_digits().and_then(|digits| digits.find(national));
-        by_area.is_some_and(|found| found.start() == 0)
-            || kinds.into_iter().flatten().any(|kind| kind.is_match(national))
+        let lines = lines.into_iter().flatten().map(|kind| Kind::new(kind, true));
+        let national_prefix = match metadata.id() {
+            // Mobile numbers lost their 1 in 2019, and the data with them. Peers still send it.
+            "MX" => Some("0(?:[12]|4[45])|1"),
+            _ => metadata.national_prefix_for_parsing().map(|p| p.as_str()).or(metadata.national_prefix()),
+        };
+        Self {
+            metadata,
+            general: Pattern::whole(all.general().national_number().as_str()),
+            kinds: lines.chain(services.into_iter().flatten().map(|kind| Kind::new(kind, false))).collect(),
+            international_prefix: metadata.international_prefix().map(|p| Pattern::start(p.as_str())),
+            national_prefix: national_prefix.map(Pattern::start),
+            area_codes: metadata.leading_digits().map(|p| Pattern::start(p.as_str())),
+        }
+    }
+}
+
+impl Kind {
+    fn new(descriptor: &'static Descriptor, is_line: bool) -> Self {
+        Self {
+            lengths: descriptor.possible_length(),
+            local_lengths: descriptor.possible_local_length(),
+            pattern: Pattern::whole(descriptor.national_number().as_str()),
+            is_line,
+        }
+    }
+
+    fn matches(&self, national: &str) -> bool {
+        has_length(self.lengths, national.len()) && self.pattern.matches(national)
+    }
+}
+
+impl Pattern {
+    fn whole(source: &'static str) -> Self {
+        Self { source, is_whole: true, compiled: OnceLock::new() }
+    }
+
+    fn start(source: &'static str) -> Self {
+        Self { source, is_whole: false, compiled: OnceLock::new() }
+    }
+
+    fn regex(&self) -> Option<&Regex> {
+        let compile = || {
+            let anchored = format!("^(?:{}){}", self.source, if self.is_whole { "$" } else { "" });
+            RegexBuilder::new(&anchored).ignore_whitespace(true).unicode(false).build().ok()
+        };
+        self.compiled.get_or_init(compile).as_ref()
+    }
+
+    fn matches(&self, digits: &str) -> bool {
+        self.regex().is_some_and(|regex| regex.is_match(digits.as_bytes()))
     }
 }
 
 impl PartialEq for Country {
     fn eq(&self, other: &Self) -> bool {
-        self.0.id() == other.0.id()
+        std::ptr::eq(self.0, other.0)
     }
 }
 
@@ -106,8 +280,11 @@ impl FromStr for Country {
     type Err = CountryError;
 
     fn from_str(text: &str) -> Result<Self, CountryError> {
-        let metadata = DATABASE.by_id(&text.to_ascii_uppercase()).filter(|_| text.len() == 2);
-        metadata.map(Self).ok_or_else(|| CountryError(text.to_owned()))
+        let id = text.to_ascii_uppercase();
+        // The data also has "001", for the codes of no country.
+        let sharing = DATABASE.by_id(&id).filter(|found| found.id().len() == 2).map(Metadata::country_code);
+        let regions = sharing.map_or(&[][..], |code| &REGIONS[usize::from(code)]);
+        regions.iter().map(Self).find(|country| country.id() == id).ok_or_else(|| CountryError(text.into()))
     }
 }
 
@@ -121,7 +298,7 @@ impl TryFrom<String> for Country {
 
 impl fmt::Display for Country {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(self.0.id())
+        f.write_str(self.id())
     }
 }
 
@@ -131,57 +308,12 @@ impl fmt::Debug for Country {
     }
 }
 
-/// The countries that use a calling code, the main one first.
-pub(super) fn sharing_code(code: u16) -> &'static [Country] {
-    static BY_CODE: LazyLock<Vec<Vec<Country>>> = LazyLock::new(|| {
-        let countries = |code: u16| DATABASE.by_code(&code).into_iter().flatten().map(Country).collect();
-        (0..1000).map(countries).collect()
-    });
-    BY_CODE.get(usize::from(code)).map_or(&[], Vec::as_slice)
+fn has_length(lengths: &[u16], length: usize) -> bool {
+    lengths.iter().any(|allowed| usize::from(*allowed) == length)
 }
 
-/// Police, fire and ambulance. Operators add whatever else their regulator requires.
-const EMERGENCY_NUMBERS: &[(&str, &str)] = &[
-    ("GB IE GG JE IM HK MO MY BD BH QA KE MU", "999"),
-    ("AE", "997 998 999"),
-    ("AR", "100 101 107"),
-    ("AT", "122 133 144"),
-    ("AU", "000 106"),
-    ("BE", "100 101"),
-    ("BG", "150 160 166"),
-    ("BR", "190 192 193"),
-    ("CH LI", "117 118 144"),
-    ("CL", "131 132 133"),
-    ("CN", "110 119 120"),
-    ("CO", "123"),
-    ("CY", "199"),
-    ("CZ SK", "150 155 158"),
-    ("DE", "110"),
-    ("EG", "122 123 180"),
-    ("ES", "061 062 080 091"),
-    ("FR MC", "15 17 18 114"),
-    ("GR", "100 166 199"),
-    ("HR RS", "192 193 194"),
-    ("HU", "104 105 107"),
-    ("ID", "110 113 118 119"),
-    ("IL", "100 101 102"),
-    ("IN", "100 101 102 108"),
-    ("IR", "110 115 125"),
-    ("IT SM VA", "113 115 118"),
-    ("JP TW JM", "110 119"),
-    ("KR LK", "119"),
-    ("LU SI", "113"),
-    ("MA", "15 19 177"),
-    ("NG", "199"),
-    ("NO LV", "110 113"),
-    ("NZ", "111"),
-    ("PE", "105 106 116"),
-    ("PK", "15 16 115 1122"),
-    ("PL SA", "997 998 999"),
-    ("RU KZ BY UA", "101 102 103"),
-    ("SG", "995 999"),
-    ("TH", "191 199 1669"),
-    ("TR", "110 155"),
-    ("VN", "113 114 115"),
-    ("ZA", "10111 10177"),
-];
+/// By calling code.
+static REGIONS: LazyLock<Vec<Vec<Region>>> = LazyLock::new(|| {
+    let regions = |code: u16| DATABASE.by_code(&code).into_iter().flatten().map(Region::new).collect();
+    (0..1000).map(regions).collect()
+});

@@ -2,9 +2,12 @@
 
 mod country;
 mod domain;
+mod emergency;
 mod number;
 mod plan;
 mod plmn;
+mod prefix;
+mod reading;
 mod typed;
 mod uri;
 
@@ -17,6 +20,7 @@ pub use domain::Domain;
 pub use number::{E164, Number, NumberPrefix};
 pub use plan::{Party, Plan};
 pub use plmn::Plmn;
+pub use prefix::DialPrefix;
 pub use typed::is_scientific;
 pub use uri::{Uri, UriError, split_password};
 
@@ -61,5 +65,7 @@ impl fmt::Display for Identity {
     }
 }
 
+#[cfg(test)]
+mod examples;
 #[cfg(test)]
 mod tests;

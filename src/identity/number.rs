@@ -1,12 +1,11 @@
-//! Telephone numbers, and how dialled digits become one.
+//! Telephone numbers, and the keys that are dialled for them.
 
 use std::fmt;
 use std::str::FromStr;
 
 use smol_str::{SmolStr, format_smolstr};
 
-use super::Country;
-use super::country::sharing_code;
+use super::country::{CallingCode, Fit};
 
 /// A number in international form.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -16,33 +15,35 @@ pub struct E164(SmolStr);
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Number {
     Global(E164),
-    /// A short number or service code, which has no international form.
-    Short(String),
+    /// A short number, a service code or an extension. It has no international form, and compares
+    /// as it was dialled.
+    Private(SmolStr),
+    /// Too long for that, and yet no number that we know. A switch might send it anywhere.
+    Unreadable(SmolStr),
 }
 
 /// The start of some numbers: `+1900` of global ones, `118` or `*72` of short ones.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct NumberPrefix(String);
 
-/// Where local digits were dialled: a country, and perhaps an area in it.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Context<'a> {
-    pub country: Country,
-    pub area: &'a str,
-}
-
 impl E164 {
     /// From the digits after the plus sign.
     pub(super) fn new(digits: &str) -> Self {
         // "+44 (0)20 ..." is a common way to write a number, and some networks complete it.
-        match split_code(digits) {
-            Some((_, country, national))
-                if national.starts_with('0') && country.trunk_prefix() == Some("0") =>
-            {
-                Self(SmolStr::from_iter(["+", &digits[..digits.len() - national.len()], &national[1..]]))
+        if let Some((code, national)) = CallingCode::split(digits)
+            && let Some(bare) = code.main().strip_national_prefix(national)
+        {
+            let is_stray_zero =
+                code.main().trunk_prefix() == Some("0") && national.strip_prefix('0') == Some(&bare);
+            if is_stray_zero || code.fit(&bare) > code.fit(national) {
+                return Self::of(code, &bare);
             }
-            _ => Self(SmolStr::from_iter(["+", digits])),
         }
+        Self(SmolStr::from_iter(["+", digits]))
+    }
+
+    pub(super) fn of(code: CallingCode, national: &str) -> Self {
+        Self(format_smolstr!("+{}{national}", code.number()))
     }
 
     pub fn as_str(&self) -> &str {
@@ -50,48 +51,20 @@ impl E164 {
     }
 
     /// The calling code and the digits after it, if some country has that code.
-    pub(super) fn split(&self) -> Option<(u16, Country, &str)> {
-        split_code(&self.0[1..])
+    pub(super) fn split(&self) -> Option<(CallingCode, &str)> {
+        CallingCode::split(&self.0[1..])
+    }
+
+    pub(super) fn fit(&self) -> Fit {
+        self.split().map_or(Fit::None, |(code, national)| code.fit(national))
     }
 }
 
 impl Number {
-    /// Resolves the output of [`dialled`].
-    pub(super) fn resolve(digits: &str, context: Context) -> Self {
-        let Context { country, area } = context;
-        if let Some(global) = digits.strip_prefix('+') {
-            return Self::Global(E164::new(global));
-        }
-        if !digits.bytes().all(|b| b.is_ascii_digit()) {
-            return Self::Short(digits.to_owned());
-        }
-        let national = |rest: &str| Self::Global(E164(format_smolstr!("+{}{rest}", country.code())));
-        let after_trunk = country.trunk_prefix().and_then(|trunk| digits.strip_prefix(trunk));
-        let is_national = country.allows_length(after_trunk.unwrap_or(digits).len());
-        // "011" also starts national numbers, such as those of Leeds.
-        let international = (country.strip_international_prefix(digits))
-            .or_else(|| digits.strip_prefix("00"))
-            .or_else(|| digits.strip_prefix("011").filter(|_| !is_national));
-        if let Some(global) = international.filter(|rest| rest.len() >= SHORTEST_GLOBAL) {
-            return Self::Global(E164::new(global));
-        }
-        match after_trunk {
-            Some(rest) if country.allows_length(rest.len()) => national(rest),
-            _ if !area.is_empty() && digits.len() + area.len() <= country.longest_number() => {
-                national(&format!("{area}{digits}"))
-            }
-            _ if digits.len() < SHORTEST_GLOBAL.min(country.longest_number()) => {
-                Self::Short(digits.to_owned())
-            }
-            Some(rest) if !country.allows_length(digits.len()) => national(rest),
-            _ => national(digits),
-        }
-    }
-
     pub fn as_str(&self) -> &str {
         match self {
             Self::Global(number) => number.as_str(),
-            Self::Short(digits) => digits,
+            Self::Private(digits) | Self::Unreadable(digits) => digits,
         }
     }
 }
@@ -135,13 +108,8 @@ pub(super) fn dialled(subscriber: &str) -> Option<SmolStr> {
         return Some(subscriber.into());
     }
     let number = subscriber.split(';').next().unwrap_or_default();
-    let mut digits = number.replace(['-', '.', '(', ')', ' '], "").to_ascii_lowercase();
-    // These only hide or show the caller's number, and the call goes to what follows them.
-    if let Some(rest) = ["#31#", "*31#", "*67", "*82"].iter().find_map(|code| digits.strip_prefix(code))
-        && rest.trim_start_matches('+').bytes().take_while(u8::is_ascii_digit).count() >= 3
-    {
-        digits = rest.to_owned();
-    }
+    let keys = number.replace(['-', '.', '(', ')', ' '], "").to_ascii_lowercase();
+    let mut digits = without_withhold_code(&keys).to_owned();
     // What follows a pause or a wait is sent as tones once the call is up (RFC 4967), and a switch
     // takes # and * after a number for the end of it.
     let end = digits.find(|c: char| !c.is_ascii_digit() && c != '+').filter(|end| {
@@ -157,13 +125,17 @@ pub(super) fn dialled(subscriber: &str) -> Option<SmolStr> {
     valid.then(|| digits.into())
 }
 
-/// Splits digits into calling code, that code's main country, and the rest.
-pub(super) fn split_code(digits: &str) -> Option<(u16, Country, &str)> {
-    (1..=3).filter(|_| !digits.starts_with('0')).find_map(|length| {
-        let (code, national) = digits.split_at_checked(length)?;
-        let code = code.parse().ok()?;
-        Some((code, *sharing_code(code).first()?, national))
-    })
+/// These codes only hide or show the caller's number, and the call goes to what follows them.
+pub(super) fn without_withhold_code(keys: &str) -> &str {
+    // After *67 or *82, fewer than three digits are the rest of another service code.
+    for (code, shortest) in [("#31#", 2), ("*31#", 2), ("*67", 3), ("*82", 3)] {
+        if let Some(rest) = keys.strip_prefix(code)
+            && rest.trim_start_matches('+').bytes().take_while(u8::is_ascii_digit).count() >= shortest
+        {
+            return rest;
+        }
+    }
+    keys
 }
 
 /// Fewer digits than this, dialled without a prefix, are a short number.

@@ -4,9 +4,11 @@ use std::fmt;
 
 use smol_str::{SmolStr, StrExt};
 
-use super::number::{Context, dialled, split_code};
+use super::country::{CallingCode, Fit};
+use super::number::{SHORTEST_GLOBAL, dialled, without_withhold_code};
+use super::reading::Context;
 use super::uri::parameter;
-use super::{Country, Domain, Identity, Number, Plmn, Uri};
+use super::{Country, DialPrefix, Domain, Identity, Number, Plmn, Uri};
 
 /// What the home network is called, and where it is.
 #[derive(Debug, Clone)]
@@ -16,6 +18,8 @@ pub struct Plan {
     pub home_networks: Vec<Plmn>,
     /// Beside those of the home country.
     pub emergency_numbers: Vec<String>,
+    /// Likewise.
+    pub dial_prefixes: Vec<DialPrefix>,
 }
 
 /// A URI together with what it stands for.
@@ -36,10 +40,9 @@ impl Plan {
             let global = dialled(&user).filter(|digits| digits.starts_with('+'));
             Identity::Sip { user: global.unwrap_or_else(|| SmolStr::new(&user)), domain: domain.clone() }
         });
-        let context = phone_context(uri);
-        let number = self
-            .digits(uri)
-            .map(|digits| Identity::Number(Number::resolve(&digits, self.context(context.as_deref()))));
+        let context = Self::phone_context(uri);
+        let number =
+            self.digits(uri).map(|digits| Identity::Number(self.context(context.as_deref()).read(&digits)));
         let (identity, literal) = match (number, literal) {
             // Under a context the same digits are another number.
             (Some(number), literal) => {
@@ -51,35 +54,81 @@ impl Plan {
         Party { uri: uri.clone(), identity, literal }
     }
 
-    /// Whether `uri` calls the emergency services.
-    pub fn is_emergency(&self, uri: &Uri) -> bool {
-        // RFC 5031 4.2
-        if let Some((start, service)) = uri.as_str().split_at_checked(SOS.len())
-            && start.eq_ignore_ascii_case(SOS)
-        {
-            return service.is_empty() || service.starts_with('.');
+    /// The numbers that a switch might also take `party` for. Whoever wrote the URI chose its form,
+    /// so these may count against a call, and never for it.
+    pub fn lookalikes(&self, party: &Party) -> Vec<Party> {
+        let named = Self::phone_context(&party.uri);
+        let context = self.context(named.as_deref());
+        let mut numbers = Vec::new();
+        match &party.identity {
+            Identity::Number(Number::Global(_)) if party.uri.user().starts_with('+') => {}
+            Identity::Number(number) => {
+                let digits = dialled(&party.uri.user()).unwrap_or_default();
+                // As in 141 118118, which is too short to be told from an extension.
+                numbers.extend(context.after_prefixes(&digits).map(|rest| context.read(rest)));
+                numbers.retain(|behind| matches!(behind, Number::Private(_)));
+                if let Number::Unreadable(keys) = number {
+                    numbers.extend(embedded_number(keys, context));
+                }
+            }
+            Identity::Sip { user, domain } if !self.is_imsi(user) => {
+                let is_routed_by_digits = party.uri.is_marked_as_number() || self.is_number_domain(domain);
+                let number = embedded_number(user, context);
+                numbers.extend(number.filter(|n| is_routed_by_digits || matches!(n, Number::Global(_))));
+            }
+            Identity::Sip { .. } | Identity::Other(_) => {}
         }
-        let Some(digits) = self.digits(uri) else { return false };
-        // Under a context such as +1900555, these digits would be the end of another number.
-        if !digits.starts_with('+') && !self.context(phone_context(uri).as_deref()).area.is_empty() {
-            return false;
+        let party =
+            |number| Party { uri: party.uri.clone(), identity: Identity::Number(number), literal: None };
+        numbers.into_iter().map(party).collect()
+    }
+
+    /// What release 0.1.0 may have meant by an identity that it indexed as `key`. It put the home
+    /// country's code before any digits that it could not place.
+    pub fn reread(&self, key: &str) -> Option<Identity> {
+        let identity = self.resolve(&key.parse().ok()?).identity;
+        let Some(number) = identity.e164().filter(|number| number.fit() == Fit::None) else {
+            return Some(identity);
+        };
+        match number.split() {
+            Some((code, digits)) if code.number() == self.home_country.code().number() => {
+                Some(Identity::Number(self.context(None).read(digits)))
+            }
+            _ => Some(identity),
         }
-        let global = digits.strip_prefix('+');
-        let national = global.and_then(split_code).filter(|(code, ..)| *code == self.home_country.code());
-        [Some(&*digits), global, national.map(|(.., rest)| rest)].into_iter().flatten().any(|spelling| {
-            self.emergency_numbers.iter().any(|number| number == spelling)
-                || self.home_country.has_emergency_number(spelling)
-        })
+    }
+
+    /// The digits of `number` in the style of `model`: with a plus, with only the country code, or
+    /// in national form. `None` if the model is no public number, or its style cannot express this one.
+    pub fn spell_like(&self, model: &Party, number: &Number) -> Option<String> {
+        let (written, (_, national)) = (self.digits(&model.uri)?, model.identity.e164()?.split()?);
+        let Number::Global(global) = number else { return None };
+        let spelt = match written.strip_suffix(national)? {
+            start if start.starts_with('+') => global.as_str().to_owned(),
+            _ if model.identity.e164()?.as_str()[1..] == written => global.as_str()[1..].to_owned(),
+            trunk_prefix => [trunk_prefix, global.split()?.1].concat(),
+        };
+        (self.context(None).read(&spelt) == *number).then_some(spelt)
     }
 
     pub fn is_home_domain(&self, domain: &Domain) -> bool {
         self.home_domains.contains(domain)
     }
 
+    /// Whether digits at this domain are a telephone number.
+    pub fn is_number_domain(&self, domain: &Domain) -> bool {
+        self.is_home_domain(domain)
+            || self.home_networks.iter().any(|network| network.ims_domain() == domain.as_str())
+    }
+
     /// The country of a network; `None` for one that is in no country.
     pub fn country_of(&self, network: Plmn) -> Option<Country> {
-        let at_home = self.home_networks.iter().any(|home| home.has_same_country_code(network));
-        if at_home { Some(self.home_country) } else { network.country() }
+        if self.shares_country_code(network) { Some(self.home_country) } else { network.country() }
+    }
+
+    /// Whether a cell of this network could exist. Some clients send a constant in place of their cell.
+    pub fn could_serve(&self, network: Plmn) -> bool {
+        self.shares_country_code(network) || network.is_assigned()
     }
 
     /// What was dialled, if `uri` is a telephone number.
@@ -89,28 +138,49 @@ impl Plan {
             return Some(digits);
         }
         // An IMSI-derived identity (TS 23.003 13.4B) can start with 00, and "abe" is a name.
-        let host = uri.host()?;
-        let is_ims_domain = || self.home_networks.iter().any(|network| network.ims_domain() == host.as_str());
-        let is_number = (self.is_home_domain(host) || (digits.starts_with('+') && is_ims_domain()))
+        let is_number = self.is_number_domain(uri.host()?)
             && (digits.starts_with('+')
                 || !uri.user().split(';').next()?.contains(|c: char| c.is_ascii_alphabetic()))
-            && !self.home_networks.iter().any(|network| network.issues(&digits));
+            && !self.is_imsi(&digits);
         is_number.then_some(digits)
     }
 
     /// Reads a `phone-context` (RFC 3966 5.1.5).
-    fn context<'a>(&self, context: Option<&'a str>) -> Context<'a> {
-        let context = context.unwrap_or_default();
-        if let Some((code, main, area)) = context.strip_prefix('+').and_then(split_code) {
-            let country = if code == self.home_country.code() { self.home_country } else { main };
-            return Context { country, area };
+    pub(super) fn context<'a>(&'a self, context: Option<&'a str>) -> Context<'a> {
+        let Some(context) = context else { return self.context_in(self.home_country) };
+        if let Some((code, area)) = context.strip_prefix('+').and_then(CallingCode::split) {
+            let is_home = code.number() == self.home_country.code().number();
+            return Context {
+                area,
+                ..self.context_in(if is_home { self.home_country } else { code.main() })
+            };
         }
-        // TS 24.229 7.2A.10.3: a roaming user's local number has the context MCC.MNC.access.home.
+        let country = Self::network_of_context(context).and_then(|network| self.country_of(network));
+        self.context_in(country.unwrap_or(self.home_country))
+    }
+
+    pub(super) fn context_in(&self, country: Country) -> Context<'_> {
+        Context { country, area: "", prefixes: &self.dial_prefixes, is_home: country == self.home_country }
+    }
+
+    /// TS 24.229 7.2A.10.3: a roaming user's local number has the context MCC.MNC.access.home.
+    pub(super) fn network_of_context(context: &str) -> Option<Plmn> {
         let mut labels = context.split('.');
-        let geo_local = labels.next().zip(labels.next()).and_then(|(mcc, mnc)| Plmn::new(mcc, mnc));
-        let network = geo_local.or_else(|| Plmn::in_name(context));
-        let country = network.and_then(|network| self.country_of(network));
-        Context { country: country.unwrap_or(self.home_country), area: "" }
+        Plmn::new(labels.next()?, labels.next()?).or_else(|| Plmn::in_name(context))
+    }
+
+    pub(super) fn phone_context(uri: &Uri) -> Option<SmolStr> {
+        let user = uri.user();
+        let context = parameter(&user, "phone-context").or_else(|| uri.parameter("phone-context"))?;
+        Some(dialled(&context).filter(|digits| digits.starts_with('+')).unwrap_or(context.into()))
+    }
+
+    fn is_imsi(&self, digits: &str) -> bool {
+        self.home_networks.iter().any(|network| network.issues(digits))
+    }
+
+    fn shares_country_code(&self, network: Plmn) -> bool {
+        self.home_networks.iter().any(|home| home.has_same_country_code(network))
     }
 }
 
@@ -128,6 +198,15 @@ impl Party {
         std::iter::once(&self.identity).chain(&self.literal)
     }
 
+    /// Whether it has the form of an identity that is derived from an IMSI (TS 23.003 13.4B), of any network.
+    pub fn could_be_imsi(&self) -> bool {
+        let user = self.uri.user();
+        self.uri.host().is_some()
+            && (14..=15).contains(&user.len())
+            && user.bytes().all(|b| b.is_ascii_digit())
+            && self.identity.e164().is_none_or(|number| number.fit() != Fit::Assigned)
+    }
+
     pub fn is(&self, other: &Party) -> bool {
         self.identities().any(|ours| other.identities().any(|theirs| ours == theirs))
     }
@@ -139,10 +218,17 @@ impl fmt::Display for Party {
     }
 }
 
-fn phone_context(uri: &Uri) -> Option<SmolStr> {
-    let user = uri.user();
-    let context = parameter(&user, "phone-context").or_else(|| uri.parameter("phone-context"))?;
-    Some(dialled(&context).filter(|digits| digits.starts_with('+')).unwrap_or(context.into()))
+/// The number that a switch finds in a user part if it reads from a plus sign, or else from the
+/// start, up to the first key that is no digit.
+fn embedded_number(user: &str, context: Context) -> Option<Number> {
+    let keys = user.split(';').next()?.replace(['-', '.', '(', ')', ' '], "");
+    let keys = match keys.split_once('+') {
+        // As in a mail address, "anna+12345678" is a name.
+        Some((before, _)) if before.contains(char::is_alphabetic) => return None,
+        Some((before, _)) => &keys[before.len()..],
+        None => without_withhold_code(&keys),
+    };
+    let end = keys.find(|key: char| !key.is_ascii_digit() && key != '+').unwrap_or(keys.len());
+    let digits = dialled(&keys[..end])?;
+    (digits.len() >= SHORTEST_GLOBAL).then(|| context.read(&digits))
 }
-
-const SOS: &str = "urn:service:sos";

@@ -36,8 +36,30 @@ impl Plmn {
 
     /// `None` for test networks, satellites and ships.
     pub fn country(self) -> Option<Country> {
+        self.listed_in(COUNTRIES).next()
+    }
+
+    /// Its country, and the territories whose networks use the same mobile country code.
+    pub fn territories(self) -> impl Iterator<Item = Country> {
+        self.listed_in(COUNTRIES).chain(self.listed_in(TERRITORIES))
+    }
+
+    /// Whether it is of a satellite, a ship or an aircraft.
+    pub fn is_international(self) -> bool {
+        self.mcc == 901
+    }
+
+    /// Whether E.212 provides for it outside a test. 999 is for private networks, but all nines
+    /// are a placeholder.
+    pub(super) fn is_assigned(self) -> bool {
+        self.is_international()
+            || (self.mcc == 999 && ![99, 999].contains(&self.mnc))
+            || self.country().is_some()
+    }
+
+    fn listed_in(self, table: &'static str) -> impl Iterator<Item = Country> {
         let mcc = format!("{:03}", self.mcc);
-        COUNTRIES.split_whitespace().find_map(|entry| entry.strip_prefix(&mcc))?.parse().ok()
+        table.split_whitespace().filter_map(move |entry| entry.strip_prefix(&mcc)?.parse().ok())
     }
 
     /// One network in each country that has a mobile country code.
@@ -115,4 +137,11 @@ const COUNTRIES: &str = "
     634SD 635RW 636ET 637SO 638DJ 639KE 640TZ 641UG 642BI 643MZ 645ZM 646MG 647RE 648ZW 649NA
     650MW 651LS 652BW 653SZ 654KM 655ZA 657ER 658SH 659SS 702BZ 704GT 706SV 708HN 710NI 712CR
     714PA 716PE 722AR 724BR 730CL 732CO 734VE 736BO 738GY 740EC 742GF 744PY 746SR 748UY 750FK
+    995IO
+";
+
+/// The smaller places whose networks use one of those codes.
+const TERRITORIES: &str = "
+    208PM 222SM 222VA 234GG 234IM 234JE 242SJ 244AX 310AS 310GU 310MP 310PR 310VI 311GU 311VI 340BL
+    340GF 340MF 340MQ 362BQ 362SX 425PS 505CC 505CX 505NF 604EH 647YT 658AC 658TA
 ";

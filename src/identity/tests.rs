@@ -1,11 +1,12 @@
 use super::*;
 
-fn plan(country: &str) -> Plan {
+pub(super) fn plan(country: &str) -> Plan {
     Plan {
         home_domains: vec!["ims.example.net".parse().unwrap()],
         home_country: country.parse().unwrap(),
         home_networks: vec!["001-01".parse().unwrap()],
         emergency_numbers: vec!["112".into(), "911".into()],
+        dial_prefixes: Vec::new(),
     }
 }
 

@@ -1,7 +1,8 @@
 //! Subscribers' numbers as people type them. What could be two numbers is neither.
 
-use super::number::split_code;
-use super::{E164, Party, Plan, Plmn, Uri, UriError};
+use super::country::{CallingCode, Fit};
+use super::reading::Form;
+use super::{Country, E164, Number, Party, Plan, Plmn, Uri, UriError};
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum NumberError {
@@ -11,10 +12,16 @@ pub enum NumberError {
     Malformed,
     #[error("a number has 7 to 15 digits, with its country code")]
     Length,
-    #[error("this is too long or too short for its country; if it is right, write it with +")]
-    CountryLength,
-    #[error("this starts with no country code; write it with + and the code")]
-    NoCountry,
+    #[error(
+        "this is too long or too short for its country, or in none of its ranges, and it is no number of {0} \
+         (network.home_country); if it is right, write it with +"
+    )]
+    Unfit(Country),
+    #[error(
+        "this starts with no country code, and is no number of {0} (network.home_country); write it with + and \
+         the code"
+    )]
+    NoCountry(Country),
     #[error("this could be {0} or {1}; write it with + and the country code")]
     Ambiguous(String, String),
     #[error("an IMSI has 14 or 15 digits; a spreadsheet may have dropped its leading zeros")]
@@ -24,42 +31,32 @@ pub enum NumberError {
 }
 
 impl Plan {
-    /// Reads a subscriber's own number. Unlike a dialled one, it may be international without a plus.
+    /// Reads a subscriber's own number as SIP would, unless it could as well be another.
     pub fn msisdn(&self, text: &str) -> Result<E164, NumberError> {
         let (has_plus, digits) = digits(text)?;
-        let home = self.home_country;
-        let prefixed = home.strip_international_prefix(&digits).or_else(|| digits.strip_prefix("00"));
-        let national = |rest: &str| format!("{}{rest}", home.code());
-        let after_trunk = home.trunk_prefix().and_then(|trunk| digits.strip_prefix(trunk));
-        let fits = |global: &str| {
-            split_code(global).is_some_and(|(_, country, rest)| country.allows_length(rest.len()))
-        };
-        let local = Some(national(after_trunk.filter(|rest| fits(&national(rest))).unwrap_or(&digits)))
-            .filter(|local| fits(local) && (after_trunk.is_none() || *local != national(&digits)));
-        let global = match (prefixed, local) {
-            _ if has_plus => digits.clone(),
-            (Some(global), _) => global.to_owned(),
-            (None, Some(local)) if !fits(&digits) || local == digits => local,
-            (None, Some(local)) => match [&digits, &local].map(|global| is_in_service(global)) {
-                [true, false] => digits.clone(),
-                [false, true] => local,
-                _ if digits.starts_with(&national("")) => digits.clone(),
-                _ => return Err(NumberError::Ambiguous(format!("+{digits}"), format!("+{local}"))),
-            },
-            (None, None) if split_code(&digits).is_none() => return Err(NumberError::NoCountry),
-            // Only a plus vouches for a number whose length its country does not have.
-            (None, None) if !fits(&E164::new(&digits).as_str()[1..]) => {
-                return Err(NumberError::CountryLength);
+        let context = self.context(None);
+        let number = match context.read(&digits) {
+            _ if has_plus => E164::new(&digits),
+            Number::Global(number) => number,
+            _ if CallingCode::split(&digits).is_none() => {
+                return Err(NumberError::NoCountry(self.home_country));
             }
-            (None, None) => digits.clone(),
+            // Only a plus vouches for a number that its country does not have.
+            Number::Private(_) | Number::Unreadable(_) => return Err(NumberError::Unfit(self.home_country)),
         };
+        let readings = if has_plus { Vec::new() } else { context.readings(&digits, 0) };
+        if readings.iter().any(|reading| reading.number == number && reading.form == Form::Bare)
+            && let Some(foreign) = readings.iter().find(|reading| reading.form == Form::Foreign)
+            && foreign.fit >= number.fit()
+        {
+            return Err(NumberError::Ambiguous(foreign.number.as_str().into(), number.as_str().into()));
+        }
+        let global = &number.as_str()[1..];
         match global.len() {
-            _ if global.starts_with('0') => Err(NumberError::NoCountry),
+            _ if global.starts_with('0') => Err(NumberError::NoCountry(self.home_country)),
             // As in +44 7700 900128/29, which is two numbers.
-            _ if text.contains('/') && !fits(&E164::new(&global).as_str()[1..]) => {
-                Err(NumberError::Malformed)
-            }
-            7..=15 => Ok(E164::new(&global)),
+            _ if text.contains('/') && number.fit() == Fit::None => Err(NumberError::Malformed),
+            7..=15 => Ok(number),
             _ => Err(NumberError::Length),
         }
     }
@@ -144,8 +141,4 @@ fn digits(text: &str) -> Result<(bool, String), NumberError> {
         return Err(NumberError::Malformed);
     }
     Ok((digits.len() < compact.len(), digits.to_owned()))
-}
-
-fn is_in_service(global: &str) -> bool {
-    phonenumber::parse(None, format!("+{global}")).is_ok_and(|number| number.is_valid())
 }

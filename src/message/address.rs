@@ -26,7 +26,14 @@ impl Address {
                 (value, value[host..].find(';').map_or("", |at| &value[host + at..]))
             }
         };
-        let uri = without_spaces(uri).parse().ok()?;
+        let uri = match without_spaces(uri) {
+            // As in History-Info: <sip:a@b?Reason=SIP;cause=302;text="Moved">, which should be escaped.
+            uri if uri.find('?').is_some_and(|headers| uri.find('"') > Some(headers)) => {
+                uri.replace('"', "%22").into()
+            }
+            uri => uri,
+        };
+        let uri = uri.parse().ok()?;
         Some(Self { uri, parameters: parameters.trim().into() })
     }
 
@@ -63,24 +70,56 @@ pub(super) fn without_spaces(text: &str) -> Cow<'_, str> {
     }
 }
 
-/// Splits at the first `separator`, which is ASCII, that is outside quotes and brackets.
+/// How a quotation mark is read.
+#[derive(Clone, Copy, PartialEq)]
+enum Quoting {
+    Standard,
+    /// A backslash escapes nothing, for a name that ends in one and has not been escaped.
+    Literal,
+    /// It is a character like any other, for a name with an odd one.
+    Ignored,
+}
+
+/// A quoted string that has no end.
+struct Unterminated;
+
+/// Splits at the first `separator`, which is ASCII, that is outside quotes and brackets. A caller
+/// chooses their display name, so a broken one must not hide the address after it.
 fn split_unquoted(text: &str, separator: char) -> Option<(&str, &str)> {
-    let (bytes, mut at) = (text.as_bytes(), 0);
-    loop {
-        at += memchr3(separator as u8, b'"', b'<', &bytes[at..])? + 1;
+    let find = |quoting| find_unquoted(text.as_bytes(), separator as u8, quoting);
+    let at = match find(Quoting::Standard) {
+        Ok(found) => found?,
+        Err(Unterminated) if text.len() > LONGEST_MENDED => return None,
+        Err(Unterminated) => find(Quoting::Literal).or_else(|_| find(Quoting::Ignored)).ok()??,
+    };
+    Some((&text[..at], &text[at + 1..]))
+}
+
+fn find_unquoted(bytes: &[u8], separator: u8, quoting: Quoting) -> Result<Option<usize>, Unterminated> {
+    let mut at = 0;
+    while let Some(offset) = memchr3(separator, b'"', b'<', &bytes[at..]) {
+        at += offset + 1;
         match bytes[at - 1] {
-            found if found == separator as u8 => return Some((&text[..at - 1], &text[at..])),
-            b'<' => at += memchr(b'>', &bytes[at..])? + 1,
+            found if found == separator => return Ok(Some(at - 1)),
+            b'<' => match memchr(b'>', &bytes[at..]) {
+                Some(length) => at += length + 1,
+                None => break,
+            },
+            _ if quoting == Quoting::Ignored => {}
             _ => loop {
-                at += memchr2(b'"', b'\\', bytes.get(at..)?)? + 1;
+                at += bytes.get(at..).and_then(|rest| memchr2(b'"', b'\\', rest)).ok_or(Unterminated)? + 1;
                 if bytes[at - 1] == b'"' {
                     break;
                 }
-                at += 1;
+                at += usize::from(quoting == Quoting::Standard);
             },
         }
     }
+    Ok(None)
 }
+
+/// Mending reads a value again for each piece of it, which a long one could make slow.
+const LONGEST_MENDED: usize = 2048;
 
 #[cfg(test)]
 mod tests {

@@ -53,6 +53,15 @@ pub trait Fields {
         addresses
     }
 
+    /// Whether some value of a header is no address, or has more after it than parameters.
+    fn has_unreadable_address(&self, name: &'static str) -> bool {
+        let is_readable = |value: &str| {
+            Address::parse(value)
+                .is_some_and(|found| found.parameters.is_empty() || found.parameters.starts_with(';'))
+        };
+        self.rows(name).any(|row| split_list(&row, ',').any(|value| !is_readable(value)))
+    }
+
     /// The first value of a comma-separated header, if that is an address.
     fn first_address(&self, name: &'static str) -> Option<Address> {
         Address::parse(split_list(&self.header(name)?, ',').next()?)

@@ -8,7 +8,9 @@ mod contents;
 mod fields;
 mod request;
 mod response;
+mod sms;
 mod target;
+mod validity;
 mod via;
 mod wire;
 
@@ -17,6 +19,8 @@ pub use body::Parts;
 pub use fields::Fields;
 pub use request::Request;
 pub use response::Response;
+pub use sms::Sms;
+pub use validity::Fault;
 pub use via::Via;
 pub use wire::{Arrival, Frame, Framer, Message, Unreadable};
 

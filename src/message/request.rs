@@ -4,7 +4,7 @@ use smol_str::SmolStr;
 
 use super::contents::{Contents, SyntaxError, is_token};
 use super::response::ECHOED;
-use super::{Fields, Message, parameter, target};
+use super::{Fields, Message, parameter, sms, target};
 use crate::identity::{Uri, UriError};
 use crate::xml::encoding;
 
@@ -54,16 +54,16 @@ impl Request {
             }
         }
         head.extend(b"\r\n");
-        let mut body = bytes[head_length..].to_vec();
-        if body.trim_ascii().is_empty() {
-            body.clear();
-        } else if bare_line_feeds && declared != Some(Some(body.len())) {
-            body = lines.flat_map(|line| [line.trim_ascii_end(), b"\r\n"].concat()).collect();
-        }
         let mut request = match Message::parse(&head)? {
             Message::Request(request) => *request,
             Message::Response(_) => return Err(MessageError::Response),
         };
+        let mut body = bytes[head_length..].to_vec();
+        if body.trim_ascii().is_empty() {
+            body.clear();
+        } else if bare_line_feeds && declared != Some(Some(body.len())) && !sms::is_sms(&request) {
+            body = lines.flat_map(|line| [line.trim_ascii_end(), b"\r\n"].concat()).collect();
+        }
         if !body.is_empty() {
             request.set_body(body);
         }
@@ -119,9 +119,11 @@ impl Request {
     }
 
     pub fn set_uri(&mut self, uri: &Uri) -> Result<(), MessageError> {
-        check_target(uri)?;
+        let uri =
+            target::respelt(uri.as_str()).and_then(|text| text.parse().ok()).unwrap_or_else(|| uri.clone());
+        check_target(&uri)?;
         self.contents.set_start_line(&[&self.method, " ", uri.as_str(), " SIP/2.0"]);
-        self.uri = uri.clone();
+        self.uri = uri;
         Ok(())
     }
 

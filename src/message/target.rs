@@ -7,16 +7,43 @@ use percent_encoding::percent_decode_str;
 
 use crate::identity::Uri;
 
-/// Handsets write the keys `*` and `#` both raw and escaped. The grammars have them only raw in a tel
-/// URI's number (RFC 3966 3), and `#` only escaped in a SIP URI (RFC 3261 25.1). `None` if it is right.
+/// `uri` without the mistakes that peers are known to make. `None` if it has none.
 pub(super) fn respelt(uri: &str) -> Option<String> {
-    memchr::memchr2(b'#', b'%', uri.as_bytes())?;
-    let (number, parameters) = uri.split_at(uri.find(';').unwrap_or(uri.len()));
-    let respelt = match uri.get(..4)?.eq_ignore_ascii_case("tel:") {
-        true => number.replace("%23", "#").replace("%2A", "*").replace("%2a", "*") + parameters,
-        false => uri.replace('#', "%23"),
+    let is_tel = uri.get(..4)?.eq_ignore_ascii_case("tel:");
+    if memchr::memchr3(b'#', b'%', if is_tel { b'@' } else { b'?' }, uri.as_bytes()).is_none() {
+        return None;
+    }
+    // Handsets write the keys * and # both raw and escaped. The grammars have them only raw in a tel
+    // URI's number (RFC 3966 3), and # only escaped in a SIP URI (RFC 3261 25.1).
+    let respelt = if is_tel {
+        let (number, parameters) = uri.split_at(uri.find(';').unwrap_or(uri.len()));
+        number.replace("%23", "#").replace("%2A", "*").replace("%2a", "*") + without_sip_host(parameters)
+    } else {
+        without_headers(uri).replace('#', "%23")
     };
     (respelt != uri).then_some(respelt)
+}
+
+/// The open VoLTE stack turns a SIP dial string into a tel URI by changing only its scheme, and adds a
+/// second context: `tel:*35%23;phone-context=D@D;user=dialstring;phone-context=D`.
+fn without_sip_host(parameters: &str) -> &str {
+    match parameters.split_once('@') {
+        Some((user, _)) if user.to_ascii_lowercase().contains(";phone-context=") => user,
+        _ => parameters,
+    }
+}
+
+/// A Request-URI has no headers, and a proxy must not pass any on (RFC 3261 19.1.1, RFC 4475 3.1.2.11).
+fn without_headers(uri: &str) -> &str {
+    let is_sip = ["sip:", "sips:"]
+        .iter()
+        .any(|s| uri.get(..s.len()).is_some_and(|start| start.eq_ignore_ascii_case(s)));
+    // A user part may hold a question mark.
+    let host = uri.find('@').unwrap_or_default();
+    match uri[host..].find('?') {
+        Some(end) if is_sip => &uri[..host + end],
+        _ => uri,
+    }
 }
 
 pub(super) fn check(uri: &Uri) -> Result<(), &'static str> {

@@ -2,8 +2,9 @@
 
 use super::conditions::{Call, Finding, Siblings};
 use super::decision::Trace;
+use super::housekeeping::Exemption;
 use super::{Rejection, Service, Source, Step, blocking};
-use crate::simservs::{Allow, Direction, Flag, Simservs};
+use crate::simservs::{Allow, Condition, Direction, Flag, Simservs};
 
 /// A rejection, and the service behind it.
 pub(super) type Bar = (Rejection, Service);
@@ -11,19 +12,47 @@ pub(super) type Bar = (Rejection, Service);
 /// What the rules that matched say together.
 #[derive(Default)]
 struct Tally {
+    /// Only a rule that names the request's method can bar it.
+    is_exempt: bool,
     matched: bool,
     allowed: bool,
     anonymous: bool,
 }
 
-/// The operator's rules decide if any of them matches; then the block list; then the subscriber's.
+/// What a handset says of where it is may add a bar. It lifts none, but for those that its
+/// subscriber could switch off anyway.
 pub(super) fn judge(call: &Call, trace: &mut Trace) -> Result<(), Bar> {
-    if let Some(verdict) = judge_by_operator(call, trace) {
+    let exemption = Exemption::of(call);
+    if let Some(exemption) = exemption {
+        trace.note(Source::Network, true, exemption.explanation());
+    }
+    if exemption == Some(Exemption::SmsReport) {
+        return Ok(());
+    }
+    let (start, is_exempt) = (trace.0.len(), exemption.is_some());
+    judge_in_order(call, call, is_exempt, trace)?;
+    if !call.whereabouts.differ(&call.policy.plan) {
+        return Ok(());
+    }
+    let (vouched, mut steps) = (call.as_vouched(), Trace::default());
+    let for_subscriber = if call.user.controls_barring { call } else { &vouched };
+    let verdict = judge_in_order(&vouched, for_subscriber, is_exempt, &mut steps);
+    if verdict.is_err() {
+        trace.0.truncate(start);
+        trace.note(Source::Network, false, "only the handset says where it is, and that lifts no bar");
+        trace.0.append(&mut steps.0);
+    }
+    verdict
+}
+
+/// The operator's rules decide if any of them matches; then the block list; then the subscriber's.
+fn judge_in_order(for_operator: &Call, call: &Call, is_exempt: bool, trace: &mut Trace) -> Result<(), Bar> {
+    if let Some(verdict) = judge_by_operator(for_operator, is_exempt, trace) {
         return verdict;
     }
     if call.direction == Direction::Incoming
-        && let Some(entry) =
-            blocking::entry_against(&call.user.blocked, call.request, &call.policy.plan, call.now)
+        && !is_exempt
+        && let Some(entry) = blocking::entry_against(call)
     {
         let detail = format!("the caller is blocked until {:.0}", entry.end);
         trace.0.push(Step {
@@ -35,14 +64,14 @@ pub(super) fn judge(call: &Call, trace: &mut Trace) -> Result<(), Bar> {
         });
         return Err((Rejection::Barred, Service::DynamicIcb));
     }
-    let mut tally = Tally::default();
+    let mut tally = Tally { is_exempt, ..Tally::default() };
     tally.count(call, &call.user.document, None, trace);
     tally.verdict(call.direction).unwrap_or(Ok(()))
 }
 
 /// `None` if no operator rule matches.
-pub(super) fn judge_by_operator(call: &Call, trace: &mut Trace) -> Option<Result<(), Bar>> {
-    let mut tally = Tally::default();
+pub(super) fn judge_by_operator(call: &Call, is_exempt: bool, trace: &mut Trace) -> Option<Result<(), Bar>> {
+    let mut tally = Tally { is_exempt, ..Tally::default() };
     for (name, rules) in &call.user.operator_rules {
         tally.count(call, rules, Some(name), trace);
     }
@@ -56,6 +85,12 @@ impl Tally {
         let siblings = Siblings::new(&service.rules);
         for rule in &service.rules {
             let Allow(allows) = rule.action;
+            if self.is_exempt
+                && !allows
+                && !rule.conditions.iter().any(|c| matches!(c, Condition::RequestName(_)))
+            {
+                continue;
+            }
             let Finding { holds: matched, why: detail } =
                 match service.active.then(|| call.test(rule, &siblings, !allows)) {
                     None => call.finding(false, "the service is switched off"),

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::conditions::is_anonymous;
+use super::conditions::{Call, is_anonymous};
 use crate::identity::{Party, Plan, Uri};
 use crate::message::{Fields, Request, parameter};
 
@@ -48,24 +48,31 @@ impl Caller {
         is_somebody(&uri).then(|| Self { identities: vec![uri], asserted: true, withheld: false })
     }
 
+    /// With the numbers that their identities could be taken for.
     fn parties(&self, plan: &Plan) -> Vec<Party> {
-        self.identities.iter().map(|uri| plan.resolve(uri)).collect()
+        let mut parties: Vec<_> = self.identities.iter().map(|uri| plan.resolve(uri)).collect();
+        parties.extend(parties.clone().iter().flat_map(|party| plan.lookalikes(party)));
+        parties
     }
 }
 
-/// The entry that is in force against the caller of `request`.
-pub(super) fn entry_against<'l>(
-    list: &'l [Blocked],
-    request: &Request,
-    plan: &Plan,
-    now: Timestamp,
-) -> Option<&'l Blocked> {
-    let caller = (!list.is_empty()).then(|| Caller::of(request))??;
-    let calling = caller.parties(plan);
-    list.iter().find(|entry| {
-        (entry.start..entry.end).contains(&now)
-            && (entry.caller.asserted || !caller.asserted)
-            && entry.caller.parties(plan).iter().any(|blocked| calling.iter().any(|party| party.is(blocked)))
+/// The entry that is in force against the caller.
+pub(super) fn entry_against<'a>(call: &Call<'a>) -> Option<&'a Blocked> {
+    let Call { request, user, other, .. } = call;
+    if user.blocked.is_empty() {
+        return None;
+    }
+    let (plan, is_asserted) = (&call.policy.plan, request.has("P-Asserted-Identity"));
+    let mut calling = Caller::of(request).map(|caller| caller.parties(plan)).unwrap_or_default();
+    calling.extend(other.known.iter().chain(other.suspects()).cloned());
+    let names_caller = |entry: &Blocked| {
+        other.is_unreadable
+            || entry.caller.parties(plan).iter().any(|blocked| calling.iter().any(|party| party.is(blocked)))
+    };
+    user.blocked.iter().find(|entry| {
+        (entry.start..entry.end).contains(&call.now)
+            && (entry.caller.asserted || !is_asserted)
+            && names_caller(entry)
     })
 }
 

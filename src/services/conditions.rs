@@ -7,10 +7,11 @@ use std::rc::Rc;
 use jiff::Timestamp;
 use smol_str::SmolStr;
 
-use super::location::Location;
+use super::location::{Location, Whereabouts};
+use super::other_party::OtherParty;
 use super::{Case, Circumstances, Lists, Policy, ServedUser, Session};
-use crate::identity::{Domain, Identity, Party};
-use crate::message::{Fields, Parts, Request};
+use crate::identity::{Domain, Identity, Number, Party, Uri};
+use crate::message::{Address, Fields, Parts, Request};
 use crate::simservs::{Condition, Direction, Except, Flag, IdentityPattern, Rule};
 
 /// The facts of one call that conditions can ask about.
@@ -21,14 +22,13 @@ pub(super) struct Call<'a> {
     pub user: &'a ServedUser,
     pub policy: &'a Policy,
     pub direction: Direction,
-    /// The other party, as the network vouches for or will route to them.
-    remote: Vec<Party>,
-    /// What the caller's own headers say. It can bar a call, but never allow one.
-    claimed: Vec<Party>,
+    pub other: OtherParty,
     /// The method of the request that this one would cause to be sent.
     caused: Option<SmolStr>,
     /// Whether the served user sent the request.
     is_own: bool,
+    pub whereabouts: Whereabouts,
+    /// The one of those by which the conditions go.
     location: Location,
     pub now: Timestamp,
     pub explains: bool,
@@ -38,8 +38,9 @@ pub(super) struct Call<'a> {
 /// The rules of one service.
 pub(super) struct Siblings<'r, A> {
     rules: &'r [Rule<A>],
-    /// The first that names the other party, once `other-identity` has asked.
-    naming: OnceCell<Option<&'r Rule<A>>>,
+    /// The first that names the other party, once `other-identity` has asked: in a rule that allows,
+    /// and in one that bars.
+    naming: [OnceCell<Option<&'r Rule<A>>>; 2],
 }
 
 /// Whether something holds, with the reason either way if the call is to be explained.
@@ -51,7 +52,7 @@ pub(super) struct Finding {
 impl<'r, A> Siblings<'r, A> {
     /// For one call.
     pub fn new(rules: &'r [Rule<A>]) -> Self {
-        Self { rules, naming: OnceCell::new() }
+        Self { rules, naming: Default::default() }
     }
 }
 
@@ -63,24 +64,25 @@ impl<'a> Call<'a> {
         policy: &'a Policy,
         circumstances: Circumstances,
     ) -> Self {
-        let (direction, remote, headers) = match session.case {
-            Case::Terminating => (Direction::Incoming, session.asserted.clone(), &policy.incoming_headers),
-            _ => (Direction::Outgoing, vec![policy.plan.resolve(request.uri())], &policy.outgoing_headers),
-        };
-        let claimed = headers.iter().filter_map(|name| request.address(name));
+        let direction =
+            if session.case == Case::Terminating { Direction::Incoming } else { Direction::Outgoing };
+        let mut other = OtherParty::of(request, session, policy);
+        other.hinted.extend_from_slice(&user.other_party);
         let is_own = session.case == Case::Originating
             && (session.asserted.is_empty() || session.asserted.iter().any(|caller| user.owns(caller)));
+        let whereabouts =
+            Whereabouts::find(circumstances.visited, is_own.then_some(request), &user.registrations, policy);
         Self {
             request,
             session,
             user,
             policy,
             direction,
-            remote,
-            claimed: claimed.map(|address| policy.plan.resolve(&address.uri)).collect(),
+            other,
             caused: None,
             is_own,
-            location: Location::find(circumstances.visited, is_own.then_some(request), user.registered_in),
+            whereabouts,
+            location: whereabouts.claimed,
             now: circumstances.now,
             explains: circumstances.explains,
             lists: Rc::default(),
@@ -89,7 +91,25 @@ impl<'a> Call<'a> {
 
     /// The request that this one would cause to be sent to `target`.
     pub fn towards(&self, target: Party, method: &str) -> Self {
-        Self { remote: vec![target], claimed: Vec::new(), caused: Some(method.into()), ..self.clone() }
+        Self {
+            other: OtherParty::named(vec![target], &self.policy.plan),
+            caused: Some(method.into()),
+            ..self.clone()
+        }
+    }
+
+    /// The same call, if the handset is not believed about where it is.
+    pub fn as_vouched(&self) -> Self {
+        Self { location: self.whereabouts.vouched, ..self.clone() }
+    }
+
+    /// The same request, in the services of another user.
+    pub fn served_as<'b>(&self, user: &'b ServedUser, session: &'b Session) -> Call<'b>
+    where
+        'a: 'b,
+    {
+        let circumstances = Circumstances { now: self.now, visited: None, explains: self.explains };
+        Call::new(self.request, session, user, self.policy, circumstances)
     }
 
     /// Tests every condition of `rule`, which is one of `siblings`. What the caller could have made up
@@ -115,12 +135,15 @@ impl<'a> Call<'a> {
     }
 
     fn test_condition<A>(&self, condition: &Condition, siblings: &Siblings<A>, restrictive: bool) -> Finding {
-        let mut parties = self.remote.iter().chain(self.claimed(restrictive));
         match condition {
             Condition::Flag(Flag::OtherIdentity) => {
                 let mut others = siblings.rules.iter().filter(|rule| !rule.is_deactivated());
-                let names = |c: &Condition| self.test_identity(c, false).is_some_and(|found| found.holds);
-                match siblings.naming.get_or_init(|| others.find(|rule| rule.conditions.iter().any(names))) {
+                // Being named makes this condition fail, so here it is a rule that allows that has doubts.
+                let names =
+                    |c: &Condition| self.test_identity(c, !restrictive).is_some_and(|found| found.holds);
+                match siblings.naming[usize::from(restrictive)]
+                    .get_or_init(|| others.find(|rule| rule.conditions.iter().any(names)))
+                {
                     Some(rule) => {
                         self.finding(false, format_args!("rule {} names {}", rule.id, self.remote_name()))
                     }
@@ -155,8 +178,13 @@ impl<'a> Call<'a> {
                 let holds = methods.any(|method| method.eq_ignore_ascii_case(name));
                 self.finding(holds, format_args!("the request {} {name}", pick(holds, "is", "is not")))
             }
+            Condition::NumberPrefix(_) if restrictive && self.other.is_unreadable => {
+                self.finding(true, UNREADABLE)
+            }
             Condition::NumberPrefix(prefix) => {
-                let holds = parties.any(|p| matches!(p.identity(), Identity::Number(n) if prefix.matches(n)));
+                let holds = self
+                    .parties(restrictive)
+                    .any(|p| matches!(p.identity(), Identity::Number(n) if prefix.matches(n)));
                 let verb = pick(holds, "starts", "does not start");
                 self.finding(holds, format_args!("{} {verb} with {prefix}", self.remote_name()))
             }
@@ -195,16 +223,33 @@ impl<'a> Call<'a> {
             Flag::Roaming => {
                 self.finding(self.location.is_roaming(plan), format_args!("the user is {}", self.location))
             }
-            Flag::International | Flag::InternationalExHc if !incoming => self.test_international(flag),
+            Flag::International | Flag::InternationalExHc if !incoming => {
+                self.test_international(flag, restrictive)
+            }
             _ => self.finding(false, "it does not apply to this request"),
         }
     }
 
-    fn test_international(&self, flag: Flag) -> Finding {
+    fn test_international(&self, flag: Flag, restrictive: bool) -> Finding {
+        let test = |called| self.test_destination(called, flag, restrictive);
+        let mut lookalikes = self.other.lookalikes.iter().filter(|_| restrictive).map(test);
+        match lookalikes.find(|found| found.holds).or(self.other.known.first().map(test)) {
+            Some(found) => found,
+            None => self.finding(false, "nobody is called"),
+        }
+    }
+
+    fn test_destination(&self, called: &Party, flag: Flag, restrictive: bool) -> Finding {
         let plan = &self.policy.plan;
-        let called = self.remote_name();
-        let Some(number) = self.remote.first().and_then(|party| party.identity().e164()) else {
-            return self.finding(false, format_args!("{called} has no country"));
+        let number = match called.identity() {
+            Identity::Number(Number::Global(number)) => number,
+            Identity::Number(Number::Unreadable(_)) if restrictive => {
+                return self.finding(
+                    true,
+                    format_args!("{called} is no number that we know, and could lead abroad"),
+                );
+            }
+            _ => return self.finding(false, format_args!("{called} has no country")),
         };
         match self.location.country(plan) {
             Some(here) if here.holds(number) => self
@@ -220,17 +265,23 @@ impl<'a> Call<'a> {
 
     /// `None` if `condition` names no identities.
     fn test_identity(&self, condition: &Condition, restrictive: bool) -> Option<Finding> {
-        let claimed = self.claimed(restrictive);
         let (holds, remark) = match condition {
+            Condition::Identity(_) | Condition::ExternalList(_)
+                if restrictive && self.other.is_unreadable =>
+            {
+                return Some(self.finding(true, UNREADABLE));
+            }
             Condition::Identity(patterns) => (patterns.iter().any(|p| self.fits(p, restrictive)), ""),
             Condition::ExternalList(anchors) => {
                 let ServedUser { lists, identities, .. } = self.user;
                 let members =
                     self.lists.get_or_init(|| Lists::new(lists, identities, self.policy)).members(anchors);
-                let mut identities = self.remote.iter().chain(claimed).flat_map(Party::identities);
-                let holds = identities.any(|identity| members.identities.contains(identity));
+                let is_listed = |identity| {
+                    members.identities.contains(identity)
+                        || (restrictive && members.lookalikes.contains(identity))
+                };
                 (
-                    holds,
+                    self.parties(restrictive).flat_map(Party::identities).any(is_listed),
                     pick(
                         members.incomplete,
                         " (a reference leads to no list of this user on this server)",
@@ -248,7 +299,7 @@ impl<'a> Call<'a> {
 
     // RFC 4745 7.1
     fn fits(&self, pattern: &IdentityPattern, restrictive: bool) -> bool {
-        let (plan, claimed) = (&self.policy.plan, self.claimed(restrictive));
+        let plan = &self.policy.plan;
         // A called number goes where its digits say, whatever host the caller writes after it.
         // So that host can count against the call, but never for it.
         let is_in = |party: &Party, domain: &Domain, counts_against: bool| {
@@ -256,35 +307,51 @@ impl<'a> Call<'a> {
                 self.direction == Direction::Outgoing && matches!(party.identity(), Identity::Number(_));
             party.uri().host() == Some(domain) && (counts_against || !is_called_number)
         };
+        let is_named = |uri: &Uri, counts_against: bool| {
+            let named = plan.resolve(uri);
+            let lookalikes = if counts_against { plan.lookalikes(&named) } else { Vec::new() };
+            self.parties(counts_against)
+                .any(|party| party.is(&named) || lookalikes.iter().any(|n| party.is(n)))
+        };
         match pattern {
             IdentityPattern::Nobody => false,
-            IdentityPattern::One(uri) => {
-                let named = plan.resolve(uri);
-                self.remote.iter().chain(claimed).any(|party| party.is(&named))
-            }
+            IdentityPattern::One(uri) => is_named(uri, restrictive),
             IdentityPattern::Many { domain, except } => {
-                let is_excepted = |party: &Party| {
-                    except.iter().any(|except| match except {
-                        Except::One(uri) => party.is(&plan.resolve(uri)),
-                        Except::Domain(domain) => is_in(party, domain, !restrictive),
-                    })
-                };
                 let is_included =
                     |party: &Party| domain.as_ref().is_none_or(|domain| is_in(party, domain, restrictive));
-                // A caller's SIP and tel identities are one person: excepting one excepts both.
-                !self.remote.iter().any(is_excepted)
-                    && (self.remote.iter().any(is_included)
-                        || claimed.iter().any(|party| is_included(party) && !is_excepted(party)))
+                // A caller's identities are one person: excepting one excepts them all. An exception
+                // to a rule that allows counts against the call.
+                let is_excepted = except.iter().any(|except| match except {
+                    _ if !restrictive && self.other.is_unreadable => true,
+                    Except::One(uri) => is_named(uri, !restrictive),
+                    Except::Domain(domain) => {
+                        self.other.known.iter().any(|party| is_in(party, domain, !restrictive))
+                    }
+                });
+                let is_itself_excepted = |party: &Party| {
+                    except.iter().any(|except| match except {
+                        Except::One(uri) => party.is(&plan.resolve(uri)),
+                        Except::Domain(domain) => is_in(party, domain, false),
+                    })
+                };
+                !is_excepted
+                    && (self.other.known.iter().any(is_included)
+                        || (restrictive
+                            && self
+                                .other
+                                .suspects()
+                                .any(|party| is_included(party) && !is_itself_excepted(party))))
             }
         }
     }
 
-    fn claimed(&self, restrictive: bool) -> &[Party] {
-        if restrictive { &self.claimed } else { &[] }
+    /// Who the other party is, and with `suspects` also who they could be.
+    fn parties(&self, suspects: bool) -> impl Iterator<Item = &Party> {
+        self.other.known.iter().chain(self.other.suspects().take(if suspects { usize::MAX } else { 0 }))
     }
 
     fn remote_name(&self) -> &dyn Display {
-        self.remote.first().map_or(&"a caller with no asserted identity" as &dyn Display, |party| party)
+        self.other.known.first().map_or(&"a caller with no asserted identity" as &dyn Display, |party| party)
     }
 
     pub fn finding(&self, holds: bool, why: impl Display) -> Finding {
@@ -301,14 +368,22 @@ pub fn is_anonymous(request: &Request) -> bool {
 /// A diversion leaves its cause in History-Info (TS 24.604 4.5.2.6.2), or a Diversion header
 /// (RFC 5806). Other entries, and cause 380, only record that a number was translated.
 fn was_diverted(request: &Request) -> bool {
-    request.has("Diversion")
-        || request.addresses("History-Info").iter().any(|entry| {
-            match entry.uri.parameter("cause").as_deref().or(entry.parameter("cause")) {
-                Some(cause) => cause != "380",
-                None => entry.uri.as_str().to_ascii_lowercase().contains("reason=sip"),
-            }
-        })
+    let tells_of_one = |entry: &String| {
+        let address = Address::parse(entry);
+        let cause = address.as_ref().and_then(|found| {
+            found.uri.parameter("cause").map(String::from).or(found.parameter("cause").map(String::from))
+        });
+        let text = entry.to_ascii_lowercase();
+        match cause {
+            Some(cause) => cause != "380",
+            None if address.is_none() && text.contains("cause=") => !text.contains("cause=380"),
+            None => text.contains("reason=sip"),
+        }
+    };
+    request.has("Diversion") || request.values("History-Info").iter().any(tells_of_one)
 }
+
+const UNREADABLE: &str = "the other party's identity cannot be read, so they could be anybody";
 
 fn pick(condition: bool, yes: &'static str, no: &'static str) -> &'static str {
     if condition { yes } else { no }

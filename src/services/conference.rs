@@ -81,7 +81,11 @@ fn judge_target(
     let method = target.parameter("method").filter(|_| call.request.method() == "REFER");
     let method = method.unwrap_or(default_method.into());
     // Removing a participant calls nobody.
-    if method == "BYE" || call.policy.plan.is_emergency(target) {
+    if method == "BYE" {
+        return Ok(());
+    }
+    // We cannot readdress this call, so it is spared only if it can lead nowhere else.
+    if call.policy.plan.is_emergency(target) && call.policy.plan.emergency_address(target).is_none() {
         return Ok(());
     }
     let target = call.policy.plan.resolve(target);

@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::{Case, DialCode, Presentation, Session};
 use crate::identity::Party;
-use crate::message::Request;
+use crate::message::{Fault, Request};
 
 /// How a request is treated, and why. It serialises to the JSON of `POST /api/v1/evaluate`.
 #[derive(Debug, Clone)]
@@ -17,6 +17,7 @@ pub struct Decision {
     pub(crate) case: Option<Case>,
     /// A rule of the served user has the call diverted without ringing.
     pub(crate) is_forwarded: bool,
+    pub(crate) is_emergency: bool,
     pub(crate) trace: Vec<Step>,
 }
 
@@ -24,11 +25,11 @@ pub struct Decision {
 #[derive(Serialize, ToSchema)]
 #[schema(as = Decision)]
 pub struct DecisionJson<'a> {
-    #[schema(pattern = "^(forward|reject|dial-code)$")]
+    #[schema(pattern = "^(forward|reject|dial-code|answer)$")]
     action: &'static str,
     status: Option<u16>,
     reason: Option<&'static str>,
-    warning: Option<&'static str>,
+    warning: Option<String>,
     service: Option<Service>,
     served_user: Option<String>,
     case: Option<Case>,
@@ -44,6 +45,8 @@ pub enum Action {
     Reject(Rejection),
     /// The request goes nowhere: it asks for a change to the served user's barring.
     Dial(DialCode),
+    /// The request is for this server, which answers 200.
+    Answer,
 }
 
 /// Why a service needs to see the rest of a call.
@@ -53,6 +56,8 @@ pub enum Role {
     MayRefer,
     /// A delegate calls under the served user's identity.
     IdentityC(Presentation),
+    /// The served user calls under this shared identity, whose services have run in the same pass.
+    UserAAsC(Presentation, Box<Party>),
     /// The served user's delegates are called, on each branch but the first.
     IdentityD(Presentation),
 }
@@ -65,8 +70,12 @@ pub(super) struct Outcome {
 }
 
 impl Outcome {
+    pub fn of(action: Action) -> Self {
+        Self { action, service: None, role: None }
+    }
+
     pub fn forward(request: Request) -> Self {
-        Self { action: Action::Forward(vec![request]), service: None, role: None }
+        Self::of(Action::Forward(vec![request]))
     }
 
     pub fn reject(rejection: Rejection, service: Service) -> Self {
@@ -87,6 +96,7 @@ pub enum Rejection {
     IdentitySwitchedOff,
     UnreadableRecipients,
     TooManyRecipients,
+    Invalid(Fault),
 }
 
 /// The service that rejected or changed a request.
@@ -129,34 +139,59 @@ impl Decision {
         let Outcome { action, service, role } = outcome;
         let served_user = session.and_then(|session| session.served.first().cloned());
         let case = session.map(|session| session.case);
-        Self { action, service, role, served_user, case, is_forwarded: false, trace: trace.0 }
+        Self {
+            action,
+            service,
+            role,
+            served_user,
+            case,
+            is_forwarded: false,
+            is_emergency: false,
+            trace: trace.0,
+        }
     }
 
-    /// The status with which the request is rejected. `None` if it goes on, or if it is a dial code
-    /// that the server would try to carry out.
+    /// The status with which the request is rejected, or 200 for a REGISTER or an OPTIONS that ends
+    /// at the server. `None` if it goes on, or if it is a dial code that the server would try to carry out.
     pub fn status(&self) -> Option<u16> {
-        self.refusal().map(|(status, _)| status)
+        self.response().map(|(status, _)| status)
     }
 
     /// Each request as it would leave; none if it is rejected.
     pub fn requests(&self) -> Vec<Vec<u8>> {
         match &self.action {
             Action::Forward(requests) => requests.iter().map(Request::to_bytes).collect(),
-            Action::Reject(_) | Action::Dial(_) => Vec::new(),
+            Action::Reject(_) | Action::Dial(_) | Action::Answer => Vec::new(),
         }
     }
 
     pub(crate) fn verdict(&self) -> &'static str {
         match self.action {
-            _ if self.refusal().is_some() => "reject",
+            Action::Answer => "answer",
+            _ if self.response().is_some() => "reject",
             Action::Dial(_) => "dial-code",
             _ => "forward",
         }
     }
 
-    /// The status and reason phrase of a rejection.
-    fn refusal(&self) -> Option<(u16, &'static str)> {
+    /// Why the request is rejected, by its name in the log and the metrics.
+    pub(crate) fn cause(&self) -> Option<&'static str> {
+        let Action::Reject(rejection) = self.action else { return None };
+        Some(match rejection {
+            Rejection::Barred if self.service == Some(Service::DynamicIcb) => "blocked-caller",
+            Rejection::Barred => "barred",
+            Rejection::Anonymous => "anonymous",
+            Rejection::IdentityNotAllowed => "identity-not-allowed",
+            Rejection::IdentitySwitchedOff => "identity-switched-off",
+            Rejection::UnreadableRecipients | Rejection::TooManyRecipients => "recipient-list",
+            Rejection::Invalid(fault) => fault.cause(),
+        })
+    }
+
+    /// The status and reason phrase, if the server responds by itself.
+    fn response(&self) -> Option<(u16, &'static str)> {
         match self.action {
+            Action::Answer => Some((200, "OK")),
             Action::Reject(rejection) => Some(rejection.response()),
             Action::Dial(DialCode::Refused(_)) => Some((403, "Forbidden")),
             Action::Forward(_) | Action::Dial(_) => None,
@@ -185,18 +220,21 @@ impl Rejection {
             Self::IdentityNotAllowed => (403, "Forbidden"),
             Self::IdentitySwitchedOff => (480, "Temporarily Unavailable"),
             Self::UnreadableRecipients | Self::TooManyRecipients => (400, "Bad Request"),
+            Self::Invalid(fault) => fault.response(),
         }
     }
 
     /// The value of the response's Warning header.
-    pub fn warning(self) -> Option<&'static str> {
-        match self {
+    pub fn warning(self) -> Option<String> {
+        let text = match self {
             // TS 24.174 4.5.3.2.1, 4.5.3.3
-            Self::IdentityNotAllowed => Some("399 simservd \"Identity not allowed\""),
-            Self::UnreadableRecipients => Some("399 simservd \"Unreadable recipient list\""),
-            Self::TooManyRecipients => Some("399 simservd \"Too many recipients\""),
-            _ => None,
-        }
+            Self::IdentityNotAllowed => "Identity not allowed".to_owned(),
+            Self::UnreadableRecipients => "Unreadable recipient list".to_owned(),
+            Self::TooManyRecipients => "Too many recipients".to_owned(),
+            Self::Invalid(fault) => fault.to_string(),
+            Self::Barred | Self::Anonymous | Self::IdentitySwitchedOff => return None,
+        };
+        Some(format!("399 simservd \"{text}\""))
     }
 }
 
@@ -212,7 +250,7 @@ impl Serialize for Decision {
         let json = DecisionJson {
             action: self.verdict(),
             status: self.status(),
-            reason: self.refusal().map(|(_, reason)| reason),
+            reason: self.response().map(|(_, reason)| reason),
             warning: if let Action::Reject(rejection) = self.action { rejection.warning() } else { None },
             service: self.service,
             served_user: self.served_user.as_ref().map(Party::to_string),

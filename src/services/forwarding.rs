@@ -35,9 +35,9 @@ pub fn check_forwarding_target(
     if user.owns(&target) {
         return refuse("Calls cannot be forwarded to your own number.");
     }
-    let session = Session { case: Case::Diverted, served: Vec::new(), asserted: Vec::new() };
+    let session = Session::new(Case::Diverted, Vec::new(), Vec::new());
     let call = Call::new(&request, &session, user, policy, circumstances).towards(target, "INVITE");
-    match barring::judge_by_operator(&call, &mut Trace::default()) {
+    match barring::judge_by_operator(&call, false, &mut Trace::default()) {
         Some(Err(_)) => refuse("Your operator does not allow calls to be forwarded to this number."),
         _ => Ok(()),
     }
@@ -47,7 +47,9 @@ pub fn check_forwarding_target(
 fn is_plain(target: &Party) -> bool {
     match target.identity() {
         Identity::Number(Number::Global(_)) => target.identity().is_valid_number(),
-        Identity::Number(Number::Short(keys)) => keys.len() < 8 && !keys.contains(char::is_alphabetic),
+        Identity::Number(Number::Private(keys)) if keys.bytes().all(|key| key.is_ascii_digit()) => true,
+        Identity::Number(Number::Private(keys)) => keys.len() < 8 && !keys.contains(char::is_alphabetic),
+        Identity::Number(Number::Unreadable(_)) => false,
         Identity::Sip { user, .. } => !target.uri().is_marked_as_number() && !user.contains(char::is_control),
         Identity::Other(_) => false,
     }

@@ -36,6 +36,8 @@ struct ListDocument<'a> {
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Members {
     pub identities: BTreeSet<Identity>,
+    /// The numbers that those could be taken for.
+    pub lookalikes: BTreeSet<Identity>,
     /// Whether some reference led to no list of this user on this server.
     pub incomplete: bool,
 }
@@ -76,9 +78,11 @@ impl<'a> Lists<'a> {
             for (_, member) in resource_lists::members(list).filter(|(node, _)| seen.insert(*node)) {
                 match member {
                     Member::Entry(uri) => {
-                        let party =
-                            Uri::guess(&uri.replace(' ', "")).map(|uri| self.policy.plan.resolve(&uri));
-                        members.identities.extend(party.iter().flat_map(Party::identities).cloned());
+                        let Ok(uri) = Uri::guess(&uri.replace(' ', "")) else { continue };
+                        let party = self.policy.plan.resolve(&uri);
+                        members.identities.extend(party.identities().cloned());
+                        let lookalikes = self.policy.plan.lookalikes(&party);
+                        members.lookalikes.extend(lookalikes.iter().map(|number| number.identity().clone()));
                     }
                     Member::EntryRef(reference) | Member::External(reference) => pending.push(reference),
                 }

@@ -1,15 +1,26 @@
-//! Where the served user is.
+//! Where the served user is, and on whose word.
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::identity::{Country, Plan, Plmn};
-use crate::message::{Fields, parameter};
+use super::Policy;
+use super::registration::{Registration, device_of, registration_token};
+use crate::identity::{Country, Domain, Plan, Plmn};
+use crate::message::{Fields, Request, parameter};
 
 /// The network that the served user is in, and how we know.
 #[derive(Debug, Clone, Copy)]
 pub struct Location(Option<(Network, &'static str)>);
+
+/// A handset writes its own cell and contact, so there are two answers.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Whereabouts {
+    /// By all that is known.
+    pub claimed: Location,
+    /// By what the network says alone.
+    pub vouched: Location,
+}
 
 /// A network that a user is attached to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -18,6 +29,12 @@ pub enum Network {
     Known(Plmn),
     /// Not ours, and its name does not tell which it is.
     Unnamed,
+}
+
+/// The cell in one value of P-Access-Network-Info.
+pub(super) struct Cell {
+    pub network: Plmn,
+    pub is_network_provided: bool,
 }
 
 impl Network {
@@ -33,30 +50,70 @@ impl Network {
     }
 }
 
-impl Location {
+impl Whereabouts {
     /// `own` is the request if the served user sent it. The access network of anybody else's
     /// request says nothing about them.
-    pub fn find(assumed: Option<Plmn>, own: Option<&impl Fields>, registered: Option<Network>) -> Self {
-        let access = |network_provided| access_network(own?, network_provided).map(Network::Known);
-        // A handset writes its own header, so what the network says comes first.
-        let sources = [
-            (assumed.map(Network::Known), "assumed"),
-            (access(true), "reported by the network"),
-            (registered, "last registration"),
-            (access(false), "reported by the handset"),
-        ];
-        Self(sources.into_iter().find_map(|(network, source)| Some((network?, source))))
+    pub fn find(
+        assumed: Option<Plmn>,
+        own: Option<&Request>,
+        registrations: &[Registration],
+        policy: &Policy,
+    ) -> Self {
+        let cells = own.map(|request| cells(request, &policy.plan)).unwrap_or_default();
+        let cell = |provided| cells.iter().find(|cell| cell.is_network_provided == provided);
+        let [by_network, by_handset] =
+            [true, false].map(|provided| Some(Network::Known(cell(provided)?.network)));
+        let certain =
+            Location::of(assumed.map(Network::Known), "assumed").or(by_network, "reported by the network");
+
+        // The S-CSCF writes the token that names the calling device's registration.
+        let own = own.filter(|_| registrations.len() > 1);
+        let token = own.and_then(|request| registration_token(request, "Feature-Caps"));
+        let device =
+            own.and_then(|request| request.first_address("Contact")).map(|contact| device_of(&contact));
+        let by_token = registrations.iter().rfind(|found| token.is_some() && found.token == token);
+        let by_contact = registrations.iter().rfind(|found| device.is_some() && found.device == device);
+        let source =
+            |is_named: bool| if is_named { "the device's registration" } else { "last registration" };
+
+        let named = by_token.or(by_contact);
+        let registered = named.or(registrations.last()).and_then(|found| found.network);
+        let claimed =
+            certain.or(registered, source(named.is_some())).or(by_handset, "reported by the handset");
+        if policy.trusts_handset_location {
+            return Self { claimed, vouched: claimed };
+        }
+        let registered = by_token.or(registrations.last()).and_then(|found| found.vouched.or(found.network));
+        Self { claimed, vouched: certain.or(registered, source(by_token.is_some())) }
     }
 
+    /// Whether a rule could tell the two apart.
+    pub fn differ(self, plan: &Plan) -> bool {
+        let facts = |location: Location| (location.is_roaming(plan), location.country(plan));
+        facts(self.claimed) != facts(self.vouched)
+    }
+}
+
+impl Location {
     pub fn is_roaming(self, plan: &Plan) -> bool {
         self.0.is_some_and(|(network, _)| network.is_foreign(plan))
     }
 
     /// `None` on a ship or satellite, from where every call is international.
     pub fn country(self, plan: &Plan) -> Option<Country> {
-        self.0
-            .and_then(|(network, _)| network.plmn())
-            .map_or(Some(plan.home_country), |plmn| plan.country_of(plmn))
+        let Some((Network::Known(plmn), _)) = self.0 else { return Some(plan.home_country) };
+        match plan.country_of(plmn) {
+            None if !plmn.is_international() => Some(plan.home_country),
+            country => country,
+        }
+    }
+
+    fn of(network: Option<Network>, source: &'static str) -> Self {
+        Self(network.map(|network| (network, source)))
+    }
+
+    fn or(self, network: Option<Network>, source: &'static str) -> Self {
+        Self(self.0.or(Self::of(network, source).0))
     }
 }
 
@@ -72,14 +129,29 @@ impl fmt::Display for Location {
     }
 }
 
-/// The network in the P-Access-Network-Info that the network, or else the handset, wrote.
-pub fn access_network(message: &impl Fields, network_provided: bool) -> Option<Plmn> {
-    let values = message.values("P-Access-Network-Info");
-    let mut values = values.iter().filter(|v| parameter(v, "network-provided").is_some() == network_provided);
-    values.find_map(|value| {
+/// The cells in P-Access-Network-Info, without placeholders.
+pub(super) fn cells(message: &impl Fields, plan: &Plan) -> Vec<Cell> {
+    let cell = |value: &String| {
         let names = ["utran-cell-id-3gpp", "cgi-3gpp", "utran-sai-3gpp"];
-        names.into_iter().find_map(|name| network_of_cell(parameter(value, name)?))
-    })
+        let mut networks = names.into_iter().filter_map(|name| network_of_cell(parameter(value, name)?));
+        let network = networks.find(|network| plan.could_serve(*network))?;
+        Some(Cell { network, is_network_provided: parameter(value, "network-provided").is_some() })
+    };
+    message.values("P-Access-Network-Info").iter().filter_map(cell).collect()
+}
+
+/// The networks in P-Visited-Network-ID.
+pub(super) fn visited_networks(message: &impl Fields, policy: &Policy) -> Vec<Network> {
+    message.values("P-Visited-Network-ID").iter().map(|id| named(id, policy)).collect()
+}
+
+fn named(id: &str, policy: &Policy) -> Network {
+    let name = id.split(';').next().unwrap_or_default().trim().trim_matches('"');
+    let configured = policy.network_names.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
+    let is_home = |domain: Domain| policy.plan.home_domains.iter().any(|home| domain.is_within(home));
+    let home = || policy.plan.home_networks.first().copied().filter(|_| name.parse().is_ok_and(is_home));
+    let network = configured.map(|(_, plmn)| *plmn).or_else(|| Plmn::in_name(name)).or_else(home);
+    network.map_or(Network::Unnamed, Network::Known)
 }
 
 /// A cell identity is MCC, MNC and fields of fixed size (TS 24.229 7.2A.4.3), so its length

@@ -1,8 +1,8 @@
 //! The decision on a SIP request. Nothing here does I/O or reads a clock.
 //!
 //! [`screen`] settles what needs no subscriber, or says whose data is needed; [`decide`] does the
-//! rest. The order is: emergency, PSAP callback, dial codes, operator rules, the block list, the
-//! subscriber's rules, multi-identity.
+//! rest. The order is: emergency, PSAP callback, dial codes, housekeeping, operator rules, the block
+//! list, the subscriber's rules, multi-identity.
 
 mod barring;
 mod blocking;
@@ -11,13 +11,19 @@ mod conditions;
 mod conference;
 mod decision;
 mod dial_code;
+pub mod emergency;
 mod forwarding;
+mod housekeeping;
+mod kamailio;
 mod lists;
 mod location;
 pub mod mcid;
 mod multi_identity;
+mod other_party;
 mod policy;
+mod reception;
 mod registration;
+mod related;
 mod session;
 
 use std::sync::Arc;
@@ -32,6 +38,7 @@ pub use lists::{ListDocuments, Lists};
 pub use location::Network;
 pub use multi_identity::{HEADER as ADDITIONAL_IDENTITY, Presentation, add_privacy};
 pub use policy::{Policy, XcapNames};
+pub use reception::Reception;
 pub use registration::{Register, Registration, registration_token};
 pub use session::{BadRequest, Case, Session};
 
@@ -51,9 +58,17 @@ pub struct ServedUser {
     pub lists: ListDocuments,
     pub oip_override: bool,
     pub presence: Vec<String>,
-    /// The network of the user's latest registration.
-    pub registered_in: Option<Network>,
+    /// Whether they could switch their own rules off without a password.
+    pub controls_barring: bool,
+    /// Those that have not expired, the latest last.
+    pub registrations: Vec<Registration>,
     pub blocked: Vec<Blocked>,
+    /// All the identities of the other party, if they are a subscriber too.
+    pub other_party: Vec<Party>,
+    /// The owner of the shared identity under which they call, if its services run in this pass.
+    pub lender: Option<Box<ServedUser>>,
+    /// Those of their delegates who are subscribers, if the core needs that told.
+    pub delegates_here: Vec<Party>,
 }
 
 /// When and where a request is judged.
@@ -93,33 +108,62 @@ impl ServedUser {
     }
 }
 
-/// Settles the requests that pass whatever the store holds, and whether or not it answers.
-pub fn screen(request: &Request, policy: &Policy) -> Result<Screening, BadRequest> {
-    let session = Session::of(request, &policy.plan);
-    let pass = |detail: &str, strip_identity: bool| {
-        let mut trace = Trace::default();
-        trace.note(Source::Network, true, detail);
-        let mut request = policy.onward(request);
-        if strip_identity {
-            request.remove(multi_identity::HEADER);
-        }
-        Ok(Screening::Decided(Decision::new(session.as_ref().ok(), Outcome::forward(request), trace).into()))
+/// [`screen`] for a request that has not come through the proxy, after the checks that the proxy makes.
+pub fn examine(request: &Request, policy: &Policy, now: Timestamp) -> Result<Screening, BadRequest> {
+    let reception = match request.fault_in_sketch() {
+        Some(fault) => Some(Reception::Refused(fault)),
+        None => Reception::of(request, policy, policy.sip_address),
     };
-    // TS 24.611 4.5.2.4.1; TS 24.174 4.5.3.1
-    if policy.plan.is_emergency(request.uri()) {
-        return pass("an emergency call: never barred, and made under the native identity", true);
+    let (action, detail) = match reception {
+        None => return screen(request, policy, now),
+        Some(Reception::Register) => (Action::Answer, "a third-party REGISTER, which ends here".to_owned()),
+        Some(Reception::Ping) => (Action::Answer, "an OPTIONS for this server".to_owned()),
+        Some(Reception::Refused(fault)) => (Action::Reject(Rejection::Invalid(fault)), fault.to_string()),
+    };
+    let session = Session::of(request, &policy.plan).ok();
+    Ok(Screening::Decided(by_network(session.as_ref(), action, &detail).into()))
+}
+
+/// Settles the requests that pass whatever the store holds, and whether or not it answers.
+pub fn screen(request: &Request, policy: &Policy, now: Timestamp) -> Result<Screening, BadRequest> {
+    let session = Session::of(request, &policy.plan);
+    let send = |onward: Request, detail: &str| {
+        Ok(Screening::Decided(
+            by_network(session.as_ref().ok(), Action::Forward(vec![onward]), detail).into(),
+        ))
+    };
+    let pass = |detail: &str| send(policy.onward(request), detail);
+    let is_terminating = session.as_ref().is_ok_and(|session| session.case == Case::Terminating);
+    if is_terminating && policy.plan.is_plain_emergency(request.uri()) {
+        // It is on its way to the centre that the network has chosen, and keeps that address.
+        let mut onward = policy.onward(request);
+        onward.remove(ADDITIONAL_IDENTITY);
+        return Ok(Screening::Decided(emergency_call(session.as_ref().ok(), onward).into()));
+    }
+    if !is_terminating && emergency::is_called(request, &[], None, policy) {
+        return Ok(Screening::Decided(
+            emergency_call(session.as_ref().ok(), emergency::onward(request, policy)).into(),
+        ));
+    }
+    if !is_terminating && kamailio::is_sealed(request, policy, now) {
+        let mut onward = policy.onward(request);
+        onward.append(kamailio::SEAL, &request.header(kamailio::SEAL).unwrap_or_default());
+        return send(
+            onward,
+            "the services have sent this request on already, and the core has handed it back",
+        );
     }
     let method = request.method();
     if ["ACK", "CANCEL", "REGISTER"].contains(&method) || (request.is_in_dialog() && method != "REFER") {
-        return pass("not an initial request, so no service applies", false);
+        return pass("not an initial request, so no service applies");
     }
     match &session {
         Ok(session) if session.case == Case::Terminating && request.is_in_dialog() => {
-            pass("not an initial request, so no service applies", false)
+            pass("not an initial request, so no service applies")
         }
         // TS 24.611 4.5.2.6.1; TS 24.174 4.5.3.4
         Ok(session) if policy.is_psap_callback(request, session) => {
-            pass("a callback from an emergency centre: no barring and no multi-identity", false)
+            pass("a callback from an emergency centre: no barring and no multi-identity")
         }
         _ => session.map(Screening::Open),
     }
@@ -133,6 +177,13 @@ pub fn decide(
     policy: &Policy,
     circumstances: Circumstances,
 ) -> Decision {
+    // Only now do we know where they are registered.
+    let registrations = user.map_or(&[][..], |user| &user.registrations);
+    if session.case != Case::Terminating
+        && emergency::is_called(request, registrations, circumstances.visited, policy)
+    {
+        return emergency_call(Some(session), emergency::onward(request, policy));
+    }
     let mut trace = Trace::default();
     let mut is_forwarded = false;
     let outcome = match user {
@@ -153,19 +204,35 @@ pub fn decide(
     Decision { is_forwarded, ..Decision::new(Some(session), outcome, trace) }
 }
 
+fn by_network(session: Option<&Session>, action: Action, detail: &str) -> Decision {
+    let mut trace = Trace::default();
+    trace.note(Source::Network, true, detail);
+    Decision::new(session, Outcome::of(action), trace)
+}
+
+fn emergency_call(session: Option<&Session>, onward: Request) -> Decision {
+    let detail = "an emergency call: never barred, and made under the native identity";
+    Decision { is_emergency: true, ..by_network(session, Action::Forward(vec![onward]), detail) }
+}
+
 fn run(call: &Call, request: &Request, trace: &mut Trace) -> Outcome {
     // Before barring, which would otherwise stop the very call that lifts it.
     if let Some(code) = dial_code(call) {
         trace.note(Source::Network, true, format!("a dial code: {code:?}"));
-        return Outcome { action: Action::Dial(code), service: None, role: None };
+        return Outcome::of(Action::Dial(code));
     }
     let barring = if request.is_in_dialog() { Ok(()) } else { barring::judge(call, trace) };
     let barring = barring.and_then(|()| {
         let mut onward = call.policy.onward(request);
-        match call.direction {
-            Direction::Outgoing => Ok((conference::apply(call, &mut onward, trace)?, onward)),
-            Direction::Incoming => Ok((None, onward)),
+        if call.direction == Direction::Incoming {
+            return Ok((None, onward));
         }
+        let service = conference::apply(call, &mut onward, trace)?;
+        // In a call under a shared identity, a REFER must pass that identity's barring too.
+        if let (Some(lender), true) = (&call.user.lender, request.is_in_dialog()) {
+            conference::apply(&call.served_as(lender, call.session), &mut onward, trace)?;
+        }
+        Ok((service, onward))
     });
     // TS 24.611 4.6.12: barring takes precedence over multi-identity.
     match barring {
@@ -217,7 +284,7 @@ fn to_voicemail(call: &Call) -> Option<Request> {
     let is_voice = media.is_empty() || media.iter().any(|medium| medium == "audio" || medium == "video");
     let target = percent_encoding::utf8_percent_encode(request.uri().as_str(), TARGET_PARAMETER);
     let uri = voicemail.with_parameter(&format!("target={target};cause=302")).ok().filter(|_| is_voice)?;
-    call.policy.retarget(&mut request, &uri).then_some(request)
+    call.policy.retarget(&mut request, &uri, call.now).then_some(request)
 }
 
 /// What a URI parameter may not hold (RFC 3261 25.1).

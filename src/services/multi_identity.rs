@@ -4,9 +4,9 @@
 
 use super::conditions::{Call, Siblings};
 use super::decision::{Outcome, Trace};
-use super::{Action, Case, Rejection, Role, Service, Source};
+use super::{Action, Case, Rejection, Role, Service, Session, Source, barring, conference, kamailio};
 use crate::identity::Party;
-use crate::message::{Address, Fields, Request};
+use crate::message::{Address, Fields, Request, Sms};
 use crate::simservs::{MultiIdentity, SwitchedIdentity};
 
 pub const HEADER: &str = "Additional-Identity";
@@ -21,7 +21,10 @@ pub struct Presentation {
 }
 
 pub(super) fn apply(call: &Call, mut request: Request, trace: &mut Trace) -> Outcome {
-    let is_call = ["INVITE", "MESSAGE"].contains(&request.method());
+    // What acknowledges an SMS is for the one device that sent it.
+    let is_call = ["INVITE", "MESSAGE"].contains(&request.method())
+        && !(call.session.case == Case::Terminating
+            && matches!(Sms::of(&request), Some(Sms::Acknowledgement | Sms::StatusReport)));
     match (call.session.case, request.has(HEADER)) {
         (Case::Terminating, false) if is_call => serve_identity_d(call, request, trace),
         (Case::Terminating, true) => serve_user_b(call, request, trace),
@@ -57,7 +60,7 @@ fn originate(call: &Call, mut request: Request, trace: &mut Trace) -> Outcome {
             changed(request, &format!("{wanted} is the user's own identity"), trace)
         }
         (true, false) => serve_user_a(call, request, &wanted, trace),
-        (false, true) => serve_identity_c(call, request, &wanted, trace),
+        (false, true) => serve_identity_c(call, request, &wanted, &presentation(call, &wanted), trace),
         (false, false) => refuse("the served user is neither the asserted caller nor that identity", trace),
     }
 }
@@ -75,12 +78,6 @@ fn serve_user_a(call: &Call, mut request: Request, wanted: &Party, trace: &mut T
     }
     let policy = call.policy;
     let home = shared.host().map_or(policy.domain(), |host| host.as_str());
-    // The provisioned spelling, so that the caller has no say in where the request goes.
-    request.set("P-Served-User", &format!("<{shared}>"));
-    let core = policy.core_for(&request).or_else(|| format!("sip:{home};lr").parse().ok());
-    if let Some(route) = core.and_then(|core| core.with_flag("orig").ok()) {
-        request.set("Route", &format!("<{route}>"));
-    }
     // 4.6.8.2.2
     if request.method() == "INVITE"
         && policy.is_conference_factory(request.uri())
@@ -89,12 +86,61 @@ fn serve_user_a(call: &Call, mut request: Request, wanted: &Party, trace: &mut T
     {
         trace.note(Source::MultiIdentity, true, format!("the conference is created at {factory}"));
     }
+    if kamailio::is_next(&request) {
+        return serve_lender_too(call, request, wanted, trace);
+    }
+    // The provisioned spelling, so that the caller has no say in where the request goes.
+    request.set("P-Served-User", &format!("<{shared}>"));
+    let core = policy.core_for(&request).or_else(|| format!("sip:{home};lr").parse().ok());
+    if let Some(route) = core.and_then(|core| core.with_flag("orig").ok()) {
+        request.set("Route", &format!("<{route}>"));
+    }
     changed(request, &format!("{wanted} is shared with the user; its own services come next"), trace)
         .with_role(Role::MayRefer)
 }
 
+/// Kamailio would give identity C no pass of its own, and deliver the call under A's identity. So
+/// C's barring and 4.5.3.3 follow at once.
+fn serve_lender_too(call: &Call, mut request: Request, wanted: &Party, trace: &mut Trace) -> Outcome {
+    let Some(lender) = &call.user.lender else {
+        return refuse(
+            &format!("{wanted} is no subscriber here, and this core can send the call to no other server"),
+            trace,
+        );
+    };
+    trace.note(
+        Source::MultiIdentity,
+        true,
+        format!("{wanted} is shared with the user; its own services follow"),
+    );
+    let session = Session::new(Case::Originating, vec![wanted.clone()], call.user.identities.clone());
+    let lent = call.served_as(lender, &session);
+    if let Err((rejection, service)) =
+        barring::judge(&lent, trace).and_then(|()| conference::apply(&lent, &mut request, trace))
+    {
+        return Outcome::reject(rejection, service);
+    }
+    let mut shown = presentation(&lent, wanted);
+    // In the S-CSCF's spelling it runs C's other criteria, and the callee can ring back.
+    if let Some(uri) = kamailio::registered_uri(wanted, call.session, call.policy) {
+        shown = Presentation { asserted: format!("<{uri}>, <{}>", wanted.identity()), uri: uri.to_string() };
+    }
+    let mut outcome = serve_identity_c(&lent, request, wanted, &shown, trace);
+    if let Action::Forward(requests) = &mut outcome.action {
+        requests.iter_mut().for_each(|request| kamailio::seal(request, call.policy, call.now));
+        outcome.role = Some(Role::UserAAsC(shown, wanted.clone().into()));
+    }
+    outcome
+}
+
 // 4.5.3.3
-fn serve_identity_c(call: &Call, mut request: Request, wanted: &Party, trace: &mut Trace) -> Outcome {
+fn serve_identity_c(
+    call: &Call,
+    mut request: Request,
+    wanted: &Party,
+    presentation: &Presentation,
+    trace: &mut Trace,
+) -> Outcome {
     let caller = match entry(call, |lists| &lists.delegated, &call.session.asserted) {
         Some((delegate, true)) => &delegate.identity,
         Some((delegate, false)) => {
@@ -102,8 +148,7 @@ fn serve_identity_c(call: &Call, mut request: Request, wanted: &Party, trace: &m
         }
         None => return refuse(&format!("the asserted caller is no delegate of {wanted}"), trace),
     };
-    let presentation = presentation(call, wanted);
-    let Presentation { uri: shown, asserted } = &presentation;
+    let Presentation { uri: shown, asserted } = presentation;
     let from = request.address("From");
     // A caller who hides behind an anonymous From (RFC 3323 4.1.1.3) stays hidden.
     if from.as_ref().and_then(|from| from.uri.host()).is_none_or(|h| h.as_str() != "anonymous.invalid") {
@@ -128,7 +173,7 @@ fn serve_identity_c(call: &Call, mut request: Request, wanted: &Party, trace: &m
         request.remove(name);
     }
     changed(request, &format!("{caller} is a delegate, and calls as {wanted}"), trace)
-        .with_role(Role::IdentityC(presentation))
+        .with_role(Role::IdentityC(presentation.clone()))
 }
 
 // 4.5.3.4
@@ -154,10 +199,14 @@ fn serve_identity_d(call: &Call, request: Request, trace: &mut Trace) -> Outcome
     let mut branches = vec![request];
     for SwitchedIdentity { identity, activated } in &lists.delegated {
         let mut branch = template.clone();
+        let delegate = call.user.delegates_here.iter().find(|delegate| delegate.uri() == identity);
+        let registered =
+            delegate.and_then(|delegate| kamailio::registered_uri(delegate, call.session, call.policy));
+        let target = registered.as_ref().unwrap_or(identity);
         let obstacle = match () {
             () if !(lists.active && *activated) => Some("is switched off"),
             () if branches.len() >= call.policy.max_branches => Some("is beyond the limit of branches"),
-            () if !call.policy.retarget(&mut branch, identity) => Some("is not a valid Request-URI"),
+            () if !call.policy.retarget(&mut branch, target, call.now) => Some("is not a valid Request-URI"),
             () => None,
         };
         let detail = format!("the delegate {identity} {}", obstacle.unwrap_or("is called too"));

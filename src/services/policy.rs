@@ -2,9 +2,11 @@
 
 use std::net::SocketAddr;
 
+use aws_lc_rs::hmac;
+use jiff::Timestamp;
 use smol_str::ToSmolStr;
 
-use super::{Case, DialCode, DialCodes, Session, mcid};
+use super::{Case, DialCode, DialCodes, Session, kamailio, mcid};
 use crate::identity::{Domain, Party, Plan, Plmn, Uri};
 use crate::message::{Fields, Request};
 
@@ -16,6 +18,10 @@ pub struct Policy {
     pub incoming_headers: Vec<&'static str>,
     /// The same beside the Request-URI, for an outgoing bar.
     pub outgoing_headers: Vec<&'static str>,
+    pub bars_messages: bool,
+    pub trusts_handset_location: bool,
+    /// The seconds for which a registration lasts if the core does not say what it has granted.
+    pub assumed_expiry: u32,
     pub rewrite_asserted_identity: bool,
     pub conference_factories: Vec<Party>,
     pub max_branches: usize,
@@ -32,6 +38,8 @@ pub struct Policy {
     /// The address that we give peers, if it is not the one on which we listen.
     pub sip_advertised: Option<Uri>,
     pub xcap: XcapNames,
+    /// Signs the requests that Kamailio will hand back to us.
+    pub seal_key: hmac::Key,
 }
 
 /// How this server's XCAP URIs start.
@@ -54,6 +62,7 @@ impl Policy {
         if let Some(hops) = request.header("Max-Forwards").and_then(|hops| hops.trim().parse::<u32>().ok()) {
             onward.set("Max-Forwards", &hops.saturating_sub(1).to_smolstr());
         }
+        onward.remove(kamailio::SEAL);
         onward
     }
 
@@ -74,8 +83,11 @@ impl Policy {
     }
 
     /// Sends a request that is on its way onward to another target. False if that is no Request-URI.
-    pub fn retarget(&self, request: &mut Request, target: &Uri) -> bool {
+    pub fn retarget(&self, request: &mut Request, target: &Uri, now: Timestamp) -> bool {
         request.remove("P-Served-User");
+        if kamailio::is_next(request) {
+            return kamailio::retarget(request, target, self, now);
+        }
         if let Some(core) = self.core_for(request) {
             request.set("Route", &format!("<{core}>"));
         }

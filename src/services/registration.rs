@@ -4,8 +4,8 @@ use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use super::Policy;
-use super::location::{Network, access_network};
-use crate::identity::{Domain, Plmn};
+use super::location::{Network, cells, visited_networks};
+use crate::identity::{Party, Uri};
 use crate::message::{Address, Fields, Message, Parts, Request, Response, parameter};
 
 /// One registered device.
@@ -18,6 +18,9 @@ pub struct Registration {
     pub token: Option<String>,
     /// `None` if nothing in the request tells.
     pub network: Option<Network>,
+    /// If `network` is only the handset's word, and differs from the core's: what the core says.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub vouched: Option<Network>,
     pub registered: Timestamp,
     pub expires: Timestamp,
 }
@@ -27,6 +30,8 @@ pub struct Registration {
 pub struct Register {
     /// Seconds that we grant; 0 for a deregistration.
     pub granted: u32,
+    /// The identity in To, then those that are registered with it.
+    pub identities: Vec<Party>,
     /// For a deregistration, one that has expired.
     registration: Registration,
     ends_all: bool,
@@ -44,10 +49,15 @@ impl Register {
                 _ => original = Request::from_file(bytes).ok().or(original),
             }
         }
-        let granted = expiry(request, request.addresses("Contact").first())
-            .unwrap_or(DEFAULT_EXPIRY)
-            .min(LONGEST_EXPIRY);
+        let stated = expiry(request, request.addresses("Contact").first()).unwrap_or(DEFAULT_EXPIRY);
         let contact = original.as_ref().and_then(|original| original.addresses("Contact").into_iter().next());
+        let asked = original.as_ref().and_then(|original| expiry(original, contact.as_ref()));
+        // Kamailio states what the handset asked for, and two minutes more, whatever it has granted.
+        // No registrar grants more than was asked, and only Kamailio adds this Event header.
+        let is_no_grant = accepted.is_none()
+            && (asked.is_some_and(|asked| asked > 0 && stated > asked)
+                || request.header("Event").is_some_and(|event| event.trim() == "registration"));
+        let granted = stated.min(if is_no_grant { policy.assumed_expiry } else { LONGEST_EXPIRY });
         let device = contact.as_ref().map(device_of);
         let bindings = accepted.as_ref().map(|accepted| {
             let bound = |binding: Address| (device_of(&binding), expiry(accepted, Some(&binding)));
@@ -59,18 +69,20 @@ impl Register {
             .flatten()
             .find(|(bound, _)| Some(bound) == device.as_ref())
             .and_then(|(_, seconds)| *seconds);
-        let leaves = original.as_ref().is_some_and(|original| expiry(original, contact.as_ref()) == Some(0));
-        let seconds = if leaves { 0 } else { given.unwrap_or(granted).min(granted) };
+        let seconds = if asked == Some(0) { 0 } else { given.unwrap_or(granted).min(granted) };
         let token = registration_token(request, "Contact");
         let none_left =
             bindings.is_some_and(|bindings| bindings.iter().all(|(_, seconds)| *seconds == Some(0)));
+        let (network, vouched) = networks(original.iter().chain([request]), policy);
         Self {
             granted,
+            identities: identities(request, accepted.as_ref(), policy),
             ends_all: seconds == 0 && ((device.is_none() && token.is_none()) || (granted == 0 && none_left)),
             registration: Registration {
                 device,
                 token,
-                network: network(original.iter().chain([request]), policy),
+                network,
+                vouched,
                 registered: now,
                 expires: now.checked_add(SignedDuration::from_secs(seconds.into())).unwrap_or(now),
             },
@@ -101,7 +113,7 @@ pub fn registration_token(message: &impl Fields, header: &'static str) -> Option
     message.values(header).iter().find_map(token)
 }
 
-fn device_of(contact: &Address) -> String {
+pub(super) fn device_of(contact: &Address) -> String {
     let device =
         contact.parameter("+sip.instance").map_or(contact.uri.as_str(), |id| id.trim_matches(['<', '>']));
     device[..device.floor_char_boundary(256)].to_owned()
@@ -115,30 +127,50 @@ fn expiry(message: &impl Fields, contact: Option<&Address>) -> Option<u32> {
         .or_else(|| seconds(&message.header("Expires")?))
 }
 
+/// The network by all that is known, and by the core's word alone if that is another.
+///
 /// With home-routed roaming the P-CSCF names the home network, and only the cell tells the truth.
 /// So a name counts before the handset's word only if it is of a foreign network that we know.
-fn network<'r>(requests: impl Iterator<Item = &'r Request> + Clone, policy: &Policy) -> Option<Network> {
-    let access =
-        |provided| requests.clone().find_map(|request| access_network(request, provided)).map(Network::Known);
-    let named = requests
-        .clone()
-        .find_map(|request| request.values("P-Visited-Network-ID").pop())
-        .map(|id| named(&id, policy));
-    let abroad = named
-        .filter(|named| matches!(named, Network::Known(plmn) if !policy.plan.home_networks.contains(plmn)));
-    access(true).or(abroad).or(access(false)).or(named)
+fn networks<'r>(
+    requests: impl Iterator<Item = &'r Request> + Clone,
+    policy: &Policy,
+) -> (Option<Network>, Option<Network>) {
+    let plan = &policy.plan;
+    let cells: Vec<_> = requests.clone().flat_map(|request| cells(request, plan)).collect();
+    let cell =
+        |provided| Some(Network::Known(cells.iter().find(|c| c.is_network_provided == provided)?.network));
+    let named = requests.clone().find_map(|request| visited_networks(request, policy).pop());
+    let abroad = named.filter(|named| named.plmn().is_some() && named.is_foreign(plan));
+    match (cell(true).or(abroad), cell(false)) {
+        (None, Some(by_handset)) => {
+            let vouched = named.or(plan.home_networks.first().copied().map(Network::Known));
+            (Some(by_handset), vouched.filter(|vouched| *vouched != by_handset))
+        }
+        (by_core, _) => (by_core.or(named), None),
+    }
 }
 
-fn named(id: &str, policy: &Policy) -> Network {
-    let name = id.split(';').next().unwrap_or_default().trim().trim_matches('"');
-    let configured = policy.network_names.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
-    let is_home = |domain: Domain| policy.plan.home_domains.iter().any(|home| domain.is_within(home));
-    let home = || policy.plan.home_networks.first().copied().filter(|_| name.parse().is_ok_and(is_home));
-    let network = configured.map(|(_, plmn)| *plmn).or_else(|| Plmn::in_name(name)).or_else(home);
-    network.map_or(Network::Unnamed, Network::Known)
+/// A handset registers under its IMSI, and its number is only among the associated identities
+/// (RFC 7315 4.1). The handset's own request is not asked: it could name anybody.
+fn identities(request: &Request, accepted: Option<&Response>, policy: &Policy) -> Vec<Party> {
+    let mut rows: Vec<_> = request.rows("P-Associated-URI").collect();
+    rows.extend(accepted.iter().flat_map(|accepted| accepted.rows("P-Associated-URI")));
+    // Kamailio 5.6 writes <sip:A, tel:B>, <sip:C>, so the brackets are not to be relied on.
+    let words = rows.iter().flat_map(|row| row.split(['<', '>', ',', ' ', '\t']));
+    let associated = words.filter_map(|word| word.parse::<Uri>().ok()).filter(|uri| !uri.user().is_empty());
+    let mut parties: Vec<Party> = Vec::new();
+    for uri in request.address("To").map(|to| to.uri).into_iter().chain(associated) {
+        let party = policy.plan.resolve(&uri);
+        if parties.len() < MOST_IDENTITIES && parties.iter().all(|known| known.identity() != party.identity())
+        {
+            parties.push(party);
+        }
+    }
+    parties
 }
 
 const DEFAULT_EXPIRY: u32 = 3600;
 /// What handsets ask for (TS 24.229 5.1.1.2.1), with room to spare.
 const LONGEST_EXPIRY: u32 = 30 * 24 * 3600;
 const MOST_DEVICES: usize = 32;
+const MOST_IDENTITIES: usize = 16;

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::multi_identity;
 use crate::identity::{Party, Plan};
-use crate::message::{Address, Fields, Request};
+use crate::message::{Address, Fields, Request, split_list};
 
 #[derive(Debug, Clone)]
 pub struct Session {
@@ -13,6 +13,8 @@ pub struct Session {
     pub served: Vec<Party>,
     /// Every P-Asserted-Identity.
     pub asserted: Vec<Party>,
+    /// In a dialog, the shared identity whose services run in the same pass as the served user's.
+    pub lender: Option<Party>,
 }
 
 /// The side of a call on which a request reaches us.
@@ -34,6 +36,8 @@ pub enum BadRequest {
     ServedUser,
     #[error("the sescase of P-Served-User must be orig or term")]
     SessionCase,
+    #[error("P-Asserted-Identity must be readable where it alone names the served user")]
+    AssertedIdentity,
 }
 
 impl Case {
@@ -47,6 +51,10 @@ impl Case {
 }
 
 impl Session {
+    pub fn new(case: Case, served: Vec<Party>, asserted: Vec<Party>) -> Self {
+        Self { case, served, asserted, lender: None }
+    }
+
     pub fn of(request: &Request, plan: &Plan) -> Result<Self, BadRequest> {
         let resolve = |address: &Address| plan.resolve(&address.uri);
         let asserted: Vec<_> = request.addresses("P-Asserted-Identity").iter().map(resolve).collect();
@@ -54,14 +62,15 @@ impl Session {
             .addresses("Route")
             .first()
             .is_some_and(|route| route.uri.parameter("orig").is_some() || route.parameter("orig").is_some());
-        let header = match request.values("P-Served-User").as_slice() {
-            [] if routed_orig => {
-                return Ok(Self { case: Case::Originating, served: asserted.clone(), asserted });
+        // Kamailio puts a header on top for each pass, and removes none.
+        let topmost = request.header("P-Served-User").unwrap_or_default();
+        let header = match split_list(&topmost, ',').collect::<Vec<_>>()[..] {
+            [] if routed_orig && request.has_unreadable_address("P-Asserted-Identity") => {
+                return Err(BadRequest::AssertedIdentity);
             }
-            [] => {
-                let served = vec![plan.resolve(request.uri())];
-                return Ok(Self { case: Case::Terminating, served, asserted });
-            }
+            [] if request.rows("P-Served-User").count() > 1 => return Err(BadRequest::ServedUser),
+            [] if routed_orig => return Ok(Self::new(Case::Originating, asserted.clone(), asserted)),
+            [] => return Ok(Self::new(Case::Terminating, vec![plan.resolve(request.uri())], asserted)),
             [value] => Address::parse(value).ok_or(BadRequest::ServedUser)?,
             _ => return Err(BadRequest::ServedUser),
         };
@@ -81,6 +90,6 @@ impl Session {
             None if routed_orig || is_calling() => Case::Originating,
             None => Case::Terminating,
         };
-        Ok(Self { case, served: vec![served], asserted })
+        Ok(Self::new(case, vec![served], asserted))
     }
 }

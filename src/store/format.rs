@@ -1,17 +1,24 @@
 //! The store's format version, and the secret that it belongs to.
 
+use std::ops::RangeInclusive;
+
 use serde::{Deserialize, Serialize};
 
 use super::{Key, Store, StoreError, Transaction, Version};
 
-/// A release that changes what is stored raises this, and migrates older stores in [`open`].
-pub const VERSION: u32 = 1;
+/// A release that changes what is stored raises this, and migrates older stores after [`begin_migration`].
+pub const VERSION: u32 = 2;
+
+/// Every format that has been released.
+pub const READABLE: RangeInclusive<u32> = 1..=VERSION;
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum FormatError {
     #[error(transparent)]
     Store(#[from] StoreError),
-    #[error("the store has format {0}, and this simservd reads only format {VERSION}; run a newer release")]
+    #[error(
+        "the store has format {0}, and this simservd reads only formats up to {VERSION}; run a newer release"
+    )]
     Unknown(u32),
     #[error("the secret is not the one that this store was made with; point secret_file at that one")]
     WrongSecret,
@@ -19,7 +26,7 @@ pub enum FormatError {
     Restoring,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Stamp {
     pub version: u32,
     /// The secret's fingerprint.
@@ -27,6 +34,9 @@ pub(super) struct Stamp {
     pub secret: String,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub restoring: bool,
+    /// Some of the data may still have the format before `version`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub migrating: bool,
 }
 
 /// Stamps a new store, or checks that an old one can be used with the secret of this fingerprint.
@@ -38,12 +48,43 @@ pub async fn open(store: &dyn Store, fingerprint: &str) -> Result<(), FormatErro
             Some(_) => return Ok(()),
             None => {}
         }
-        match (Stamp { version: VERSION, secret: fingerprint.to_owned(), restoring: false })
+        match (Stamp { version: VERSION, secret: fingerprint.to_owned(), restoring: false, migrating: false })
             .write(store, None)
             .await
         {
             Err(StoreError::Outdated) => {}
             result => return Ok(result?),
+        }
+    }
+}
+
+/// Whether the store is to be migrated. From now on the older release refuses it, since that would
+/// misread what has been migrated so far.
+pub async fn begin_migration(store: &dyn Store) -> Result<bool, StoreError> {
+    let stamp = change_stamp(store, |stamp| {
+        stamp.migrating |= stamp.version < VERSION;
+        stamp.version = VERSION;
+    });
+    Ok(stamp.await?.is_some_and(|stamp| stamp.migrating))
+}
+
+pub async fn finish_migration(store: &dyn Store) -> Result<(), StoreError> {
+    change_stamp(store, |stamp| stamp.migrating = false).await.map(drop)
+}
+
+/// Other nodes may be making the same change.
+async fn change_stamp(store: &dyn Store, change: impl Fn(&mut Stamp)) -> Result<Option<Stamp>, StoreError> {
+    loop {
+        let read = Stamp::read(store).await.map_err(|error| StoreError::Failed(error.to_string()))?;
+        let Some((old, version)) = read else { return Ok(None) };
+        let mut new = old.clone();
+        change(&mut new);
+        if new == old {
+            return Ok(Some(new));
+        }
+        match new.write(store, Some(version)).await {
+            Err(StoreError::Outdated) => {}
+            result => return result.map(|()| Some(new)),
         }
     }
 }
@@ -57,7 +98,7 @@ impl Stamp {
     pub async fn read(store: &dyn Store) -> Result<Option<(Self, Version)>, FormatError> {
         let Some(entry) = store.get(&Key::format()).await? else { return Ok(None) };
         match serde_json::from_slice(&entry.value).map_err(|_| StoreError::Corrupt(Key::format()))? {
-            Self { version, .. } if version != VERSION => Err(FormatError::Unknown(version)),
+            Self { version, .. } if !READABLE.contains(&version) => Err(FormatError::Unknown(version)),
             stamp => Ok(Some((stamp, entry.version))),
         }
     }

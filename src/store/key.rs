@@ -28,6 +28,21 @@ impl Key {
         Self(format_smolstr!("i/{identity}"))
     }
 
+    /// The id of the subscriber with whose number the core has registered an IMSI identity.
+    pub fn imsi(identity: impl fmt::Display) -> Self {
+        Self(format_smolstr!("a/{identity}"))
+    }
+
+    /// Empty: says the same from the subscriber's side.
+    pub fn imsi_of(id: &str, identity: impl fmt::Display) -> Self {
+        Self(format_smolstr!("ai/{id}/{identity}"))
+    }
+
+    /// Empty: says that a migration found one of a subscriber's identities to be somebody else's too.
+    pub fn collision(id: &str) -> Self {
+        Self(format_smolstr!("k/{id}"))
+    }
+
     /// The id of the subscriber who has a Digest user name.
     pub fn username(name: &str) -> Self {
         Self(format_smolstr!("n/{name}"))

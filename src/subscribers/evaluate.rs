@@ -10,11 +10,12 @@ use crate::identity::Party;
 use crate::message::Request;
 use crate::services::{self, Circumstances, Decision, Screening, ServedUser, Session};
 use crate::simservs::Condition;
+use crate::simservs::password::Control;
 
 impl Subscribers {
     /// Decides on `request` by what is stored now. It changes nothing.
     pub async fn evaluate(&self, request: &Request, circumstances: Circumstances) -> Result<Decision, Error> {
-        match services::screen(request, &self.policy)? {
+        match services::examine(request, &self.policy, circumstances.now)? {
             Screening::Decided(decision) => Ok(*decision),
             Screening::Open(session) => Ok(self.decide(request, &session, circumstances).await?.0),
         }
@@ -28,24 +29,41 @@ impl Subscribers {
         circumstances: Circumstances,
     ) -> Result<(Decision, Option<Arc<Subscriber>>), Error> {
         let subscriber = self.served(session).await?;
-        let user = match &subscriber {
-            Some(subscriber) => Some(self.served_user(subscriber, circumstances.now).await?),
-            None => None,
+        let Some(found) = &subscriber else {
+            return Ok((services::decide(request, session, None, &self.policy, circumstances), None));
         };
-        Ok((services::decide(request, session, user.as_ref(), &self.policy, circumstances), subscriber))
+        let mut user = self.served_user(found, request, session, circumstances.now).await?;
+        if let Some(wanted) = user.lender_wanted(request, session, &self.policy)
+            && let Some(lender) = self.find(&wanted).await?
+        {
+            user.lender =
+                Some(Box::pin(self.served_user(&lender, request, session, circumstances.now)).await?.into());
+        }
+        for delegate in user.delegates_wanted(request, session, &self.policy) {
+            if self.find(&delegate).await?.is_some() {
+                user.delegates_here.push(delegate);
+            }
+        }
+        Ok((services::decide(request, session, Some(&user), &self.policy, circumstances), subscriber))
     }
 
     /// The subscriber for whom a request is handled.
     pub async fn served(&self, session: &Session) -> Result<Option<Arc<Subscriber>>, Error> {
         for party in &session.served {
-            if let Some(subscriber) = self.find(party).await? {
+            if let Some(subscriber) = self.find_on_sip(party).await? {
                 return Ok(Some(subscriber));
             }
         }
         Ok(None)
     }
 
-    async fn served_user(&self, subscriber: &Subscriber, now: Timestamp) -> Result<ServedUser, Error> {
+    async fn served_user(
+        &self,
+        subscriber: &Subscriber,
+        request: &Request,
+        session: &Session,
+        now: Timestamp,
+    ) -> Result<ServedUser, Error> {
         if subscriber.document().len() > LONG_DOCUMENT {
             haste::slow_work_follows().await;
         }
@@ -59,15 +77,27 @@ impl Subscribers {
         {
             haste::slow_work_follows().await;
         }
-        if user.asks(Condition::depends_on_location) {
-            user.registered_in =
-                self.registrations(&subscriber.id, now).await?.pop().and_then(|latest| latest.network);
+        if user.asks(Condition::depends_on_location) || self.policy.plan.is_emergency_anywhere(request.uri())
+        {
+            user.registrations = self.registrations(&subscriber.id, now).await?;
         }
         if subscriber.may_block_callers() {
             user.blocked = self.blocklist(&subscriber.id, now).await?;
         }
         if user.asks(|condition| !condition.anchors().is_empty()) {
             user.lists = self.list_documents(subscriber).await?;
+        }
+        for party in session.served.iter().chain(&session.asserted) {
+            if !user.owns(party) && self.holder_of_imsi(party).await?.as_ref() == Some(&subscriber.id) {
+                user.identities.push(party.clone());
+            }
+        }
+        for party in user.other_party_wanted(request, session, &self.policy) {
+            if let Some(other) = self.find_on_sip(&party).await? {
+                user.other_party = self.parties(&other);
+                user.other_party.extend(self.learnt_imsis(&other.id).await?);
+                break;
+            }
         }
         Ok(user)
     }
@@ -88,6 +118,7 @@ impl Subscribers {
             operator_rules,
             oip_override: record.barring.oip_override,
             presence: record.presence.clone(),
+            controls_barring: record.barring.control == Control::Subscriber && subscriber.may_use_ut(),
             ..ServedUser::default()
         })
     }

@@ -78,6 +78,7 @@ impl<'s> Importer<'s> {
             );
         }
         subscribers.apply(&row.spec, &row.additions, &mut after)?;
+        subscribers.tolerate_collision(before.as_ref(), &mut after).await?;
         if let Some(before) = &before {
             // The same row again changes nothing: it lifts no lockout, and makes no new ETag.
             if before.record.barring.password == after.record.barring.password {

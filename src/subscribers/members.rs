@@ -1,5 +1,7 @@
 //! Gives a subscriber the members that an operator asks for, and checks them.
 
+use std::collections::BTreeSet;
+
 use super::record::{self, Record};
 use super::spec::{BarringSpec, Field, IdentitySpec, Object, UtSpec};
 use super::{Error, Spec, Subscriber, Subscribers};
@@ -19,6 +21,7 @@ impl Subscribers {
     ) -> Result<(), Error> {
         let (id, record) = (subscriber.id.as_str(), &mut subscriber.record);
         let control = record.barring.control;
+        let earlier = record.identities.clone();
         spec.identities.apply(&mut record.identities);
         let own: Vec<_> = record.identities.iter().map(|uri| self.policy.plan.resolve(uri)).collect();
         let is_new =
@@ -26,7 +29,7 @@ impl Subscribers {
         record.identities.extend(additions.iter().filter(is_new).cloned());
         spec.multi_device.apply(&mut record.multi_device);
         spec.mcid.apply(&mut record.mcid);
-        self.claim_identities(record)?;
+        self.claim_identities(record, &earlier)?;
         match spec.ut.change() {
             Some(Some(ut)) => self.apply_ut(id, ut, &mut record.ut)?,
             Some(None) => record.ut = record::Ut::default(),
@@ -57,18 +60,23 @@ impl Subscribers {
         Ok(())
     }
 
-    fn claim_identities(&self, record: &mut Record) -> Result<(), Error> {
+    /// The `earlier` identities are not checked again: the lists of emergency numbers grow.
+    fn claim_identities(&self, record: &mut Record, earlier: &[Uri]) -> Result<(), Error> {
         let most = self.quotas.identities;
         if !(1..=most).contains(&record.identities.len()) {
             return Err(Error::invalid("identities", format!("a subscriber has 1 to {most} identities")));
         }
-        for (index, uri) in record.identities.iter().enumerate() {
+        for (index, uri) in record.identities.iter().enumerate().filter(|(_, uri)| !earlier.contains(uri)) {
             self.check_identity(uri)
                 .map_err(|problem| Error::invalid(format!("identities[{index}]"), problem))?;
         }
-        record.claims =
-            record.identities.iter().map(|uri| self.policy.plan.resolve(uri).to_string()).collect();
+        record.claims = self.claims_of(record);
         Ok(())
+    }
+
+    /// What the identities stand for today.
+    pub(super) fn claims_of(&self, record: &Record) -> BTreeSet<String> {
+        record.identities.iter().map(|uri| self.policy.plan.resolve(uri).to_string()).collect()
     }
 
     pub(super) fn check_identity(&self, uri: &Uri) -> Result<(), &'static str> {
@@ -80,7 +88,7 @@ impl Subscribers {
             _ if uri.is_marked_as_number() && !self.policy.plan.resolve(uri).identity().is_valid_number() => {
                 Err("a number has 1 to 15 digits")
             }
-            _ if self.policy.plan.is_emergency(uri) => Err("an emergency number is nobody's identity"),
+            _ if self.policy.plan.is_plain_emergency(uri) => Err("an emergency number is nobody's identity"),
             _ => Ok(()),
         }
     }

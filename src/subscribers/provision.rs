@@ -35,6 +35,7 @@ impl Subscribers {
             let mut after =
                 self.with_profile(id, before.as_ref(), &spec.profile, &Profiles::default()).await?;
             self.apply(spec, &[], &mut after)?;
+            self.tolerate_collision(before.as_ref(), &mut after).await?;
             let transaction =
                 self.reindex(id, before.as_ref().map(|b| &b.record), Some(&after.record)).await?;
             self.save(before.as_ref(), &mut after, author, transaction).await?;
@@ -57,10 +58,12 @@ impl Subscribers {
                 Key::last_call,
                 Key::traces,
                 Key::call_log,
+                Key::collision,
             ] {
                 transaction.delete(key(id.as_str()));
             }
             before.lists().keys().for_each(|name| transaction.delete(Key::list(id.as_str(), name.as_str())));
+            self.forget_imsis(id, &mut transaction).await?;
             self.history_keys(id).await?.into_iter().for_each(|key| transaction.delete(key));
             Ok(self.commit(transaction).await?)
         })

@@ -203,11 +203,7 @@ impl Subscribers {
         subscriber: &Subscriber,
         head: &(impl Serialize + Sync),
     ) -> Result<Vec<u8>, Error> {
-        let mut value = Vec::with_capacity(1024);
-        serde_json::to_writer(&mut value, head).map_err(|error| StoreError::Failed(error.to_string()))?;
-        value.push(b'\n');
-        value.extend_from_slice(&self.frame(subscriber).await?);
-        Ok(value)
+        Ok(join(head, &self.frame(subscriber).await?)?)
     }
 
     /// Makes them as they will be when they are read back: a document that equals its template shares it.
@@ -250,7 +246,15 @@ impl Subscribers {
     }
 }
 
-/// The head of what [`Subscribers::encode`] has made, and the compressed document.
+pub(super) fn join(head: &impl Serialize, frame: &[u8]) -> Result<Vec<u8>, StoreError> {
+    let mut value = Vec::with_capacity(1024);
+    serde_json::to_writer(&mut value, head).map_err(|error| StoreError::Failed(error.to_string()))?;
+    value.push(b'\n');
+    value.extend_from_slice(frame);
+    Ok(value)
+}
+
+/// The head of what [`join`] has made, and the compressed document.
 pub(super) fn split<T: DeserializeOwned>(id: &Name, value: Vec<u8>) -> Result<(T, Bytes), StoreError> {
     let end = memchr::memchr(b'\n', &value).ok_or_else(|| corrupt(id))?;
     let json = str::from_utf8(&value[..end]).map_err(|_| corrupt(id))?;

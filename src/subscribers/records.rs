@@ -101,8 +101,10 @@ impl Subscribers {
         let is_old = |id: &String| *id < horizon;
         for id in self.store.list(&Key::record(""), "", 64).await?.into_iter().take_while(is_old) {
             let record = self.unpacked::<CallRecord>(&Key::record(&id)).await?;
-            let identities = record.iter().flat_map(|(record, _)| &record.identities);
-            identities.for_each(|identity| transaction.delete(Key::record_of(identity, &id)));
+            let identities = record.map(|(record, _)| record.identities).unwrap_or_default();
+            for identity in identities.iter().chain(&self.reread(&identities)) {
+                transaction.delete(Key::record_of(identity, &id));
+            }
             transaction.delete(Key::record_supplement(&id));
             transaction.delete(Key::record(&id));
         }

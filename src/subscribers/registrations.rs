@@ -1,4 +1,4 @@
-//! Where each subscriber is registered.
+//! Where each subscriber is registered, and under which IMSI.
 
 use jiff::Timestamp;
 
@@ -19,11 +19,31 @@ impl Subscribers {
         Ok(registrations)
     }
 
-    pub async fn register(&self, id: &Name, register: &Register) -> Result<(), Error> {
+    /// Notes the registration for each subscriber who has one of its identities, and returns them.
+    pub async fn register(&self, register: &Register) -> Result<Vec<Name>, Error> {
+        let (mut holders, mut imsis) = (Vec::new(), Vec::new());
+        for party in &register.identities {
+            match self.find(party).await? {
+                Some(subscriber) if holders.contains(&subscriber.id) => {}
+                Some(subscriber) => holders.push(subscriber.id.clone()),
+                None if party.could_be_imsi() => imsis.push(party),
+                None => {}
+            }
+        }
+        for imsi in imsis {
+            if register.identities.len() > 1 {
+                self.learn_imsi(imsi, holders.first()).await?;
+            } else {
+                holders.extend(self.holder_of_imsi(imsi).await?);
+            }
+        }
         let apply = |_: &_, registrations: &mut _, _: &mut _| {
             register.apply(registrations);
             Ok(())
         };
-        self.change_sidecar(id, apply).await
+        for id in &holders {
+            self.change_sidecar(id, apply).await?;
+        }
+        Ok(holders)
     }
 }

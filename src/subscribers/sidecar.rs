@@ -72,12 +72,7 @@ impl Subscribers {
         key: &Key,
     ) -> Result<Option<(T, Version)>, Error> {
         let Some(entry) = self.store.get(key).await? else { return Ok(None) };
-        let json = match entry.value.starts_with(ZSTD_MAGIC) {
-            true => zstd::decode_all(&entry.value[..]).map(Cow::from).ok(),
-            false => Some(Cow::from(&entry.value)),
-        };
-        let value = json.and_then(|json| serde_json::from_slice(&json).ok());
-        Ok(Some((value.ok_or_else(|| StoreError::Corrupt(key.clone()))?, entry.version)))
+        Ok(Some((unpack(&entry.value).ok_or_else(|| StoreError::Corrupt(key.clone()))?, entry.version)))
     }
 
     async fn versioned_sidecar<T: Sidecar>(&self, id: &Name) -> Result<(T, Option<Version>), Error> {
@@ -91,6 +86,12 @@ pub(super) fn pack(value: &impl Serialize) -> Result<Vec<u8>, StoreError> {
     let compress = |json: Vec<u8>| if json.len() > 2000 { zstd::bulk::compress(&json, 1) } else { Ok(json) };
     let packed = serde_json::to_vec(value).map_err(std::io::Error::from).and_then(compress);
     packed.map_err(|error| StoreError::Failed(error.to_string()))
+}
+
+pub(super) fn unpack<T: DeserializeOwned>(value: &[u8]) -> Option<T> {
+    let json =
+        if value.starts_with(ZSTD_MAGIC) { Cow::from(zstd::decode_all(value).ok()?) } else { value.into() };
+    serde_json::from_slice(&json).ok()
 }
 
 /// RFC 8878 3.1.1

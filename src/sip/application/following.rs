@@ -9,7 +9,7 @@ use crate::message::{Fields, Request};
 use crate::services::call_log::{Disposition, LoggedCall};
 use crate::services::mcid::Evidence;
 use crate::services::{
-    ADDITIONAL_IDENTITY, Action, Case, Decision, Rejection, Role, Service, Session, registration_token,
+    ADDITIONAL_IDENTITY, Action, Case, Decision, Rejection, Service, Session, registration_token,
 };
 use crate::sip::call::{Report, Trace, Watch};
 use crate::sip::proxy::{Answer, Instruction, Treatment};
@@ -33,9 +33,11 @@ impl Application {
         {
             return None;
         }
-        let served = session.served.iter().find(|party| subscriber.owns(party))?;
+        let served = session.served.iter().find(|party| subscriber.owns(party));
+        // They may have been found by an IMSI that only the core has told us of.
+        let served = served.or(session.served.first())?;
         let rejection = match decision.map(|decision| &decision.action) {
-            Some(Action::Dial(_)) => return None,
+            Some(Action::Dial(_) | Action::Answer) => return None,
             Some(Action::Reject(rejection)) => Some(*rejection),
             Some(Action::Forward(_)) | None => None,
         };
@@ -66,10 +68,8 @@ impl Application {
         });
 
         // A delegate's call under the user's identity was not made from one of their devices.
-        let is_own =
-            !matches!(decision.and_then(|decision| decision.role.as_ref()), Some(Role::IdentityC(_)))
-                && (session.asserted.is_empty()
-                    || session.asserted.iter().any(|caller| subscriber.owns(caller)));
+        let is_own = session.asserted.is_empty()
+            || session.asserted.iter().any(|caller| subscriber.owns(caller) || caller.is(served));
         let incoming = session.case == Case::Terminating;
         let is_logged =
             subscriber.has_call_log() && (incoming || (session.case == Case::Originating && is_own));
@@ -101,7 +101,7 @@ impl Application {
     pub(super) async fn follow_callback(&self, request: &Request, now: Timestamp) -> Option<Treatment> {
         let plan = &self.subscribers.policy().plan;
         let session = Session::of(request, plan).ok().filter(|session| session.case == Case::Terminating);
-        let session = session.filter(|_| !plan.is_emergency(request.uri()))?;
+        let session = session.filter(|_| !plan.is_plain_emergency(request.uri()))?;
         let lookup = tokio::time::timeout(super::STORE_TIMEOUT / 10, self.subscribers.served(&session));
         let subscriber = lookup.await.ok()?.ok()??;
         let mut watch = Arc::into_inner(self.follow(request, &session, &subscriber, None, now).await?)?;
@@ -146,10 +146,12 @@ impl Application {
             "MCID invoked"
         );
         match result {
-            Err(error @ Error::Store(_)) if is_explicit => Instruction::Respond(self.failure(&error)),
+            Err(error @ Error::Store(_)) if is_explicit => {
+                Instruction::Respond(self.failure(Some(&evidence.call_id), &error))
+            }
             // TS 24.616 4.6.10
             Err(refusal) if is_explicit => {
-                Instruction::Respond(Answer::new(403, "Forbidden").because(&refusal.to_string()))
+                Instruction::Respond(Answer::refusal(403, "Forbidden", "mcid").because(&refusal.to_string()))
             }
             _ => Instruction::Resume,
         }

@@ -1,6 +1,7 @@
 //! Answers the proxy's questions: runs the services, and turns their decisions into instructions.
 
 mod following;
+mod notes;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -20,6 +21,7 @@ use crate::services::{
 };
 use crate::store::StoreError;
 use crate::subscribers::{Block, Dialled, Error, Name, Subscriber, Subscribers};
+use notes::Lookup;
 
 pub struct Application {
     subscribers: Arc<Subscribers>,
@@ -50,7 +52,7 @@ impl Application {
             Question::Request(request, _) if request.method() == "REGISTER" => Instruction::Respond(
                 in_time(Box::pin(self.register(&request, now)))
                     .await
-                    .unwrap_or_else(|error| self.failure(&error)),
+                    .unwrap_or_else(|error| self.failure(request.header("Call-ID").as_deref(), &error)),
             ),
             Question::Request(request, session) => {
                 let started = Instant::now();
@@ -80,24 +82,16 @@ impl Application {
     /// A user whom we do not know is accepted too: a refusal could end their registration.
     async fn register(&self, request: &Request, now: Timestamp) -> Result<Answer, Error> {
         let policy = self.subscribers.policy();
-        let Some(to) = request.address("To") else {
-            return Ok(Answer::new(400, "Bad Request").because("To is no address"));
-        };
+        if request.address("To").is_none() {
+            return Ok(Answer::refusal(400, "Bad Request", "malformed").because("To is no address"));
+        }
         // With no Contact it is a query (RFC 3261 10.2.3).
         let Some(contact) = request.values("Contact").into_iter().next() else {
             return Ok(Answer::new(200, "OK"));
         };
         let register = Register::read(request, policy, now);
-        let subscriber = self.subscribers.find(&policy.plan.resolve(&to.uri)).await?;
-        if let Some(subscriber) = &subscriber {
-            self.subscribers.register(&subscriber.id, &register).await?;
-        }
+        self.note_registration(&register, &self.subscribers.register(&register).await?);
         let seconds = register.granted;
-        tracing::info!(
-            subscriber = subscriber.as_ref().map(|s| s.id.as_str()),
-            seconds,
-            "third-party registration"
-        );
         let binding = crate::message::Address::parse(&contact).filter(|_| seconds > 0);
         let answer = Answer::new(200, "OK").with("Expires", seconds.to_string());
         Ok(binding.into_iter().fold(answer, |answer, binding| {
@@ -107,15 +101,17 @@ impl Application {
 
     async fn serve(&self, request: &Request, session: Option<Session>, now: Timestamp) -> Instruction {
         let screening = session.map_or_else(
-            || services::screen(request, self.subscribers.policy()),
+            || services::screen(request, self.subscribers.policy(), now),
             |known| Ok(Screening::Open(known)),
         );
         let session = match screening {
             Err(bad) => {
-                return Instruction::Respond(Answer::new(400, "Bad Request").because(&bad.to_string()));
+                return Instruction::Respond(
+                    Answer::refusal(400, "Bad Request", "served-user").because(&bad.to_string()),
+                );
             }
             Ok(Screening::Decided(decision)) => {
-                self.note(request, &decision, None);
+                self.note(request, &decision, Lookup::Needless);
                 let Action::Forward(requests) = decision.action else { return Instruction::Resume };
                 let treatment = Box::pin(self.follow_callback(request, now)).await.map(Arc::new);
                 let leg = |request| Leg { request, treatment: treatment.clone() };
@@ -126,15 +122,20 @@ impl Application {
         let decided = async {
             let (decision, subscriber) =
                 self.subscribers.decide(request, &session, Circumstances::live(now)).await?;
-            self.note(request, &decision, subscriber.as_deref());
+            self.note(request, &decision, subscriber.as_deref().map_or(Lookup::Unknown, Lookup::Found));
             self.carry_out(request, &session, decision, subscriber, now).await
         };
         in_time(decided).await.unwrap_or_else(|error| {
-            let answer = self.failure(&error);
+            let (answer, policy) =
+                (self.failure(request.header("Call-ID").as_deref(), &error), self.subscribers.policy());
+            // Only the store could tell whether the caller is in a country that has this emergency number.
+            if session.case != Case::Terminating && policy.plan.is_emergency_anywhere(request.uri()) {
+                let request = services::emergency::onward(request, policy);
+                return Instruction::Forward(vec![Leg { request, treatment: None }]);
+            }
             // Unchecked, these would let anybody borrow an identity, or send a password abroad.
             let is_unsafe = session.case != Case::Terminating
-                && (request.has(ADDITIONAL_IDENTITY)
-                    || self.subscribers.policy().dial_code(request.uri()).is_some());
+                && (request.has(ADDITIONAL_IDENTITY) || policy.dial_code(request.uri()).is_some());
             match self.on_store_failure {
                 StoreFailure::Forward if !is_unsafe => Instruction::Resume,
                 _ => Instruction::Respond(answer),
@@ -151,15 +152,17 @@ impl Application {
         now: Timestamp,
     ) -> Result<Instruction, Error> {
         let watch = match &subscriber {
-            Some(subscriber) => self.follow(request, session, subscriber, Some(&decision), now).await,
-            None => None,
+            Some(subscriber) if !decision.is_emergency => {
+                self.follow(request, session, subscriber, Some(&decision), now).await
+            }
+            _ => None,
         };
         let requests = match (decision.action, &subscriber) {
             (Action::Reject(rejection), _) => return Ok(Instruction::Respond(self.refusal(rejection))),
             (Action::Dial(code), Some(subscriber)) => {
                 return Box::pin(self.dial(request, session, subscriber, &code, now)).await;
             }
-            (Action::Dial(_), None) => return Ok(Instruction::Resume),
+            (Action::Dial(_), None) | (Action::Answer, _) => return Ok(Instruction::Resume),
             (Action::Forward(requests), _) => requests,
         };
         let rings = session.case == Case::Terminating
@@ -196,9 +199,12 @@ impl Application {
     ) -> Leg {
         let policy = self.subscribers.policy();
         let signer = self.signer.as_ref().filter(|_| request.method() == "INVITE");
+        if let Some(Role::UserAAsC(_, lender)) = role {
+            treatment.session.lender = Some((**lender).clone());
+        }
         // A request in a dialog need not say again who is on the served side.
         (treatment.conceal, treatment.session.asserted) = match role {
-            Some(Role::IdentityC(shown)) => {
+            Some(Role::IdentityC(shown) | Role::UserAAsC(shown, _)) => {
                 let keep_asserted = !policy.rewrite_asserted_identity;
                 signer.inspect(|signer| signer.attest(&mut request, &shown.uri, &policy.plan, now));
                 (Some(Conceal::Caller { shown: shown.clone(), keep_asserted }), session.asserted.clone())
@@ -237,12 +243,14 @@ impl Application {
             Ok(Dialled::BarringIsOff) => ("Barring is not active", &codes.announcement_off),
             Err(error @ Error::Store(_)) => return Err(error),
             Err(refusal) => {
-                return Ok(Instruction::Respond(Answer::new(403, "Forbidden").because(&refusal.to_string())));
+                return Ok(Instruction::Respond(
+                    Answer::refusal(403, "Forbidden", "dial-code").because(&refusal.to_string()),
+                ));
             }
         };
         let mut onward = policy.onward(request);
         let announcement = announcement.as_ref().or(codes.announcement.as_ref());
-        let Some(announcement) = announcement.filter(|uri| policy.retarget(&mut onward, uri)) else {
+        let Some(announcement) = announcement.filter(|uri| policy.retarget(&mut onward, uri, now)) else {
             return Ok(Instruction::AnswerAndHangUp(Answer::new(200, "OK").because(text)));
         };
         // These may repeat what was dialled. We stay in the dialog to keep it out of To.
@@ -254,37 +262,10 @@ impl Application {
         Ok(Instruction::Forward(vec![Leg { request: onward, treatment: Some(treatment) }]))
     }
 
-    /// Counts and logs a decision. The Request-URI is left out: it may be a dial code with its password.
-    fn note(&self, request: &Request, decision: &Decision, subscriber: Option<&Subscriber>) {
-        self.metrics.decided(decision.service.map_or("none", Service::name), decision.verdict());
-        let rules: Vec<_> = decision
-            .trace
-            .iter()
-            .filter(|step| step.matched)
-            .filter_map(|step| step.rule.as_deref())
-            .collect();
-        tracing::info!(
-            call_id = request.header("Call-ID").as_deref(),
-            method = request.method(),
-            subscriber = subscriber.map(|subscriber| subscriber.id.as_str()),
-            case = decision.case.map(Case::name),
-            status = decision.status(),
-            service = decision.service.map(Service::name),
-            rules = (!rules.is_empty()).then(|| rules.join(",")),
-            "sip request"
-        );
-    }
-
-    fn failure(&self, error: &Error) -> Answer {
-        self.metrics.refused(Listener::Sip, "store");
-        tracing::error!(%error, "the store cannot serve a SIP request");
-        Answer::new(500, "Server Internal Error")
-    }
-
     fn refusal(&self, rejection: Rejection) -> Answer {
         let (status, reason) = rejection.response();
         let mut answer = Answer::new(status, reason);
-        answer.headers.extend(rejection.warning().map(|warning| ("Warning", warning.to_owned())));
+        answer.headers.extend(rejection.warning().map(|warning| ("Warning", warning)));
         // TS 24.628 4.2.4
         let announcement = self
             .announcement
@@ -299,11 +280,7 @@ impl Application {
 fn treatment(session: &Session) -> Treatment {
     Treatment {
         served: if session.case == Case::Terminating { Side::Callee } else { Side::Caller },
-        session: Session {
-            case: Case::Originating,
-            served: session.served.clone(),
-            asserted: session.served.clone(),
-        },
+        session: Session::new(Case::Originating, session.served.clone(), session.served.clone()),
         conceal: None,
         blockable: None,
         watch: None,

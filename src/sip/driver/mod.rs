@@ -249,13 +249,10 @@ impl Server {
         match accepted {
             Ok((stream, peer)) if self.trusted_peers.include(peer.ip()) => {
                 if !self.connections.adopt(stream, peer) {
-                    self.metrics.refused(Listener::Sip, "overload");
+                    self.proxy.connection_refused(peer, "overload");
                 }
             }
-            Ok((_, peer)) => {
-                self.metrics.refused(Listener::Sip, "untrusted-peer");
-                tracing::debug!(%peer, "connection from outside sip.trusted_peers closed");
-            }
+            Ok((_, peer)) => self.proxy.connection_refused(peer, "untrusted-peer"),
             Err(error) => {
                 // Most likely we are out of file descriptors; without a pause this would spin.
                 tracing::warn!(%error, "cannot accept a SIP connection");
@@ -301,7 +298,8 @@ impl Server {
                 // Left without an answer, the proxy would keep the request for good.
                 let answer =
                     AssertUnwindSafe(async move { application.answer(question).await }).catch_unwind();
-                let failed = |_| Instruction::Respond(Answer::new(500, "Server Internal Error"));
+                let failed =
+                    |_| Instruction::Respond(Answer::refusal(500, "Server Internal Error", "internal"));
                 let work = answer.map(move |answer| Event::Instructed(id, answer.unwrap_or_else(failed)));
                 let mut work = match subscriber {
                     Some(subscriber) => self.order.queue(subscriber, work).boxed(),

@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 
 use super::{Answer, Flow, Hop, Id, Proxy, Transport};
-use crate::message::{Address, Fields, Request, Unreadable, Via};
+use crate::message::{Fields, Request, Unreadable, Via};
 use crate::metrics::Listener;
 
 /// Where responses go, and where to connect if that connection is gone.
@@ -12,7 +12,7 @@ type ReplyTo = (Hop, SocketAddr);
 impl Proxy {
     /// `None` if the request has been refused.
     pub(super) fn admit(&mut self, request: &mut Request, flow: Flow) -> Option<(Via, ReplyTo)> {
-        let fault = fault(request);
+        let fault = request.fault().map(Answer::from);
         if fault.is_none()
             && self.trusts(flow)
             && let Some(sender) = sender(request, flow)
@@ -25,15 +25,20 @@ impl Proxy {
 
     /// Silence would look like an outage, and the core might then deliver the call unjudged.
     pub(super) fn on_unreadable(&mut self, mut unreadable: Unreadable, flow: Flow) {
-        tracing::debug!(peer = %flow.peer.address, error = %unreadable.error, "unreadable SIP message");
         let fault = match unreadable.is_too_large() {
-            true => Answer::new(513, "Message Too Large"),
-            false => Answer::new(400, "Bad Request").because(&unreadable.error.to_string()),
+            true => Answer::refusal(513, "Message Too Large", "malformed"),
+            false => Answer::refusal(400, "Bad Request", "malformed").because(&unreadable.error.to_string()),
         };
         self.turn_away(unreadable.remains.as_mut(), flow, Some(fault));
     }
 
+    /// A TCP connection has been closed as soon as it was made.
+    pub fn connection_refused(&mut self, peer: SocketAddr, cause: &'static str) {
+        self.refusals.note(cause, peer, None, None, self.now);
+    }
+
     pub(super) fn refuse(&mut self, request: &Request, reply_to: ReplyTo, refusal: &Answer) {
+        self.refusals.note_answer(refusal, reply_to.0.address, Some(request), self.now);
         if request.method() != "ACK" {
             self.settings.metrics.answered(Listener::Sip, request.method(), refusal.status);
             self.respond_statelessly(reply_to, &self.own_response(request, refusal, self.stateless_tag()));
@@ -48,17 +53,18 @@ impl Proxy {
         self.settings.trusted_peers.include(flow.peer.address.ip())
     }
 
-    fn turn_away(&mut self, request: Option<&mut Request>, flow: Flow, fault: Option<Answer>) {
-        let (cause, refusal) = match self.trusts(flow) {
-            true => ("malformed", fault),
-            false => ("untrusted-peer", Some(Answer::new(403, "Forbidden"))),
+    fn turn_away(&mut self, mut request: Option<&mut Request>, flow: Flow, fault: Option<Answer>) {
+        let refusal = match fault {
+            _ if !self.trusts(flow) => Answer::refusal(403, "Forbidden", "untrusted-peer"),
+            Some(fault) => fault,
+            None => Answer::refusal(400, "Bad Request", "malformed").because("There is no readable Via"),
         };
-        self.settings.metrics.refused(Listener::Sip, cause);
-        if let Some((request, refusal)) = request.zip(refusal)
+        if let Some(request) = request.as_deref_mut()
             && let Some((_, reply_to)) = sender(request, flow)
         {
-            self.refuse(request, reply_to, &refusal);
+            return self.refuse(request, reply_to, &refusal);
         }
+        self.refusals.note_answer(&refusal, flow.peer.address, request.as_deref(), self.now);
     }
 }
 
@@ -71,24 +77,4 @@ fn sender(request: &mut Request, flow: Flow) -> Option<(Via, ReplyTo)> {
     let to_source = flow.peer.transport == Transport::Tcp || via.wants_source_port();
     let listener = via.listener(source);
     Some((via, (Hop { address: if to_source { source } else { listener }, ..flow.peer }, listener)))
-}
-
-fn fault(request: &Request) -> Option<Answer> {
-    let bad = |why: &str| Some(Answer::new(400, "Bad Request").because(why));
-    if !request.is_version_2() {
-        return Some(Answer::new(505, "Version Not Supported"));
-    }
-    if let Some(name) = ["From", "To", "Call-ID", "CSeq"].into_iter().find(|name| !request.has_once(name)) {
-        return bad(&format!("There must be exactly one {name}"));
-    }
-    if request.cseq().is_none_or(|(_, method)| method != request.method()) {
-        return bad("CSeq must be a number and the request's method");
-    }
-    if request.values("Route").iter().take(3).any(|route| Address::parse(route).is_none()) {
-        return bad("A Route is no address");
-    }
-    request
-        .header("Max-Forwards")
-        .filter(|hops| hops.trim().parse::<u32>().is_err())
-        .and_then(|_| bad("Max-Forwards must be a number"))
 }

@@ -192,7 +192,7 @@ impl Proxy {
                 (Effect::Start(timer, delay), _) => self.after(delay, Alarm::Client(id, timer)),
                 (Effect::Response(response), Some(branch)) => self.on_branch_response(branch, *response),
                 (Effect::TimedOut, Some(branch)) => {
-                    self.try_next_hop(branch, &Answer::new(408, "Request Timeout"))
+                    self.try_next_hop(branch, &Answer::refusal(408, "Request Timeout", "next-hop"))
                 }
                 (Effect::Ended, _) => {
                     self.clients.remove(&id);
@@ -256,7 +256,8 @@ impl Proxy {
         let Some((uri, host)) = target.as_ref().and_then(|uri| Some((uri, uri.host()?.clone()))) else {
             return self.fail_branch(
                 id,
-                &Answer::new(404, "Not Found").because("There is no Route, and sip.core is not set"),
+                &Answer::refusal(404, "Not Found", "no-route")
+                    .because("There is no Route, and sip.core is not set"),
             );
         };
         let transport = match uri.parameter("transport").map(|name| name.to_ascii_lowercase()).as_deref() {
@@ -328,7 +329,7 @@ impl Proxy {
 }
 
 fn unreachable(why: &str) -> Answer {
-    Answer::new(503, "Service Unavailable").because(why)
+    Answer::refusal(503, "Service Unavailable", "next-hop").because(why)
 }
 
 const LARGEST_DATAGRAM: usize = 1300;

@@ -2,7 +2,6 @@
 
 use super::{Answer, Context, Leg, Proxy};
 use crate::message::Request;
-use crate::metrics::Listener;
 
 impl Proxy {
     /// From now on, takes only emergency calls and what belongs to calls that are up. Sends the
@@ -29,7 +28,7 @@ impl Proxy {
             return None;
         }
         let policy = &self.settings.policy;
-        let is_urgent = policy.plan.is_emergency(request.uri())
+        let is_urgent = policy.plan.is_emergency_anywhere(request.uri())
             || crate::services::Session::of(request, &policy.plan)
                 .is_ok_and(|session| policy.is_psap_callback(request, &session));
         let room = match () {
@@ -54,8 +53,7 @@ impl Proxy {
         } else {
             ("overload", "The server is overloaded")
         };
-        self.settings.metrics.refused(Listener::Sip, cause);
-        Answer::new(503, "Service Unavailable").because(text)
+        Answer::refusal(503, "Service Unavailable", cause).because(text)
     }
 }
 

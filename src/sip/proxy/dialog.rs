@@ -245,7 +245,7 @@ impl Proxy {
     fn end_forgotten_dialog(&mut self, id: Id) {
         let Some(Context { request, flow, .. }) = self.context(id) else { return };
         if request.method() != "BYE" {
-            return self.answer(id, &Answer::new(481, "Call/Transaction Does Not Exist"));
+            return self.answer(id, &Answer::refusal(481, "Call/Transaction Does Not Exist", "no-such-call"));
         }
         let (bye, flow) = (super::masking::bare_bye(&self.settings.policy.onward(request)), *flow);
         self.answer(id, &Answer::new(200, "OK"));

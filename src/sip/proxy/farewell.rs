@@ -33,11 +33,13 @@ impl Proxy {
                 self.repeats.remove(&tag);
                 self.answer(id, &Answer::new(200, "OK"));
             }
-            (_, Some(_)) => self.answer(id, &Answer::new(488, "Not Acceptable Here")),
+            (_, Some(_)) => self.answer(id, &Answer::refusal(488, "Not Acceptable Here", "not-acceptable")),
             _ if !self.is_for_our_contact(context) => return false,
             // Most likely it crossed our BYE.
             ("BYE", None) => self.answer(id, &Answer::new(200, "OK")),
-            (_, None) => self.answer(id, &Answer::new(481, "Call/Transaction Does Not Exist")),
+            (_, None) => {
+                self.answer(id, &Answer::refusal(481, "Call/Transaction Does Not Exist", "no-such-call"))
+            }
         }
         true
     }

@@ -6,9 +6,9 @@ use std::net::SocketAddr;
 use super::timers::Alarm;
 use super::transaction::{Effect, Effects, Server};
 use super::{Answer, Context, Flow, Hop, Id, Instruction, Leg, Output, Proxy, Question, Transport};
-use crate::message::{Fields, Request, Response, Via};
+use crate::message::{Fault, Fields, Request, Response, Via};
 use crate::metrics::Listener;
-use crate::services::ADDITIONAL_IDENTITY;
+use crate::services::{ADDITIONAL_IDENTITY, Reception};
 
 impl Proxy {
     /// Takes the application's answer to an [`Output::Ask`].
@@ -87,6 +87,7 @@ impl Proxy {
     pub(super) fn answer(&mut self, id: Id, answer: &Answer) {
         if let Some(context) = self.contexts.get(&id) {
             let response = self.own_response(&context.request, answer, id);
+            self.refusals.note_answer(answer, context.flow.peer.address, Some(&context.request), self.now);
             self.respond(id, response);
         }
     }
@@ -175,25 +176,21 @@ impl Proxy {
 
     fn dispatch(&mut self, id: Id, via: &Via) {
         let Some(Context { request, flow, .. }) = self.context(id) else { return };
-        let policy = &self.settings.policy;
-        let is_spent = request.header("Max-Forwards").is_some_and(|hops| hops.trim().parse() == Ok(0_u32));
-        let is_for_us = || {
-            (request.uri().user().is_empty() || policy.is_this_server(request.uri(), flow.local))
-                && !request.is_in_dialog()
-                && !policy.onward(request).has("Route")
-        };
-        let answer = match request.method() {
-            "CANCEL" => return self.on_cancel(id, self.transaction_of(request, via, "INVITE")),
-            "REGISTER" => return self.ask(id, Question::Request(request.clone().into(), None)),
-            "OPTIONS" if is_spent || is_for_us() => Answer::new(200, "OK"),
-            _ if is_spent => Answer::new(483, "Too Many Hops"),
-            _ if self.has_looped(request) => Answer::new(482, "Loop Detected"),
-            _ if request.has("Proxy-Require") && !policy.plan.is_emergency(request.uri()) => {
-                Answer::new(420, "Bad Extension")
-                    .with("Unsupported", request.values("Proxy-Require").join(", "))
+        let answer = match Reception::of(request, &self.settings.policy, flow.local) {
+            Some(Reception::Register) => {
+                return self.ask(id, Question::Request(request.clone().into(), None));
             }
-            _ if request.is_in_dialog() => return self.on_dialog_request(id),
-            _ => return self.ask(id, Question::Request(request.clone().into(), None)),
+            Some(Reception::Ping) => Answer::new(200, "OK"),
+            Some(Reception::Refused(fault @ Fault::Extension)) => {
+                Answer::from(fault).with("Unsupported", request.values("Proxy-Require").join(", "))
+            }
+            Some(Reception::Refused(fault)) => fault.into(),
+            None if request.method() == "CANCEL" => {
+                return self.on_cancel(id, self.transaction_of(request, via, "INVITE"));
+            }
+            None if self.has_looped(request) => Answer::refusal(482, "Loop Detected", "loop"),
+            None if request.is_in_dialog() => return self.on_dialog_request(id),
+            None => return self.ask(id, Question::Request(request.clone().into(), None)),
         };
         self.answer(id, &answer);
     }
@@ -212,9 +209,8 @@ impl Proxy {
     fn on_ack(&mut self, request: Request, flow: Flow, invite: Id) {
         // Our refusals carry these tags. Their ACK ends here, even when it comes late.
         let tag = request.tag("To").and_then(|tag| Id::parse(&tag));
-        let is_spent = request.header("Max-Forwards").is_some_and(|hops| hops.trim().parse() == Ok(0_u32));
         let is_ours = tag.is_some_and(|tag| tag == invite || tag == self.stateless_tag());
-        if is_ours || is_spent || !request.is_in_dialog() || self.has_looped(&request) {
+        if is_ours || !request.has_hops_left() || !request.is_in_dialog() || self.has_looped(&request) {
             return;
         }
         let id = self.fresh_id();
@@ -227,7 +223,7 @@ impl Proxy {
     /// random ids, so it could match nothing further on either.
     fn on_cancel(&mut self, id: Id, invite: Id) {
         let (Some(cancel), Some(target)) = (self.contexts.get(&id), self.contexts.get(&invite)) else {
-            return self.answer(id, &Answer::new(481, "Call/Transaction Does Not Exist"));
+            return self.answer(id, &Answer::refusal(481, "Call/Transaction Does Not Exist", "no-such-call"));
         };
         let (reasons, is_undecided) = (cancel.request.values("Reason"), target.branches.is_empty());
         let call = target.call.filter(|_| target.within.is_none());

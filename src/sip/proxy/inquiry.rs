@@ -85,7 +85,9 @@ impl Proxy {
                     self.send_own(info, flow, Some(tag));
                 }
             }
-            "PRACK" => self.answer(id, &Answer::new(481, "Call/Transaction Does Not Exist")),
+            "PRACK" => {
+                self.answer(id, &Answer::refusal(481, "Call/Transaction Does Not Exist", "no-such-call"))
+            }
             "INFO" => {
                 let (body, call) = (Body::of(request), inquiry.call);
                 self.answer(id, &ok);
@@ -98,7 +100,7 @@ impl Proxy {
                 self.answer(id, &ok);
                 self.let_it_ring(tag);
             }
-            _ => self.answer(id, &Answer::new(488, "Not Acceptable Here")),
+            _ => self.answer(id, &Answer::refusal(488, "Not Acceptable Here", "not-acceptable")),
         }
         true
     }

@@ -10,7 +10,7 @@ use smol_str::SmolStr;
 
 use super::{Blockable, Treatment};
 use crate::identity::Domain;
-use crate::message::Request;
+use crate::message::{Fault, Request};
 use crate::services::Session;
 use crate::sip::call::{Report, Watch};
 
@@ -90,6 +90,8 @@ pub struct Answer {
     pub status: u16,
     pub reason: &'static str,
     pub headers: Vec<(&'static str, String)>,
+    /// Why it is a refusal, for the log and the metrics. `None` if the application has noted that.
+    pub cause: Option<&'static str>,
 }
 
 /// One request to send on.
@@ -159,9 +161,26 @@ impl Transport {
     }
 }
 
+impl From<Fault> for Answer {
+    fn from(fault: Fault) -> Self {
+        let (status, reason) = fault.response();
+        Self::refusal(status, reason, fault.cause()).because(&fault.to_string())
+    }
+}
+
 impl Answer {
     pub fn new(status: u16, reason: &'static str) -> Self {
-        Self { status, reason, headers: Vec::new() }
+        Self { status, reason, headers: Vec::new(), cause: None }
+    }
+
+    pub fn refusal(status: u16, reason: &'static str, cause: &'static str) -> Self {
+        Self { cause: Some(cause), ..Self::new(status, reason) }
+    }
+
+    /// The text that [`Answer::because`] has given it.
+    pub(super) fn explanation(&self) -> Option<&str> {
+        let (_, warning) = self.headers.iter().find(|(name, _)| *name == "Warning")?;
+        warning.split_once('"')?.1.strip_suffix('"')
     }
 
     pub fn with(mut self, name: &'static str, value: impl Into<String>) -> Self {

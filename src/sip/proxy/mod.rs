@@ -12,6 +12,7 @@ mod inbound;
 mod inquiry;
 mod interface;
 mod masking;
+mod refusals;
 mod responses;
 mod routing;
 mod timers;
@@ -37,6 +38,7 @@ use branch::Branch;
 use dialog::Dialog;
 use inquiry::Inquiry;
 use interface::ById;
+use refusals::RefusalLog;
 use timers::{Alarm, Alarms};
 use transaction::{Client, Server};
 use watching::Watched;
@@ -71,6 +73,7 @@ pub struct Proxy {
     inquiries: ById<Inquiry>,
     repeats: ById<Repeat>,
     alarms: Alarms,
+    refusals: RefusalLog,
     is_sweeping: bool,
     is_draining: bool,
     /// The sum of that of the contexts.
@@ -142,6 +145,7 @@ impl Settings {
 impl Proxy {
     pub fn new(settings: Settings, now: Instant) -> Self {
         Self {
+            refusals: RefusalLog::new(settings.metrics.clone()),
             settings,
             now,
             contexts: ById::default(),

@@ -72,9 +72,10 @@ impl Proxy {
 
     /// Ends a branch as if its other end had sent `answer`.
     pub(super) fn fail_branch(&mut self, id: BranchId, answer: &Answer) {
-        let response =
-            self.contexts.get(&id.0).map(|context| self.own_response(&context.request, answer, id.0));
-        self.set_done(id, response);
+        let Some(context) = self.contexts.get(&id.0) else { return };
+        let response = self.own_response(&context.request, answer, id.0);
+        self.refusals.note_answer(answer, context.flow.peer.address, Some(&context.request), self.now);
+        self.set_done(id, Some(response));
         self.conclude(id.0);
         self.reap(id.0);
     }

@@ -84,6 +84,9 @@ impl Proxy {
         let (ok, may_hold) = (Answer::new(200, "OK"), !hold.is_zero() && !self.is_draining);
         match self.with_call(call, |call| call.on_request(&request, sender, may_hold, now)) {
             None | Some(Handling::Forward) => self.pass_on(id),
+            Some(Handling::Answer(status @ 300.., reason)) => {
+                self.answer(id, &Answer::refusal(status, reason, "no-such-call"))
+            }
             Some(Handling::Answer(status, reason)) => self.answer(id, &Answer::new(status, reason)),
             Some(Handling::AnswerAsCaller(contact, session)) => {
                 let mut response = self.own_response(&request, &ok, id);

@@ -9,7 +9,7 @@ use aws_lc_rs::digest::{Context, SHA256};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::store::{Key, Page};
+use crate::store::{Key, Page, format};
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Header {
@@ -77,7 +77,7 @@ impl<R: BufRead> Reader<R> {
         input.by_ref().take(1024).read_until(b'\n', &mut line)?;
         hash.update(&line);
         let header: Header = serde_json::from_slice(&line).map_err(|_| FileError::Foreign)?;
-        if header.simservd_backup != LAYOUT || header.format != crate::store::format::VERSION {
+        if header.simservd_backup != LAYOUT || !format::READABLE.contains(&header.format) {
             return Err(FileError::Newer);
         }
         Ok(Self { input, hash, header })

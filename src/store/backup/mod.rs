@@ -8,7 +8,7 @@ use jiff::Timestamp;
 
 pub use file::FileError;
 
-use super::format::{self, FormatError, Stamp};
+use super::format::{FormatError, Stamp};
 use super::{Key, Page, Snapshot, Store, StoreError, Transaction};
 use file::{Header, Reader, Writer};
 
@@ -88,7 +88,9 @@ pub async fn restore(store: &dyn Store, input: impl BufRead, initial: &Page) -> 
             }
         }
     }
-    let mut stamp = Stamp { version: format::VERSION, secret: reader.header.secret.clone(), restoring: true };
+    // It keeps the backup's format, which the first server to open it migrates.
+    let Header { format, secret, .. } = &reader.header;
+    let mut stamp = Stamp { version: *format, secret: secret.clone(), restoring: true, migrating: false };
     stamp.write(store, version).await?;
     let version = Stamp::read(store).await?.unzip().1;
     // If another restore starts, this one stops.

@@ -131,8 +131,7 @@ impl Bench {
     fn leg(&self, received: &Request, port: u16) -> Leg {
         let mut request = self.proxy.settings.policy.onward(received);
         request.set("Route", &format!("<sip:127.0.0.1:{port};lr>"));
-        let session =
-            Session { case: crate::services::Case::Originating, served: Vec::new(), asserted: Vec::new() };
+        let session = Session::new(crate::services::Case::Originating, Vec::new(), Vec::new());
         let watched = Treatment {
             served: Side::Callee,
             session,

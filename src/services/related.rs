@@ -1,0 +1,57 @@
+//! The other subscribers whom a decision involves. Whoever keeps the subscribers looks them up
+//! before [`super::decide`], and only when the request or the rules call for it.
+
+use super::other_party::OtherParty;
+use super::{ADDITIONAL_IDENTITY, Case, Policy, ServedUser, Session, kamailio};
+use crate::identity::Party;
+use crate::message::{Fields, Request};
+use crate::simservs::Condition;
+
+impl ServedUser {
+    /// The identities by which to look for the other party, for [`ServedUser::other_party`].
+    pub fn other_party_wanted(&self, request: &Request, session: &Session, policy: &Policy) -> Vec<Party> {
+        let names_parties = |condition: &Condition| {
+            matches!(
+                condition,
+                Condition::Identity(_) | Condition::ExternalList(_) | Condition::NumberPrefix(_)
+            )
+        };
+        let checks_blocklist = session.case == Case::Terminating && !self.blocked.is_empty();
+        if !checks_blocklist && !self.asks(names_parties) {
+            return Vec::new();
+        }
+        let OtherParty { mut known, mut lookalikes, .. } = OtherParty::of(request, session, policy);
+        known.append(&mut lookalikes);
+        known.dedup_by(|one, other| one.identity() == other.identity());
+        known.truncate(MOST_LOOKUPS);
+        known
+    }
+
+    /// The identity by which to look for [`ServedUser::lender`].
+    pub fn lender_wanted(&self, request: &Request, session: &Session, policy: &Policy) -> Option<Party> {
+        if session.case != Case::Originating || request.is_in_dialog() {
+            return session.lender.clone();
+        }
+        let wanted = policy.plan.resolve(&request.address(ADDITIONAL_IDENTITY)?.uri);
+        (!self.owns(&wanted) && kamailio::is_next(&policy.onward(request))).then_some(wanted)
+    }
+
+    /// The delegates of whom [`ServedUser::delegates_here`] is to say whether they are subscribers.
+    pub fn delegates_wanted(&self, request: &Request, session: &Session, policy: &Policy) -> Vec<Party> {
+        let delegates = self.document.multi_identity.as_ref().map_or(&[][..], |lists| &lists.delegated);
+        if delegates.is_empty()
+            || session.case != Case::Terminating
+            || !kamailio::is_next(&policy.onward(request))
+        {
+            return Vec::new();
+        }
+        delegates
+            .iter()
+            .filter(|entry| entry.activated)
+            .map(|entry| policy.plan.resolve(&entry.identity))
+            .collect()
+    }
+}
+
+/// RFC 3325 allows two asserted identities.
+const MOST_LOOKUPS: usize = 4;

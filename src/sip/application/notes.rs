@@ -1,0 +1,81 @@
+//! What the log and the metrics say of each request that the services see.
+//!
+//! The Request-URI is left out: it may be a dial code with its password.
+
+use super::Application;
+use crate::identity::Party;
+use crate::message::{Fields, Request};
+use crate::metrics::Listener;
+use crate::services::{Case, Decision, Register, Service};
+use crate::sip::proxy::Answer;
+use crate::subscribers::{Error, Name, Subscriber};
+
+/// What has come of looking for the served user.
+#[derive(Clone, Copy)]
+pub(super) enum Lookup<'a> {
+    /// The request was settled without them.
+    Needless,
+    Unknown,
+    Found(&'a Subscriber),
+}
+
+impl Application {
+    pub(super) fn note(&self, request: &Request, decision: &Decision, lookup: Lookup) {
+        self.metrics.decided(decision.service.map_or("none", Service::name), decision.verdict());
+        let case = decision.case.map(Case::name);
+        let mut cause = decision.cause();
+        if let Some(cause) = cause {
+            self.metrics.refused(Listener::Sip, cause);
+        }
+        if let Lookup::Unknown = lookup {
+            self.metrics.unknown_user(Listener::Sip, case.unwrap_or_default());
+            cause = cause.or(Some(UNKNOWN_USER));
+        }
+        let matched = decision.trace.iter().filter(|step| step.matched);
+        let rules: Vec<_> = matched.filter_map(|step| step.rule.as_deref()).collect();
+        tracing::info!(
+            call_id = request.header("Call-ID").as_deref(),
+            method = request.method(),
+            subscriber =
+                if let Lookup::Found(subscriber) = lookup { Some(subscriber.id.as_str()) } else { None },
+            served_user = cause.and(decision.served_user.as_ref()).map(loggable),
+            case,
+            status = decision.status(),
+            cause,
+            service = decision.service.map(Service::name),
+            rules = (!rules.is_empty()).then(|| rules.join(",")),
+            "sip request"
+        );
+    }
+
+    pub(super) fn note_registration(&self, register: &Register, subscribers: &[Name]) {
+        let seconds = register.granted;
+        for subscriber in subscribers {
+            tracing::info!(subscriber = subscriber.as_str(), seconds, "third-party registration");
+        }
+        if subscribers.is_empty() {
+            self.metrics.unknown_user(Listener::Sip, "register");
+            let served_user = register.identities.iter().map(loggable).collect::<Vec<_>>().join(" ");
+            tracing::info!(served_user, seconds, cause = UNKNOWN_USER, "third-party registration");
+        }
+    }
+
+    /// Notes that the store has failed a request, which may yet go on unjudged, and gives its refusal.
+    pub(super) fn failure(&self, call_id: Option<&str>, error: &Error) -> Answer {
+        self.metrics.refused(Listener::Sip, "store");
+        tracing::error!(call_id, cause = "store", %error, "the store cannot serve a SIP request");
+        Answer::new(500, "Server Internal Error")
+    }
+}
+
+/// The dial code of a caller whom we do not know travels on, and can come back as a served user.
+fn loggable(party: &Party) -> String {
+    let mut identity = party.to_string();
+    if identity.contains(['*', '#']) {
+        return "a service code".into();
+    }
+    identity.truncate(identity.floor_char_boundary(256));
+    identity
+}
+
+const UNKNOWN_USER: &str = "unknown-user";
