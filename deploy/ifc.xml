@@ -1,6 +1,8 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- A user profile (TS 29.228) whose initial filter criteria send requests to simservd.
-     Copy the three criteria into your HSS, and put your own host in each ServerName. -->
+     Copy the three criteria into your HSS, and put your own host in each ServerName.
+     The lowest Priority runs first. docker_open5gs has its own criteria at 10, 11 and from 20 on, and
+     these fit between them. docs/open5gs.md has the steps for that stack. -->
 <IMSSubscription>
   <PrivateID>alice@ims.example.net</PrivateID>
   <ServiceProfile>
@@ -11,10 +13,11 @@
       <Identity>tel:+15550100001</Identity>
     </PublicIdentity>
 
-    <!-- Third-party REGISTER. The phone's request and the registrar's response tell the visited
-         network and the device. DefaultHandling 0: registration succeeds while simservd is down. -->
+    <!-- Third-party REGISTER. It tells the visited network, the device, and which IMSI goes with the
+         number. Kamailio includes the phone's request but never the response. DefaultHandling 0:
+         registration succeeds while simservd is down. -->
     <InitialFilterCriteria>
-      <Priority>10</Priority>
+      <Priority>12</Priority>
       <TriggerPoint>
         <ConditionTypeCNF>0</ConditionTypeCNF>
         <SPT>
@@ -33,11 +36,14 @@
       </ApplicationServer>
     </InitialFilterCriteria>
 
-    <!-- Originating: registered (0), or not (3), as a shared identity often is. Add 4, the leg after
-         a diversion, if your S-CSCF knows it. DefaultHandling 1: while simservd is down, calls fail;
-         with 0 they would go out unbarred, and dialled passwords with them. -->
+    <!-- Originating: registered (0), or not (3), as a shared identity often is. Kamailio never
+         matches 3. Do not add 4, the leg after a diversion, unless your S-CSCF knows it: Kamailio
+         refuses the whole profile, and then nobody can register.
+         It must come before the SMS centre's criterion, which ends a MESSAGE.
+         DefaultHandling 1: while simservd is down, calls fail; with 0 they would go out unbarred,
+         and dialled passwords with them. -->
     <InitialFilterCriteria>
-      <Priority>20</Priority>
+      <Priority>15</Priority>
       <TriggerPoint>
         <ConditionTypeCNF>1</ConditionTypeCNF>
         <SPT>
@@ -62,10 +68,11 @@
       </ApplicationServer>
     </InitialFilterCriteria>
 
-    <!-- Terminating: registered (1) or not (2). Give it a lower Priority number than diversion and
-         voicemail, so that it runs first. DefaultHandling 0: while simservd is down, calls arrive. -->
+    <!-- Terminating: registered (1) or not (2). It must come before diversion and voicemail.
+         DefaultHandling 0 asks that calls arrive while simservd is down. docker_open5gs lets them
+         fail until its S-CSCF script is changed. -->
     <InitialFilterCriteria>
-      <Priority>30</Priority>
+      <Priority>16</Priority>
       <TriggerPoint>
         <ConditionTypeCNF>1</ConditionTypeCNF>
         <SPT>

@@ -83,7 +83,7 @@ fn first_line(uri: &str) -> Option<String> {
 
 #[test]
 fn a_request_uri_that_could_be_read_in_two_ways_is_refused() {
-    for uri in ["sip:a%41;x=1@[::1]:5;x=[y];lr?x=v", "tel:+1-555;isub=a@b", "sip:a;lr", "urn:service:sos"] {
+    for uri in ["sip:a%41;x=1@[::1]:5;x=[y];lr", "tel:+1-555;isub=a@b", "sip:a;lr", "urn:service:sos"] {
         assert_eq!(first_line(uri), Some(format!("INVITE {uri} SIP/2.0")));
     }
     let refused = "sip:+1[900]5@a sip:+1900|5@a sip:+1%9@a sip:a@b;x=% sip:\u{ff19}@a <sip:a> a \

@@ -4,6 +4,8 @@
 pub mod fuzz;
 mod memory;
 #[cfg(test)]
+mod migration;
+#[cfg(test)]
 mod store_failure;
 
 use std::collections::BTreeMap;

@@ -76,7 +76,7 @@ fn a_backup_of_a_newer_format_is_refused_and_nothing_of_it_is_restored() {
         let directory = tempfile::tempdir().unwrap();
         let (file, data) = (directory.path().join("backup"), directory.path().join("data"));
         let mut header: Value = serde_json::from_slice(header).unwrap();
-        header[member] = 2.into();
+        header[member] = 3.into();
         let summed = [header.to_string().as_bytes(), frames].concat();
         let newer = [&summed, digest(&SHA256, &summed).as_ref()].concat();
         fs::write(&file, &newer).unwrap();
@@ -239,7 +239,7 @@ fn expect_refusal(store: &str) {
     for arguments in [&["serve"][..], &["restore", fixture("backup").to_str().unwrap()]] {
         let (status, complaint) = run(store, arguments);
         let is_clear =
-            complaint.contains("the store has format 2") && complaint.contains("run a newer release");
+            complaint.contains("the store has format 3") && complaint.contains("run a newer release");
         assert!(status.code() == Some(1) && is_clear, "{arguments:?}: {complaint}");
     }
 }
@@ -334,5 +334,5 @@ const CAROL: &str = "tel:+15550100003";
 const DAVE: &str = "sip:+15550100004@ims.example.net";
 const BLOCKED: &str = "tel:+15550100088";
 const FOES: &str = "/resource-lists/users/sip:+15550100001@ims.example.net/index";
-const NEWER_STAMP: &str = r#"{"version": 2}"#;
+const NEWER_STAMP: &str = r#"{"version": 3}"#;
 const HEAD_BYTES: usize = 8 + 4;

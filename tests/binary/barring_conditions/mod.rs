@@ -1,9 +1,13 @@
 //! Barring (TS 24.611), as `/evaluate` reports it.
 
 mod conditions;
+mod doubt;
+mod emergency;
+mod housekeeping;
 mod identities;
 mod lists;
 mod location;
+mod numbers;
 mod order;
 mod session;
 mod targets;

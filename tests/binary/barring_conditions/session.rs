@@ -57,7 +57,7 @@ fn a_request_whose_served_user_cannot_be_told_is_refused() {
     let server = with_everything_barred();
     for headers in [
         format!("P-Served-User: <{BOB}>;sescase=orig, <{ALICE}>;sescase=orig"),
-        format!("P-Served-User: <{BOB}>;sescase=orig\nP-Served-User: <{ALICE}>;sescase=orig"),
+        format!("P-Served-User: alice\nP-Served-User: <{BOB}>;sescase=orig"),
         format!("P-Served-User: <{ALICE}>;sescase=sideways"),
         "P-Served-User: alice".into(),
     ] {

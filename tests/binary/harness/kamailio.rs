@@ -1,7 +1,8 @@
-//! The real Kamailio with `deploy/kamailio.cfg`, in front of a server.
+//! The real Kamailio, in front of a server.
 
 use std::fs::{self, File};
 use std::net::SocketAddr;
+use std::path::Path;
 use std::process::{Child, Command};
 
 use tempfile::TempDir;
@@ -15,7 +16,7 @@ pub struct Kamailio {
 }
 
 impl Kamailio {
-    /// The example with nothing changed but its three addresses. Each of `defines` is given with -A.
+    /// `deploy/kamailio.cfg` with nothing changed but its three addresses. Each of `defines` is given with -A.
     pub fn start(server: &Server, gateway: &str, defines: &[&str]) -> Self {
         let (directory, address) = (tempfile::tempdir().unwrap(), free_address());
         let example = concat!(env!("CARGO_MANIFEST_DIR"), "/deploy/kamailio.cfg");
@@ -29,10 +30,16 @@ impl Kamailio {
         }
         let path = directory.path().join("kamailio.cfg");
         fs::write(&path, config).unwrap();
+        let arguments: Vec<_> = defines.iter().flat_map(|define| ["-A", define]).map(String::from).collect();
+        Self::run(&path, &arguments, address, directory)
+    }
+
+    /// With a configuration that listens on `address`.
+    pub fn run(config: &Path, arguments: &[String], address: SocketAddr, directory: TempDir) -> Self {
         let log = File::create(directory.path().join("log")).unwrap();
         let mut command = Command::new("/usr/sbin/kamailio");
-        command.args(["-DD", "-E", "-f"]).arg(path).arg("-Y").arg(directory.path());
-        command.args(defines.iter().flat_map(|define| ["-A", define]));
+        command.args(["-DD", "-E", "-f"]).arg(config).args(arguments);
+        command.arg("-Y").arg(directory.path()).arg("-w").arg(directory.path()).current_dir(directory.path());
         command.stdout(log.try_clone().unwrap()).stderr(log);
         let process = command.spawn().expect("this test needs kamailio");
         let mut kamailio = Self { address, process, directory };

@@ -8,6 +8,7 @@ mod schema;
 mod server;
 mod sip;
 mod sipp;
+pub mod sms;
 mod xmllint;
 
 pub use cluster::Cluster;

@@ -66,7 +66,11 @@ impl Peer {
     }
 
     pub fn send(&self, message: &Sip) {
-        self.socket.send_to(message.0.as_bytes(), self.server).unwrap();
+        self.send_bytes(message.0.as_bytes());
+    }
+
+    pub fn send_bytes(&self, message: &[u8]) {
+        self.socket.send_to(message, self.server).unwrap();
     }
 
     /// The next message that is neither a 100 nor a repeat of an earlier one.

@@ -2,10 +2,12 @@
 //!
 //! Alice is the served user, and a delegate of the office. Bob and Carol are no subscribers.
 
+mod accounting;
 mod barring;
 mod blocking;
 mod blocklist;
 mod dial_codes;
+mod kamailio;
 mod multi_identity;
 mod network;
 mod registration;

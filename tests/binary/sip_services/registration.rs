@@ -140,3 +140,39 @@ fn a_body_that_is_no_sip_message_leaves_the_outer_request_to_tell() {
         register(&net, 0, "", "");
     }
 }
+
+#[test]
+fn a_call_is_judged_from_where_its_own_device_is_registered() {
+    let net = Network::start("");
+    net.bar("outgoing-international");
+    let token = |name: &str| format!("+g.3gpp.registration-token=\"<{name}>\"");
+    for (name, network) in [("phone", HOME), ("tablet", GERMANY)] {
+        let request = net.request("REGISTER", ALICE, &format!("{}Expires: 600\n{network}", from(ALICE)), "");
+        let request = request.0.replacen("\r\nFrom:", &format!(";{}\r\nFrom:", token(name)), 1);
+        assert_eq!(status(&net.send(&Sip(request))), 200);
+    }
+    for (name, expected) in [("phone", [PASSES, 603]), ("tablet", [603, PASSES])] {
+        let headers = format!("{}Feature-Caps: *;{}", from_alice(), token(name));
+        assert_eq!([BOB, "tel:+4930123456"].map(|target| net.verdict("INVITE", target, &headers)), expected);
+    }
+}
+
+#[test]
+fn the_cell_in_a_handsets_register_adds_the_operators_bar_and_does_not_lift_it() {
+    let net = Network::start("");
+    let rules =
+        crate::harness::barring("outgoing", &crate::harness::rule("abroad", "<international/>", false));
+    net.server.api("PUT", "/rulesets/global", crate::harness::simservs(&rules)).expect(201);
+    let paris = "tel:+33199001234";
+    register(&net, 600, &format!("{HOME}\n{FRENCH_CELL}"), "");
+    assert_eq!([net.outgoing(paris), net.outgoing(BOB)], [603, 603]);
+    register(&net, 600, &format!("{HOME}\n{FRENCH_CELL};network-provided"), "");
+    assert_eq!([net.outgoing(paris), net.outgoing(BOB)], [PASSES, 603]);
+}
+
+#[test]
+fn a_placeholder_cell_in_a_register_is_no_sign_of_roaming() {
+    let net = barred_when_roaming("");
+    register(&net, 600, &format!("{HOME}\nP-Access-Network-Info: ADSL;utran-cell-id-3gpp=00000000"), "");
+    assert_eq!(net.incoming(&from(BOB)), PASSES);
+}
