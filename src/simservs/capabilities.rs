@@ -1,6 +1,6 @@
 //! Which conditions a subscription includes (TS 24.611 4.9.1.6, 4.9.3; TS 24.604 4.9.3).
 
-use super::{Condition, Rule, SS};
+use super::{Condition, Flag, Rule, SS};
 use crate::xcap::Conflict;
 use crate::xcap::schema::{self, Sequence};
 use crate::xml::{self, Node};
@@ -36,16 +36,26 @@ impl Capabilities {
 
     /// Something that `rule` uses and the subscription lacks.
     pub fn lacking<'r, A>(&self, rule: &'r Rule<A>) -> Option<&'r str> {
-        let withholds = |name: &str| self.withheld.iter().any(|withheld| withheld == name);
-        let lacking = rule.conditions.iter().find_map(|condition| match (condition, &self.media) {
-            (Condition::Media(medium), Some(offered)) => {
-                let is_offered = offered.iter().any(|other| other.eq_ignore_ascii_case(medium));
-                (!is_offered).then_some(medium.as_str())
-            }
-            (Condition::NumberPrefix(_), _) => Some(condition.name()),
-            _ => Some(condition.name()).filter(|name| withholds(name)),
+        let lacking = rule.conditions.iter().find_map(|condition| match condition {
+            Condition::Media(medium) => (!self.offers_medium(medium)).then_some(medium.as_str()),
+            Condition::NumberPrefix(_) => Some(condition.name()),
+            _ => Some(condition.name()).filter(|name| self.withholds(name)),
         });
-        lacking.or(Some("unconditional").filter(|name| rule.tests().next().is_none() && withholds(name)))
+        lacking.or(Some("unconditional").filter(|name| rule.tests().next().is_none() && self.withholds(name)))
+    }
+
+    pub fn withholds(&self, condition: &str) -> bool {
+        self.withheld.iter().any(|withheld| withheld == condition)
+    }
+
+    pub fn can_deactivate(&self) -> bool {
+        !self.withholds(Flag::Deactivated.name())
+    }
+
+    pub fn offers_medium(&self, medium: &str) -> bool {
+        self.media
+            .as_ref()
+            .is_none_or(|offered| offered.iter().any(|other| other.eq_ignore_ascii_case(medium)))
     }
 }
 

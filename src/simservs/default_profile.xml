@@ -12,20 +12,40 @@
   <communication-diversion active="true">
     <NoReplyTimer>20</NoReplyTimer>
     <cp:ruleset>
+      <cp:rule id="call-diversion-unconditional-video">
+        <cp:conditions><media>video</media><rule-deactivated/></cp:conditions>
+        <cp:actions><forward-to><target/></forward-to></cp:actions>
+      </cp:rule>
       <cp:rule id="call-diversion-unconditional">
         <cp:conditions><rule-deactivated/></cp:conditions>
+        <cp:actions><forward-to><target/></forward-to></cp:actions>
+      </cp:rule>
+      <cp:rule id="call-diversion-busy-video">
+        <cp:conditions><busy/><media>video</media><rule-deactivated/></cp:conditions>
         <cp:actions><forward-to><target/></forward-to></cp:actions>
       </cp:rule>
       <cp:rule id="call-diversion-busy">
         <cp:conditions><busy/><rule-deactivated/></cp:conditions>
         <cp:actions><forward-to><target/></forward-to></cp:actions>
       </cp:rule>
+      <cp:rule id="call-diversion-no-reply-video">
+        <cp:conditions><no-answer/><media>video</media><rule-deactivated/></cp:conditions>
+        <cp:actions><forward-to><target/></forward-to></cp:actions>
+      </cp:rule>
       <cp:rule id="call-diversion-no-reply">
         <cp:conditions><no-answer/><rule-deactivated/></cp:conditions>
         <cp:actions><forward-to><target/></forward-to></cp:actions>
       </cp:rule>
+      <cp:rule id="call-diversion-not-reachable-video">
+        <cp:conditions><not-reachable/><media>video</media><rule-deactivated/></cp:conditions>
+        <cp:actions><forward-to><target/></forward-to></cp:actions>
+      </cp:rule>
       <cp:rule id="call-diversion-not-reachable">
         <cp:conditions><not-reachable/><rule-deactivated/></cp:conditions>
+        <cp:actions><forward-to><target/></forward-to></cp:actions>
+      </cp:rule>
+      <cp:rule id="call-diversion-not-logged-in-video">
+        <cp:conditions><not-registered/><media>video</media><rule-deactivated/></cp:conditions>
         <cp:actions><forward-to><target/></forward-to></cp:actions>
       </cp:rule>
       <cp:rule id="call-diversion-not-logged-in">
@@ -40,12 +60,24 @@
         <cp:conditions><rule-deactivated/></cp:conditions>
         <cp:actions><allow>false</allow></cp:actions>
       </cp:rule>
+      <cp:rule id="call-barring-all-incoming-video">
+        <cp:conditions><media>video</media><rule-deactivated/></cp:conditions>
+        <cp:actions><allow>false</allow></cp:actions>
+      </cp:rule>
       <cp:rule id="call-barring-incoming-in-roaming">
         <cp:conditions><roaming/><rule-deactivated/></cp:conditions>
         <cp:actions><allow>false</allow></cp:actions>
       </cp:rule>
+      <cp:rule id="call-barring-incoming-in-roaming-video">
+        <cp:conditions><roaming/><media>video</media><rule-deactivated/></cp:conditions>
+        <cp:actions><allow>false</allow></cp:actions>
+      </cp:rule>
       <cp:rule id="call-barring-anonymous-incoming">
         <cp:conditions><anonymous/><rule-deactivated/></cp:conditions>
+        <cp:actions><allow>false</allow></cp:actions>
+      </cp:rule>
+      <cp:rule id="call-barring-anonymous-incoming-video">
+        <cp:conditions><anonymous/><media>video</media><rule-deactivated/></cp:conditions>
         <cp:actions><allow>false</allow></cp:actions>
       </cp:rule>
     </cp:ruleset>
@@ -56,12 +88,24 @@
         <cp:conditions><rule-deactivated/></cp:conditions>
         <cp:actions><allow>false</allow></cp:actions>
       </cp:rule>
+      <cp:rule id="call-barring-all-outgoing-call-video">
+        <cp:conditions><media>video</media><rule-deactivated/></cp:conditions>
+        <cp:actions><allow>false</allow></cp:actions>
+      </cp:rule>
       <cp:rule id="call-barring-outgoing-international">
         <cp:conditions><international/><rule-deactivated/></cp:conditions>
         <cp:actions><allow>false</allow></cp:actions>
       </cp:rule>
+      <cp:rule id="call-barring-outgoing-international-video">
+        <cp:conditions><international/><media>video</media><rule-deactivated/></cp:conditions>
+        <cp:actions><allow>false</allow></cp:actions>
+      </cp:rule>
       <cp:rule id="call-barring-outgoing-internationalExHC">
         <cp:conditions><international-exHC/><rule-deactivated/></cp:conditions>
+        <cp:actions><allow>false</allow></cp:actions>
+      </cp:rule>
+      <cp:rule id="call-barring-outgoing-internationalExHC-video">
+        <cp:conditions><international-exHC/><media>video</media><rule-deactivated/></cp:conditions>
         <cp:actions><allow>false</allow></cp:actions>
       </cp:rule>
     </cp:ruleset>

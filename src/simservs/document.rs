@@ -104,6 +104,9 @@ impl Simservs {
             OIR | TIR => restriction(node)?,
             "communication-barring-serv-cap" => self.barring_capabilities = Capabilities::read(node)?,
             "communication-diversion-serv-cap" => self.diversion_capabilities = Capabilities::read(node)?,
+            _ if super::is_kept_only(name) => {
+                Sequence::of(node)?;
+            }
             _ => schema::no_content(node)?,
         }
         Ok(())
@@ -114,6 +117,13 @@ impl<A> RuleService<A> {
     /// The rules that can match: none while the service is off.
     pub fn live_rules(&self) -> impl Iterator<Item = &Rule<A>> {
         self.rules.iter().filter(|rule| self.active && !rule.is_deactivated())
+    }
+}
+
+impl Barring {
+    /// Whether no rule can bar a call: the service is off, or one of its rules allows every call.
+    pub fn is_dormant(&self) -> bool {
+        !self.active || self.live_rules().any(|rule| rule.action == Allow(true) && rule.conditions.is_empty())
     }
 }
 

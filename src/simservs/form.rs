@@ -5,7 +5,7 @@
 use super::multi_identity::{ACTIVATED, DELEGATED, SHARED};
 use super::password::REQUIRED_ATTRIBUTE;
 use super::rule::FORWARD_TO;
-use super::{CP, DIVERSION, INCOMING, MULTI_IDENTITY, OCP, OIR, OUTGOING, SS, TIR};
+use super::{CP, DIVERSION, INCOMING, MULTI_IDENTITY, OCP, OIR, OUTGOING, SS, TIR, other_servers};
 use crate::xml::tree::Element;
 use crate::xml::write::Style;
 use crate::xml::{self, datatypes};
@@ -21,6 +21,8 @@ pub fn tidy(root: &mut Element) {
     }
     settle_namespaces(root);
     gather_extensions(root);
+    other_servers::rename_repeated_ids(root);
+    other_servers::lift_timers(root);
     visit(root, &mut spell_out);
     visit(root, &mut add_target);
     visit(root, &mut order_children);
@@ -32,6 +34,9 @@ pub fn visit(element: &mut Element, change: &mut impl FnMut(&mut Element) -> boo
         return false;
     }
     let changed = change(element);
+    if super::is_kept_only(&element.name.local) {
+        return changed;
+    }
     element.children_mut().fold(changed, |changed, child| visit(child, change) | changed)
 }
 
@@ -46,6 +51,10 @@ pub fn settle_namespaces(element: &mut Element) -> bool {
     let moved = name.namespace != proper && name.namespace != OCP;
     if moved {
         name.namespace = proper.to_owned();
+    }
+    // Flexible alerting has an `identity` of its own.
+    if super::is_kept_only(&name.local) {
+        return moved;
     }
     element.children_mut().fold(moved, |moved, child| settle_namespaces(child) | moved)
 }
@@ -121,7 +130,8 @@ fn gather_extensions(root: &mut Element) {
     let mut strays = Vec::new();
     visit(root, &mut |element| {
         let name = element.name.local.as_str();
-        if super::is_service(name) || ["simservs", "ruleset", "rule", "forward-to"].contains(&name) {
+        let is_read = super::is_service(name) && !super::is_kept_only(name);
+        if is_read || ["simservs", "ruleset", "rule", "forward-to"].contains(&name) {
             strays.extend(element.take(|child| !super::USAGE.knows(&child.name.namespace)));
         }
         false

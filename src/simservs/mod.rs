@@ -5,12 +5,18 @@ mod capabilities;
 mod condition;
 mod document;
 pub mod form;
+pub mod menu;
 mod multi_identity;
+mod other_servers;
 pub mod password;
 pub mod program;
 pub mod provision;
 pub mod rights;
 mod rule;
+pub mod ruleset;
+mod standard;
+mod upgrade;
+pub mod view;
 
 pub use condition::{Condition, Except, Flag, IdentityPattern};
 pub use document::{Direction, Simservs};
@@ -38,8 +44,12 @@ pub const TIR: &str = "terminating-identity-presentation-restriction";
 pub const DOCUMENT: &str = "simservs.xml";
 
 /// What subscribers start from: every standard rule is there and switched off, because many
-/// handsets edit rules but never create one.
+/// handsets edit rules but never create one. Each has a twin for video calls. A forwarding rule's
+/// twin comes before it, since the first forwarding rule that matches wins.
 pub const DEFAULT_PROFILE: &str = include_str!("default_profile.xml");
+
+/// The default profile that release 0.1 put into a new store. Not a byte of it may change.
+pub const DEFAULT_PROFILE_0_1: &str = include_str!("default_profile_0.1.xml");
 
 pub static USAGE: Usage = Usage {
     auid: "simservs.ngn.etsi.org",
@@ -62,6 +72,27 @@ pub fn is_service(name: &str) -> bool {
         "communication-waiting",
         "originating-identity-presentation",
         "terminating-identity-presentation",
+    ]
+    .contains(&name)
+        || is_kept_only(name)
+}
+
+/// Whether `name` is a 3GPP service that another server executes. Its content is kept unread.
+pub fn is_kept_only(name: &str) -> bool {
+    [
+        "advice-of-charge",
+        "closed-user-group",
+        "communication-hold",
+        "completion-of-communication-busy-subscriber",
+        "completion-of-communication-no-reply",
+        "conference",
+        "customized-alerting-tone",
+        "explicit-communication-transfer",
+        "flexible-alerting-default",
+        "flexible-alerting-specific",
+        "malicious-communication-identification",
+        "message-waiting-indication",
+        "multi-device",
     ]
     .contains(&name)
 }

@@ -2,11 +2,14 @@
 //!
 //! Like a handset, we find a program's rules by their conditions and not by their ids.
 
+use std::collections::HashSet;
+
+use super::document::Barring;
 use super::form::STYLE;
-use super::{Allow, CP, Condition, Direction, Flag, INCOMING, OUTGOING, Rule, SS, Simservs};
+use super::{Allow, CP, Condition, Direction, Flag, INCOMING, OUTGOING, Rule, SS, Simservs, ruleset};
 use crate::xcap::Conflict;
+use crate::xml::Document;
 use crate::xml::tree::Element;
-use crate::xml::{self, Document};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Program {
@@ -21,7 +24,9 @@ pub enum Program {
 impl Program {
     pub fn is_on(self, simservs: &Simservs) -> bool {
         let service = simservs.barring(self.parts().0);
-        service.is_some_and(|service| service.live_rules().any(|rule| self.covers(rule)))
+        service.is_some_and(|service| {
+            !service.is_dormant() && service.live_rules().any(|rule| self.covers(rule))
+        })
     }
 
     /// Whether `rule` is this program, for all media or for some.
@@ -42,56 +47,63 @@ impl Program {
     }
 
     /// Returns whether anything changed.
-    fn switch(self, on: bool, simservs: &Simservs, root: &mut Element) -> Result<bool, Conflict> {
-        let direction = self.parts().0;
-        let name = if direction == Direction::Incoming { INCOMING } else { OUTGOING };
+    fn switch_off(self, simservs: &Simservs, root: &mut Element) -> bool {
+        let Some((service, element)) = self.service(simservs, root) else { return false };
+        let Some(rules) = element.child_mut(CP, "ruleset") else { return false };
+        let live = service.rules.iter().filter(|rule| self.covers(rule) && !rule.is_deactivated());
+        let ids: HashSet<_> = live.map(|rule| rule.id.as_str()).collect();
+        ruleset::switch_off(rules, &ids, simservs.barring_capabilities.can_deactivate());
+        !ids.is_empty()
+    }
+
+    /// Returns whether anything changed.
+    fn switch_on(self, simservs: &Simservs, root: &mut Element) -> Result<bool, Conflict> {
         let missing = || Conflict::Constraint("This barring is not part of your subscription.".into());
-        let Some((service, element)) = simservs.barring(direction).zip(root.child_mut(SS, name)) else {
-            return if on { Err(missing()) } else { Ok(false) };
-        };
-        let wakes_service = on && !service.active;
-        if wakes_service {
-            element.set_attribute("active", "true");
-        }
+        let mut taken = ruleset::ids(root);
+        let (service, element) = self.service(simservs, root).ok_or_else(missing)?;
         let is_general = |rule: &&Rule<Allow>| {
             self.covers(rule) && !rule.tests().any(|c| matches!(c, Condition::Media(_)))
         };
         let chosen = service.rules.iter().filter(is_general).min_by_key(|rule| rule.is_deactivated());
-        let mut changed = wakes_service;
-        for rule in element.child_mut(CP, "ruleset").into_iter().flat_map(Element::children_mut) {
-            let id = rule.attribute("id").map(xml::trim);
-            let Some(model) = service.rules.iter().find(|model| Some(model.id.as_str()) == id) else {
-                continue;
-            };
-            // Rules that slept with their service must not wake with it.
-            let live = match on {
-                true => {
-                    chosen.is_some_and(|chosen| chosen.id == model.id)
-                        || !(model.is_deactivated() || wakes_service)
-                }
-                false => !(model.is_deactivated() || self.covers(model)),
-            };
-            if live == model.is_deactivated() {
-                set_live(rule, live);
-                changed = true;
+        let wakes_service = service.is_dormant();
+        if !wakes_service && chosen.is_some_and(|rule| !rule.is_deactivated()) {
+            return Ok(false);
+        }
+        if !service.active {
+            element.set_attribute("active", "true");
+        }
+        let rules = ruleset::of(element).ok_or_else(missing)?;
+        for (rule, model) in rules.children_mut().zip(&service.rules) {
+            if chosen.is_some_and(|chosen| chosen.id == model.id) {
+                ruleset::set_live(rule, true);
+            } else if wakes_service && !model.is_deactivated() {
+                // Rules that slept with their service must not wake with it.
+                ruleset::set_live(rule, false);
             }
         }
-        if on && chosen.is_none() {
-            if element.child(CP, "ruleset").is_none() {
-                element.push(Element::new(CP, "ruleset"));
-            }
-            element.child_mut(CP, "ruleset").ok_or_else(missing)?.push(self.new_rule());
-            changed = true;
+        if chosen.is_none() {
+            rules.push(self.new_rule(&mut taken));
         }
-        Ok(changed)
+        Ok(true)
     }
 
-    fn new_rule(self) -> Element {
+    /// The program's service: its model, and its element in `root`.
+    fn service<'s, 'r>(
+        self,
+        simservs: &'s Simservs,
+        root: &'r mut Element,
+    ) -> Option<(&'s Barring, &'r mut Element)> {
+        let direction = self.parts().0;
+        let name = if direction == Direction::Incoming { INCOMING } else { OUTGOING };
+        Some((simservs.barring(direction)?, root.child_mut(SS, name)?))
+    }
+
+    fn new_rule(self, taken: &mut HashSet<String>) -> Element {
         let (mut conditions, mut actions) = (Element::new(CP, "conditions"), Element::new(CP, "actions"));
         self.parts().1.into_iter().for_each(|flag| conditions.push(Element::new(SS, flag.name())));
         actions.push(Element::with_text(SS, "allow", "false"));
         let mut rule = Element::new(CP, "rule");
-        rule.set_attribute("id", &format!("dialled-{self:?}"));
+        ruleset::name(&mut rule, &format!("dialled-{self:?}"), taken);
         rule.push(conditions);
         rule.push(actions);
         rule
@@ -104,19 +116,11 @@ pub fn switch(document: &Document, programs: &[Program], on: bool) -> Result<Str
     let mut root = Element::from(document.root_element());
     let mut changed = false;
     for program in programs {
-        changed |= program.switch(on, &simservs, &mut root)?;
+        changed |= if on {
+            program.switch_on(&simservs, &mut root)?
+        } else {
+            program.switch_off(&simservs, &mut root)
+        };
     }
     Ok(if changed { STYLE.document(&root) } else { document.input_text().to_owned() })
-}
-
-fn set_live(rule: &mut Element, live: bool) {
-    if rule.child(CP, "conditions").is_none() {
-        rule.prepend(Element::new(CP, "conditions"));
-    }
-    if let Some(conditions) = rule.child_mut(CP, "conditions") {
-        conditions.take(|condition| condition.is(SS, Flag::Deactivated.name()));
-        if !live {
-            conditions.push(Element::new(SS, Flag::Deactivated.name()));
-        }
-    }
 }

@@ -1,8 +1,9 @@
 //! What an operator does to a document: upload one, and set the parts that the server manages.
 
 use super::form::{self, STYLE};
+use super::menu::Menu;
 use super::password::REQUIRED_ATTRIBUTE;
-use super::{INCOMING, MultiIdentity, OUTGOING, SS, Simservs};
+use super::{INCOMING, MultiIdentity, OUTGOING, SS, Simservs, other_servers, ruleset, upgrade};
 use crate::xcap::{Conflict, schema};
 use crate::xml::encoding::{self, EncodingError};
 use crate::xml::tree::Element;
@@ -28,7 +29,8 @@ impl Draft {
     pub fn upload(bytes: &[u8], charset: Option<&str>, limits: Limits) -> Result<Self, DraftError> {
         let text = encoding::decode(bytes, charset)?;
         let document = xml::parse(&text, limits)?;
-        let mut root = Element::from(schema::root(document.root_element(), SS, "simservs")?);
+        let mut root =
+            Element::from(schema::root(other_servers::unwrapped(document.root_element()), SS, "simservs")?);
         form::tidy(&mut root);
         Ok(Self(root))
     }
@@ -75,6 +77,28 @@ impl Draft {
         let text = STYLE.document(&self.0);
         let simservs = Simservs::read(&xml::parse(&text, limits)?)?;
         Ok((text, simservs))
+    }
+
+    /// As [`Self::finish`], with the rules in the order that handsets need.
+    pub fn finish_for_handsets(&self, limits: Limits) -> Result<(String, Simservs), DraftError> {
+        let text = STYLE.document(&self.0);
+        let document = xml::parse(&text, limits)?;
+        let simservs = Simservs::read(&document)?;
+        match ruleset::with_standard_bars_last(&document, Menu::all(&simservs)) {
+            Some(ordered) => Self::of(&ordered)?.finish(limits),
+            None => Ok((text, simservs)),
+        }
+    }
+
+    /// The text with every standard rule that the subscription offers, in the order that handsets
+    /// need. `None` if the document is so already.
+    pub fn upgrade(self, limits: Limits) -> Result<Option<String>, DraftError> {
+        let old = STYLE.document(&self.0);
+        let mut draft = self.for_handsets();
+        let (_, simservs) = draft.finish(limits)?;
+        upgrade::add_standard_rules(&mut draft.0, &simservs);
+        let (new, _) = draft.finish_for_handsets(limits)?;
+        Ok((new != old).then_some(new))
     }
 
     /// The local names of the services, and of `extensions`.

@@ -9,7 +9,7 @@ use super::document::RuleService;
 use super::multi_identity::ACTIVATED;
 use super::password::REQUIRED_ATTRIBUTE;
 use super::rule::Forward;
-use super::{Condition, DIVERSION, INCOMING, MULTI_IDENTITY, OUTGOING, Rule, SS, Simservs};
+use super::{Condition, DIVERSION, Direction, INCOMING, MULTI_IDENTITY, OUTGOING, Rule, SS, Simservs};
 use crate::xcap::Conflict;
 use crate::xml::{self, Document, Node, compare, datatypes};
 
@@ -56,6 +56,9 @@ pub fn judge(before: &Document, after: &Document) -> Result<Change, Conflict> {
             MULTI_IDENTITY if !only_switches(was, is) => {
                 return Err(refusal("Identities can only be switched on and off."));
             }
+            _ if super::is_kept_only(name) && !compare::same_except(was, is, &|_, name| name == "active") => {
+                return Err(refusal("This service can only be switched on and off."));
+            }
             _ if name.ends_with("-serv-cap") && !compare::same(was, is) => {
                 return Err(refusal("Only your operator can change what your subscription offers."));
             }
@@ -66,10 +69,14 @@ pub fn judge(before: &Document, after: &Document) -> Result<Change, Conflict> {
         return Ok(change);
     }
     let old = Simservs::read(before)?;
-    check_capabilities(&old.barring_capabilities, &old.incoming, &new.incoming)?;
-    check_capabilities(&old.barring_capabilities, &old.outgoing, &new.outgoing)?;
-    check_capabilities(&old.diversion_capabilities, &old.diversion, &new.diversion)?;
+    for direction in [Direction::Incoming, Direction::Outgoing] {
+        if let (Some(was), Some(is)) = (old.barring(direction), new.barring(direction)) {
+            check_capabilities(&old.barring_capabilities, was, is, was.is_dormant())?;
+        }
+    }
+    let capabilities = &old.diversion_capabilities;
     if let (Some(old), Some(new)) = (&old.diversion, &new.diversion) {
+        check_capabilities(capabilities, old, new, !old.active)?;
         let switched_on = new.active && !old.active;
         let rules = changes(old, new).filter(|(was, is)| switched_on || *was != Some(*is));
         for (_, rule) in rules.filter(|(_, rule)| !rule.is_deactivated()) {
@@ -111,17 +118,19 @@ fn only_switches(was: Node, is: Node) -> bool {
 }
 
 /// A rule that the operator made may stay as it is, or be switched off, whatever it uses.
+/// Switching off needs `rule-deactivated` itself, except in a service that was dormant: its rules
+/// were off already, and must be able to stay so when it wakes.
 fn check_capabilities<A: PartialEq>(
     capabilities: &Capabilities,
-    old: &Option<RuleService<A>>,
-    new: &Option<RuleService<A>>,
+    old: &RuleService<A>,
+    new: &RuleService<A>,
+    was_dormant: bool,
 ) -> Result<(), Conflict> {
-    let (Some(old), Some(new)) = (old, new) else { return Ok(()) };
     for (was, is) in changes(old, new) {
         let Some(lacking) = capabilities.lacking(is) else { continue };
         let tolerated = was.is_some_and(|was| {
             let same = was.action == is.action && was.tests().eq(is.tests());
-            let switches_off = is.is_deactivated() && lacking != "rule-deactivated";
+            let switches_off = is.is_deactivated() && (was_dormant || lacking != "rule-deactivated");
             same && (was.is_deactivated() == is.is_deactivated() || switches_off)
         });
         if !tolerated {

@@ -7,7 +7,7 @@ use super::template::Template;
 use super::text::read_stored;
 use super::{Error, Name, Subscribers};
 use crate::simservs::provision::Draft;
-use crate::simservs::{DEFAULT_PROFILE, INCOMING, OUTGOING, Simservs};
+use crate::simservs::{DEFAULT_PROFILE, DEFAULT_PROFILE_0_1, INCOMING, OUTGOING, Simservs};
 use crate::store::{Key, Page, StoreError, Transaction, Version};
 use crate::xcap::{ETag, Outcome, Preconditions};
 
@@ -24,11 +24,14 @@ pub enum Shelf {
 /// version is read from the store for every call.
 pub(super) type RulesetCache = Mutex<HashMap<Name, (Option<u32>, Option<(Version, Arc<Simservs>)>)>>;
 
-/// What a server puts into a new store.
+/// What this release, or an earlier one, puts into a new store. A store with no more is empty.
 pub fn initial_data() -> Page {
-    let keys =
-        [Key::profile(Name::default_profile().as_str()), Key::template(&Template::hash(DEFAULT_PROFILE))];
-    keys.map(|key| (key, DEFAULT_PROFILE.into())).into()
+    let mut data = Page::new();
+    for text in [DEFAULT_PROFILE, DEFAULT_PROFILE_0_1] {
+        data.push((Key::profile(Name::default_profile().as_str()), text.into()));
+        data.push((Key::template(&Template::hash(text)), text.into()));
+    }
+    data
 }
 
 impl Shelf {
@@ -39,7 +42,15 @@ impl Shelf {
         }
     }
 
-    fn missing(self, name: &Name) -> Error {
+    /// Adds the storing of a document to `transaction`.
+    pub(super) fn stage(self, name: &Name, text: &str, transaction: &mut Transaction) {
+        transaction.put(self.key(name.as_str()), text);
+        if self == Self::Profiles {
+            transaction.put(Key::template(&Template::hash(text)), text);
+        }
+    }
+
+    pub(super) fn missing(self, name: &Name) -> Error {
         let kind = if self == Self::Profiles { "profile" } else { "rule set" };
         Error::NotFound(format!("there is no {kind} \"{name}\""))
     }
@@ -67,10 +78,7 @@ impl Subscribers {
         };
         self.exclusively(name, || async {
             let (mut transaction, exists) = self.claim_shelf(shelf, name, preconditions).await?;
-            transaction.put(shelf.key(name.as_str()), text.as_str());
-            if shelf == Shelf::Profiles {
-                transaction.put(Key::template(&Template::hash(text)), text.as_str());
-            }
+            shelf.stage(name, text, &mut transaction);
             self.commit(transaction).await?;
             Ok((if exists { Outcome::Replaced } else { Outcome::Created }, ETag::of(text.as_bytes())))
         })
@@ -136,7 +144,7 @@ impl Subscribers {
     pub(super) async fn install_default_profile(&self) -> Result<(), Error> {
         let mut transaction = Transaction::default();
         transaction.expect(Key::profile(Name::default_profile().as_str()), None);
-        initial_data().into_iter().for_each(|(key, value)| transaction.put(key, value));
+        Shelf::Profiles.stage(&Name::default_profile(), DEFAULT_PROFILE, &mut transaction);
         match self.commit(transaction).await {
             Ok(()) | Err(StoreError::Outdated) => Ok(()),
             Err(error) => Err(error.into()),

@@ -44,6 +44,7 @@ impl Subscribers {
                     actor: Actor { author, password },
                     always_guarded: true,
                     edit,
+                    amend: &|_, _| None,
                 };
                 self.write_as_owner(subscriber, write).await?;
             }

@@ -7,6 +7,7 @@ use crate::secret;
 use crate::services::{self, Circumstances, ListDocuments, Lists};
 use crate::simservs::password::{Control, Denied, Offer, Password};
 use crate::simservs::rights;
+use crate::simservs::view::{self, Handset};
 use crate::store::{Key, StoreError, Transaction};
 use crate::xcap::{Conflict, ETag, Edit, Outcome, Preconditions, WriteError, resource_lists};
 use crate::xml::{self, Document};
@@ -35,6 +36,8 @@ pub struct OwnerWrite<'a, F> {
     /// Makes the edit from the document as it is now; `None` deletes the document. It runs again
     /// if another write comes between.
     pub edit: F,
+    /// Given the simservs document before and after the edit, may give a text to store instead.
+    pub amend: &'a (dyn Fn(&Document, &Document) -> Option<String> + Sync),
 }
 
 /// A write that is valid, and has yet to be let through.
@@ -43,6 +46,13 @@ struct Staged {
     transaction: Transaction,
     outcome: Outcome,
     touches_barring: bool,
+}
+
+impl Subscriber {
+    /// The simservs document as a handset is to see it, if that differs from the stored one.
+    pub fn document_for_handset(&self, handset: Handset) -> Result<Option<String>, Error> {
+        view::for_handset(self.document(), &*self.simservs()?, handset).map_err(Error::damaged)
+    }
 }
 
 impl Subscribers {
@@ -173,6 +183,12 @@ impl Subscribers {
         let old = xml::parse_stored(before.document()).map_err(Error::damaged)?;
         let edit = (write.edit)(Some(&old))?.ok_or_else(rights::cannot_delete)?;
         let new = edit.verify(self.quotas.xml)?;
+        let amended = (write.amend)(&old, &new);
+        let amended = amended.map(|text| Edit::put(Some(&old), None, text.as_bytes())).transpose()?;
+        let new = match &amended {
+            Some(amended) => amended.verify(self.quotas.xml)?,
+            None => new,
+        };
         let change = rights::judge(&old, &new)?;
         if !change.new_targets.is_empty() {
             let user = self.as_operator_sees(before).await?;

@@ -138,7 +138,7 @@ impl Subscribers {
         password_required: bool,
     ) -> Result<String, Error> {
         draft.set_password_required(password_required);
-        let (text, simservs) = draft.finish(self.quotas.xml)?;
+        let (text, simservs) = draft.finish_for_handsets(self.quotas.xml)?;
         let MultiIdentity { shared, delegated, .. } = simservs.multi_identity.unwrap_or_default();
         // The owner's own phone takes one branch of the fork.
         for (name, list, most) in [

@@ -7,7 +7,7 @@ use axum::http::{Method, StatusCode};
 
 use super::auth::Principal;
 use super::blocklist;
-use super::dialect::{Dialect, Put};
+use super::dialect::{Dialect, Put, Write, handset};
 use super::exchange::user_agent;
 use super::reply::{Refusal, Reply};
 use super::target::{Kind, Target, USAGES};
@@ -50,8 +50,15 @@ pub async fn serve(
         _ if is_read => {
             let found = request.load(subscribers, owner).await?;
             let (text, etag) = found.ok_or_else(|| Refusal::not_found("there is no such document"))?;
-            let known = owner.filter(|_| target.kind == Kind::Simservs).zip(selector);
-            request.read(&text, etag, selector, known.and_then(|(owner, selector)| owner.service(selector)))
+            let Some(owner) = owner.filter(|_| target.kind == Kind::Simservs) else {
+                return request.read(&text, etag, selector, None);
+            };
+            if let Some(reader) = request.dialect.reader(&request.head.headers, selector)
+                && let Some(view) = owner.document_for_handset(reader).map_err(Refusal::unavailable)?
+            {
+                return request.read(&view, etag, selector, None);
+            }
+            request.read(&text, etag, selector, selector.and_then(|selector| owner.service(selector)))
         }
         (&Method::PUT | &Method::DELETE, Some(owner)) if target.kind == Kind::Blocklist => {
             Box::pin(request.write_blocklist(subscribers, owner, selector)).await
@@ -176,6 +183,7 @@ impl Request<'_> {
             Some(selector) => Edit::delete(current.ok_or(WriteError::NotFound)?, selector).map(Some),
             None => Ok(None),
         };
+        let sent = Write { selector, is_put, handset: handset(&self.head.headers) };
         let preconditions = &http::preconditions(&self.head.headers);
         let write = OwnerWrite {
             document: &document,
@@ -183,6 +191,7 @@ impl Request<'_> {
             actor: Actor { author: &self.author(), password: &self.target.password },
             always_guarded: false,
             edit,
+            amend: &|before, after| self.dialect.amend(before, after, &sent),
         };
         let (outcome, etag) =
             subscribers.write_as_owner(owner, write).await.map_err(|error| self.refusal(error))?;

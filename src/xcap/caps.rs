@@ -18,6 +18,7 @@ pub fn document(usages: &[&Usage]) -> Result<String, serde_xml_rs::Error> {
     let namespaces = |usage: &&Usage| [&[usage.default_namespace], usage.other_namespaces].concat();
     let caps = Caps {
         auids: Auids { auid: usages.iter().map(|usage| usage.auid).collect() },
+        extensions: Extensions {},
         namespaces: Namespaces { namespace: usages.iter().flat_map(namespaces).collect() },
     };
     serde_xml_rs::SerdeXml::new().default_namespace(USAGE.default_namespace).to_string(&caps)
@@ -27,8 +28,13 @@ pub fn document(usages: &[&Usage]) -> Result<String, serde_xml_rs::Error> {
 #[serde(rename = "xcap-caps")]
 struct Caps {
     auids: Auids,
+    extensions: Extensions,
     namespaces: Namespaces,
 }
+
+/// The server has none. The schema lets the element be left out, but the RFC's text does not.
+#[derive(Serialize)]
+struct Extensions {}
 
 #[derive(Serialize)]
 struct Auids {

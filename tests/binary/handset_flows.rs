@@ -10,6 +10,7 @@ const INCOMING: &str = "incoming-communication-barring";
 const OUTGOING: &str = "outgoing-communication-barring";
 const DIVERSION: &str = "communication-diversion";
 const OFF: &str = "<rule-deactivated/>";
+const VIDEO: &str = "<media>video</media>";
 const FRIEND: &str = "tel:+15550100002";
 const ABROAD: &str = "tel:+442079460000";
 
@@ -81,7 +82,7 @@ fn a_samsung_handset_rebuilds_whole_services_without_harming_an_allow_list() {
                 listed if international && listed.contains("<international/>") => listed.replace(OFF, ""),
                 listed => listed.into(),
             };
-            let conditions = conditions.replace('<', "<ss:").replace("ss:cp:", "cp:");
+            let conditions = conditions.replace('<', "<ss:").replace("ss:cp:", "cp:").replace("ss:/", "/ss:");
             crate::harness::rule(id(rule), &conditions, false).replace("allow>", "ss:allow>")
         };
         let rules: String = rules(&barring).map(rule).collect();
@@ -134,7 +135,7 @@ fn a_mediatek_handset_switches_attributes_and_keeps_its_timer() {
     let diversion = phone.request("GET", DIVERSION, "").expect(200).body.replace(['\r', '\n'], "");
     let target = "tel:5550100002;phone-context=ims.example.net";
     let rebuilt = |on: bool| {
-        let rule = |rule: &str| match on && inner(rule, "cp:conditions") != OFF {
+        let rule = |rule: &str| match on && inner(rule, "cp:conditions") != OFF && !rule.contains(VIDEO) {
             true => rule.replace(OFF, "").replace("<target/>", &format!("<target>{target}</target>")),
             false => rule.to_owned(),
         };
@@ -357,7 +358,7 @@ fn rules(text: &str) -> impl Iterator<Item = &str> {
 
 /// Handsets find a rule by its condition, and reuse its id.
 fn rule_with<'a>(service: &'a str, condition: &str) -> &'a str {
-    rules(service).find(|rule| rule.contains(&format!("<{condition}/>"))).unwrap()
+    rules(service).find(|rule| rule.contains(&format!("<{condition}/>")) && !rule.contains(VIDEO)).unwrap()
 }
 
 fn id(rule: &str) -> &str {

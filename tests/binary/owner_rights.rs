@@ -87,7 +87,7 @@ fn the_owner_switches_services_and_edits_their_settings() {
         assert_eq!(read(&server, selector), body);
     }
     write(&server, "DELETE", &rule_at(ICB, "call-barring-all-incoming"), "").expect(200);
-    assert!(!server.stored("alice").contains("call-barring-all-incoming"));
+    assert!(!server.stored("alice").contains("\"call-barring-all-incoming\""));
 }
 
 #[test]

@@ -2,16 +2,15 @@
 
 use std::borrow::Cow;
 
-use axum::http::header;
 use axum::http::request::Parts;
 
 use super::fragment::Fragment;
-use super::{Dialect, Repair};
+use super::{Dialect, Repair, handset};
 use crate::simservs::form::{self, STYLE};
-use crate::simservs::{CP, INCOMING, OUTGOING, SS};
+use crate::simservs::{CP, INCOMING, OCP, OIR, OUTGOING, SS, TIR};
 use crate::xcap::{Bindings, Edit, NodeSelector, Terminal, WriteError};
 use crate::xml::encoding::without_declaration;
-use crate::xml::tree::Element;
+use crate::xml::tree::{Element, Name};
 use crate::xml::write::Scope;
 use crate::xml::{self, Document, Limits, Node};
 
@@ -83,7 +82,10 @@ impl Dialect {
 
     fn element<'b>(&self, body: &'b str, parent: Node, selector: &NodeSelector, put: &Put) -> Cow<'b, str> {
         let is_ours = |node: Node| {
-            crate::simservs::USAGE.knows(xml::namespace(node)) && xml::local(node) != "extensions"
+            let name = xml::local(node);
+            crate::simservs::USAGE.knows(xml::namespace(node))
+                && name != "extensions"
+                && !crate::simservs::is_kept_only(name)
         };
         let scope = Scope::inside(parent);
         let fragment = (parent.ancestors().filter(Node::is_element).all(is_ours))
@@ -91,6 +93,7 @@ impl Dialect {
         let Some(mut fragment) = fragment.flatten() else { return body.into() };
         let mut changed = self.settle(&mut fragment);
         let mut element = fragment.element;
+        changed |= self.repair(Repair::MangledPrefix, form::visit(&mut element, &mut restore_oma_name));
 
         // A whole document that holds just what the URL names.
         if let Some(inner) =
@@ -108,9 +111,11 @@ impl Dialect {
             in_barring && form::visit(&mut element, &mut bar_instead_of_forward),
         );
         changed |= self.repair(Repair::MissingTarget, form::visit(&mut element, &mut form::add_target));
-        if let Some(stored) = selector.last.only(parent) {
-            let agent = put.head.headers.get(header::USER_AGENT).and_then(|agent| agent.to_str().ok());
-            changed |= self.restore_losses(&mut element, stored, agent.unwrap_or_default());
+        changed |= self.restore_video(&mut element, parent);
+        if let Some(stored) = selector.last.only(parent)
+            && !asks_for_network_default(&element, body, stored)
+        {
+            changed |= self.restore_losses(&mut element, stored, handset(&put.head.headers).is_some());
         }
         changed |= self.repair(Repair::ChildOrder, form::visit(&mut element, &mut order_unless_free));
         if !changed {
@@ -146,6 +151,24 @@ fn unwrapped(element: &Element, selector: &NodeSelector) -> Option<Element> {
     let service =
         selector.last.name.as_ref().filter(|_| selector.parents.len() == 1 && element.is(SS, "simservs"))?;
     element.child(&service.namespace, &service.local).cloned()
+}
+
+/// AOSP asks for the network's default by taking everything out of the OIR element that it fetched.
+/// MediaTek's empty element only switches the service, and it has a prefix of MediaTek's choosing.
+fn asks_for_network_default(element: &Element, body: &str, stored: Node) -> bool {
+    (element.is(SS, OIR) || element.is(SS, TIR))
+        && element.content.is_empty()
+        && xml::trim(body).starts_with(&format!("<{}", xml::qualified_name(stored)))
+}
+
+/// With one carrier, AOSP deletes the text `cp:` from all that it fetches, and so from `ocp:` too.
+fn restore_oma_name(element: &mut Element) -> bool {
+    let names = ["other-identity", "external-list", "entry", "anonymous-request"];
+    let Some(name) = names.iter().find(|name| element.name.local.strip_prefix('o') == Some(name)) else {
+        return false;
+    };
+    element.name = Name::new(OCP, name);
+    true
 }
 
 /// The owner cannot write capabilities, so they must come back in the order in which they went.

@@ -1,6 +1,6 @@
 //! Puts back what a handset drops when it rebuilds a service from its own model.
 //!
-//! These are the only repairs that can touch a conforming request. To erase every rule, a client
+//! These repairs can touch a conforming request. To erase every rule, a client
 //! sends an empty `cp:ruleset`; to simplify one rule, it PUTs that rule.
 
 use std::collections::{HashMap, HashSet};
@@ -12,12 +12,12 @@ use crate::xml::{self, Node};
 
 impl Dialect {
     /// Returns whether `sent`, which is to replace `stored`, was changed.
-    pub(super) fn restore_losses(&self, sent: &mut Element, stored: Node, user_agent: &str) -> bool {
+    pub(super) fn restore_losses(&self, sent: &mut Element, stored: Node, is_handset: bool) -> bool {
         let (namespace, name) = (xml::namespace(stored), xml::local(stored));
         match (namespace, name) {
             _ if !sent.is(namespace, name) => false,
             (SS, INCOMING | OUTGOING | DIVERSION | OIR | TIR) => {
-                self.restore_service(sent, stored.into(), user_agent)
+                self.restore_service(sent, stored.into(), is_handset)
             }
             (SS, _) if simservs::is_service(name) && !stored.has_children() => {
                 self.restore_attributes(sent, &stored.into())
@@ -28,7 +28,7 @@ impl Dialect {
         }
     }
 
-    fn restore_service(&self, sent: &mut Element, stored: Element, user_agent: &str) -> bool {
+    fn restore_service(&self, sent: &mut Element, stored: Element, is_handset: bool) -> bool {
         let mut changed = self.restore_attributes(sent, &stored);
         if self.repair(
             Repair::KeptChildren,
@@ -49,9 +49,9 @@ impl Dialect {
             return true;
         }
         if let (Some(sent), Some(rules)) = (sent.child_mut(CP, "ruleset"), stored.child(CP, "ruleset")) {
-            changed |= is_handset(user_agent) && self.restore_allowances(sent, rules);
+            changed |= is_handset && self.restore_allowances(sent, rules);
             changed |= self.restore_rules(sent, rules, true);
-            changed |= stored.is(SS, DIVERSION) && self.restore_hidden_rules(sent, rules, user_agent);
+            changed |= stored.is(SS, DIVERSION) && self.restore_hidden_rules(sent, rules, is_handset);
         }
         changed
     }
@@ -109,13 +109,10 @@ impl Dialect {
     }
 
     /// Samsung skips forwarding rules with certain ids, such as the operator's voicemail rule.
-    fn restore_hidden_rules(&self, sent: &mut Element, stored: &Element, user_agent: &str) -> bool {
+    fn restore_hidden_rules(&self, sent: &mut Element, stored: &Element, is_handset: bool) -> bool {
         // Anybody might call a rule "rule2", so those are kept only for what looks like a handset.
-        let marks: &[&str] = if is_handset(user_agent) {
-            &["-vm", "-default", "rule2", "rule3"]
-        } else {
-            &["-vm", "-default"]
-        };
+        let marks: &[&str] =
+            if is_handset { &["-vm", "-default", "rule2", "rule3"] } else { &["-vm", "-default"] };
         let present: HashSet<_> = sent.children().filter_map(|rule| rule.attribute("id")).collect();
         let is_hidden = |id: &str| !present.contains(id) && marks.iter().any(|mark| id.contains(mark));
         let hidden: Vec<_> =
@@ -123,16 +120,17 @@ impl Dialect {
         if !self.repair(Repair::KeptHiddenRule, !hidden.is_empty() && !present.is_empty()) {
             return false;
         }
-        // The first forwarding rule that matches wins, so each goes back to its old place.
-        hidden.into_iter().for_each(|rule| sent.push(rule));
-        let places: HashMap<_, _> = stored.children().map(|rule| rule.attribute("id")).zip(0..).collect();
-        sent.sort_by_rank(|rule| places.get(&rule.attribute("id")).copied().unwrap_or(usize::MAX));
+        put_back(sent, hidden, stored);
         true
     }
 }
 
-fn is_handset(user_agent: &str) -> bool {
-    user_agent.contains("3gpp-gba")
+/// Adds `rules` of the ruleset `stored` to the one that was `sent`. The first forwarding rule that
+/// matches wins, so each goes back to its old place.
+pub(super) fn put_back(sent: &mut Element, rules: Vec<Element>, stored: &Element) {
+    rules.into_iter().for_each(|rule| sent.push(rule));
+    let places: HashMap<_, _> = stored.children().map(|rule| rule.attribute("id")).zip(0..).collect();
+    sent.sort_by_rank(|rule| places.get(&rule.attribute("id")).copied().unwrap_or(usize::MAX));
 }
 
 fn conditions(rule: &Element) -> impl Iterator<Item = &Element> {

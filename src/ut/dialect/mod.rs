@@ -1,18 +1,23 @@
 //! The one layer that turns what handsets send into what RFC 4825 asks for.
 //!
-//! It only rewrites requests. The strict core then judges the result like any other request, so a
+//! It rewrites requests and their results. The strict core then judges the result like any other request, so a
 //! repair cannot grant a right. `docs/handsets.md` says which family needs which repair.
 
 mod body;
+mod client;
 mod fragment;
 mod lossy;
 mod repair;
+mod switches;
 mod uri;
+mod video;
 
 use std::sync::atomic::{AtomicU32, Ordering};
 
 pub use body::Put;
+pub use client::handset;
 use repair::Repair;
+pub use switches::Write;
 
 /// The repairs for one request.
 pub struct Dialect {

@@ -48,10 +48,26 @@ impl Dialect {
                 parsed => break parsed?,
             }
         };
+        self.repair_root(&mut selector, usage);
         if is_simservs {
             self.repair_steps(&mut selector);
         }
         Ok(selector)
+    }
+
+    /// Doubango takes the AUID for the name of the root element, which it is only in the IETF's usages.
+    fn repair_root(&self, selector: &mut NodeSelector, usage: &Usage) {
+        let root = match usage.auid.rsplit_once('.') {
+            _ if *usage == simservs::USAGE => "simservs",
+            Some((_vendor, root)) => root,
+            None => return,
+        };
+        let first = selector.parents.first_mut().unwrap_or(&mut selector.last);
+        if let Some(name) = &mut first.name
+            && self.repair(Repair::AuidAsRoot, name.local == usage.auid)
+        {
+            root.clone_into(&mut name.local);
+        }
     }
 
     fn repair_steps(&self, selector: &mut NodeSelector) {
@@ -62,9 +78,10 @@ impl Dialect {
             selector.parents.insert(0, Step::named(Name::new(None, SS, "simservs")));
         }
         let steps = selector.parents.iter_mut().chain([&mut selector.last]);
-        // Below a foreign or wildcard step, a name means whatever the document's author meant.
-        let names =
-            steps.map_while(|step| step.name.as_mut().filter(|name| simservs::USAGE.knows(&name.namespace)));
+        // Below a wildcard or an element that we do not read, a name means whatever its author meant.
+        let is_read =
+            |name: &Name| simservs::USAGE.knows(&name.namespace) && !simservs::is_kept_only(&name.local);
+        let names = steps.map_while(|step| step.name.as_mut().filter(|name| is_read(name)));
         for name in names.filter(|name| name.namespace == SS) {
             let namespace = proper_namespace(&name.local);
             if self.repair(Repair::UnprefixedPolicyStep, namespace != SS) {

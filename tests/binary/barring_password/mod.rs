@@ -108,7 +108,7 @@ fn bar_by_lists(server: &Server) {
     }
     let listed = rule("listed", &on_list("index", "barred"), false);
     for (service, body) in [(ICB, listed), (OCB, rule("abroad", "<international/>", false))] {
-        server.ut(ALICE, "PUT", &node(ALICE, &format!("{service}/cp:ruleset/cp:rule[4]")), &body).expect(201);
+        server.ut(ALICE, "PUT", &node(ALICE, &format!("{service}/cp:ruleset/cp:rule[7]")), &body).expect(201);
     }
     assert_barred(server);
 }

@@ -23,6 +23,11 @@ enum Strict {
     Stored,
 }
 
+const VIDEO_ID: &str = "call-barring-all-incoming-video";
+
+/// These need a handset or another document, so `handset_menus` tests them and looks for their names.
+const IN_MENUS: [&str; 4] = ["kept-personal-rule", "inactive-service", "repeated-rule", "removed-rule"];
+
 /// Every request is a PUT whose Digest `uri` is the whole target, unless the repair is about that.
 fn table() -> Vec<Row> {
     use Strict::*;
@@ -139,6 +144,34 @@ fn table() -> Vec<Row> {
             Stored,
         ),
         row("kept-hidden-rule", &at(CDIV), &diversion(TIMER, &cfb_on), forward, Stored),
+        row(
+            "auid-as-root",
+            &raw("simservs.ngn.etsi.org/communication-waiting"),
+            WAITING_OFF,
+            off,
+            Conflict("no-parent"),
+        ),
+        row(
+            "mangled-prefix",
+            &at(&all),
+            &rule("all", "<oother-identity/>", false),
+            (&all_off, &rule("all", "<ocp:other-identity/>", false)),
+            Conflict(invalid),
+        ),
+        row(
+            "missing-video",
+            &at(&format!("{ICB}/cp:ruleset")),
+            &format!("<cp:ruleset>{friend}{all_off}{}</cp:ruleset>", rule(VIDEO_ID, "", false)),
+            (&all_off, &(all_off.clone() + &rule(VIDEO_ID, "<media>video</media>", false))),
+            Stored,
+        ),
+        row(
+            "rule-order",
+            &at(ICB),
+            &with_attribute(incoming(&(rule("all", "", false) + &friend))),
+            (&all_off, &rule("all", "", false)),
+            Stored,
+        ),
         // Several at once.
         row(
             "trailing-slash,unbound-selector-prefix,missing-root-step,bare-attribute-value",
@@ -214,7 +247,7 @@ fn every_repair_has_a_row_here_and_in_the_manual() {
     let code = source.lines().filter(|line| !line.trim_start().starts_with("//"));
     let names: BTreeSet<_> = code.filter_map(|line| line.split('"').nth(1)).collect();
     let tested = table().into_iter().map(|row| row.repairs).filter(|names| !names.contains(','));
-    assert_eq!(tested.collect::<BTreeSet<_>>(), names);
+    assert_eq!(tested.chain(IN_MENUS).collect::<BTreeSet<_>>(), names);
 
     let manual = include_str!("../../../docs/handsets.md");
     let section = manual.split("\n## ").find(|section| section.starts_with("Repairs")).unwrap();

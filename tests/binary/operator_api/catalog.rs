@@ -25,7 +25,7 @@ fn the_default_profile_has_the_documented_rules_and_cannot_be_deleted() {
         "call-diversion-not-reachable",
         "call-diversion-unconditional",
     ];
-    assert_eq!(ids, expected);
+    assert_eq!(ids, expected.map(|id| [id.to_owned(), format!("{id}-video")]).concat());
 }
 
 #[test]

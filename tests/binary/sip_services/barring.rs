@@ -25,7 +25,7 @@ fn every_initial_request_is_barred_from_the_moment_of_a_change_over_ut() {
         assert_eq!(verdicts(), expected.map(|status| [status; 6]), "{rule}");
     }
     for direction in ["incoming", "outgoing"] {
-        let target = node(ALICE, &format!("{direction}-communication-barring/cp:ruleset/cp:rule[4]"));
+        let target = node(ALICE, &format!("{direction}-communication-barring/cp:ruleset/cp:rule[7]"));
         net.server.ut(ALICE, "PUT", &target, &rule(direction, "", true)).expect(201);
     }
     assert_eq!(verdicts(), [[PASSES; 6]; 3]);

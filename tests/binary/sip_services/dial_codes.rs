@@ -1,7 +1,7 @@
 //! Barring from the keypad (TS 24.238 4.2; the codes are those of TS 22.030 annex B).
 
 use super::*;
-use crate::harness::document;
+use crate::harness::{barring, document, rule, simservs};
 
 /// Each code, and the rule of the default profile that it stands for.
 const CODES: [(&str, &str); 6] = [
@@ -235,4 +235,54 @@ fn codes_can_be_renumbered_withdrawn_or_disabled() {
     );
     assert_eq!(on_over_ut(&net), ["35"]);
     assert_eq!(status(&Network::start("dial_codes.enabled = false").dial("*35#")), PASSES);
+}
+
+#[test]
+fn switching_off_by_code_lifts_the_bar_on_video_calls_too() {
+    let net = Network::start("");
+    net.bar("all-incoming-video");
+    assert_eq!((is_on(&net, "35"), net.incoming(&from(BOB))), (true, PASSES));
+    obey(&net, "#35#");
+    assert!(!is_on(&net, "35"));
+}
+
+// TS 24.611 4.5.1, with the capabilities of the example in 4.9.1.6
+#[test]
+fn a_bar_that_cannot_be_deactivated_is_dialled_off_by_removing_it() {
+    let net = Network::start("");
+    let offered = r#"rule-deactivated provisioned="true""#;
+    net.server
+        .upload("alice", &net.server.stored("alice").replace(offered, &offered.replace("true", "false")));
+    for (code, _) in CODES {
+        for off in [code, code, "330"] {
+            obey(&net, &format!("*{code}#"));
+            assert!(is_on(&net, code), "{code}");
+            obey(&net, &format!("#{off}#"));
+            assert!(!is_on(&net, code), "{code} by {off}");
+        }
+    }
+    assert_eq!((net.outgoing(BOB), net.incoming(&from(BOB))), (PASSES, PASSES));
+}
+
+#[test]
+fn a_code_wakes_a_service_but_not_its_other_rules_even_without_rule_deactivated() {
+    let net = Network::start("");
+    let carol = rule("carol", &format!(r#"<cp:identity><cp:one id="{CAROL}"/></cp:identity>"#), false);
+    let asleep = barring("incoming", &carol).replace(r#"active="true""#, r#"active="false""#);
+    let capabilities = r#"<communication-barring-serv-cap><serv-cap-conditions>
+        <serv-cap-rule-deactivated provisioned="false"/></serv-cap-conditions></communication-barring-serv-cap>"#;
+    net.server.upload("alice", &simservs(&(asleep + capabilities)));
+    obey(&net, "*157#");
+    assert_eq!((net.incoming(&withheld(BOB)), net.incoming(&from(CAROL))), (433, PASSES));
+    assert!(net.server.stored("alice").contains(CAROL));
+}
+
+#[test]
+fn a_dialled_bar_is_not_outweighed_by_a_rule_that_allows_every_call() {
+    let net = Network::start("");
+    let rules = rule("dialled-AllIncoming", "", true) + &rule("hidden", "<anonymous/>", false);
+    net.server.upload("alice", &simservs(&barring("incoming", &rules)));
+    assert!(!is_on(&net, "157"));
+    obey(&net, "*35#");
+    assert_eq!(net.incoming(&from(BOB)), 603);
 }

@@ -1,0 +1,95 @@
+//! The edits that the server itself makes to the rules of a service.
+
+use std::collections::HashSet;
+
+use super::menu::{Menu, VIDEO};
+use super::{CP, DIVERSION, Flag, SS};
+use crate::xml::tree::Element;
+use crate::xml::{self, Document};
+
+/// The `cp:ruleset` of `service`, which is added if there is none.
+pub fn of(service: &mut Element) -> Option<&mut Element> {
+    if service.child(CP, "ruleset").is_none() {
+        service.push(Element::new(CP, "ruleset"));
+    }
+    service.child_mut(CP, "ruleset")
+}
+
+pub fn id(rule: &Element) -> &str {
+    xml::trim(rule.attribute("id").unwrap_or_default())
+}
+
+/// The ids of all the rules in a document.
+pub fn ids(root: &Element) -> HashSet<String> {
+    let rulesets = root.children().filter_map(|service| service.child(CP, "ruleset"));
+    rulesets.flat_map(Element::children).map(|rule| id(rule).to_owned()).collect()
+}
+
+/// Gives `rule` the id `wanted`, with a number after it if that is `taken`.
+pub fn name(rule: &mut Element, wanted: &str, taken: &mut HashSet<String>) {
+    let (mut id, mut number) = (wanted.to_owned(), 1);
+    while taken.contains(&id) {
+        number += 1;
+        id = format!("{wanted}-{number}");
+    }
+    rule.set_attribute("id", &id);
+    taken.insert(id);
+}
+
+/// Removes or adds the rule's `rule-deactivated`.
+pub fn set_live(rule: &mut Element, live: bool) {
+    if rule.child(CP, "conditions").is_none() {
+        rule.prepend(Element::new(CP, "conditions"));
+    }
+    if let Some(conditions) = rule.child_mut(CP, "conditions") {
+        conditions.take(|condition| condition.is(SS, Flag::Deactivated.name()));
+        if !live {
+            conditions.push(Element::new(SS, Flag::Deactivated.name()));
+        }
+    }
+}
+
+/// Deactivates the rules with these `ids`. Where the subscription has no `rule-deactivated`, they are
+/// removed, which is the other way to switch a rule off.
+pub fn switch_off(rules: &mut Element, ids: &HashSet<&str>, can_deactivate: bool) {
+    if !can_deactivate {
+        rules.take(|rule| ids.contains(id(rule)));
+    }
+    for rule in rules.children_mut().filter(|rule| ids.contains(id(rule))) {
+        set_live(rule, false);
+    }
+}
+
+/// Adds the video medium to a rule's `conditions`, unless they name one. Returns whether it did.
+pub fn limit_to_video(conditions: &mut Element) -> bool {
+    let lacks = conditions.child(SS, "media").is_none();
+    if lacks {
+        conditions.push(Element::with_text(SS, "media", VIDEO));
+    }
+    lacks
+}
+
+/// The text of `document` with the standard bars last, in those of its `menus` where a handset
+/// would edit the wrong rule. `None` if nothing has to move. Each rule keeps its bytes.
+///
+/// The order of barring rules decides no call. That of forwarding rules does, so they stay.
+pub fn with_standard_bars_last<'s>(
+    document: &Document,
+    menus: impl Iterator<Item = Menu<'s>>,
+) -> Option<String> {
+    let (text, mut result) = (document.input_text(), None);
+    for menu in menus.filter(|menu| menu.service != DIVERSION && menu.is_misordered()) {
+        let ruleset = xml::child(xml::child(document.root_element(), SS, menu.service)?, CP, "ruleset")?;
+        let mut sorted: Vec<_> = xml::elements(ruleset).zip(&menu.items).collect();
+        sorted.sort_by_key(|(_, item)| item.is_standard());
+        let start = ruleset.range().start;
+        let (mut end, mut rewritten) = (start, String::new());
+        for (place, (rule, _)) in xml::elements(ruleset).zip(sorted) {
+            rewritten.extend([&text[end..place.range().start], xml::source(rule)]);
+            end = place.range().end;
+        }
+        // The length is the same, so the other service's positions still hold.
+        result.get_or_insert_with(|| text.to_owned()).replace_range(start..end, &rewritten);
+    }
+    result
+}
