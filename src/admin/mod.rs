@@ -14,6 +14,7 @@ mod page;
 mod problem;
 mod route;
 mod subscribers;
+mod upgrade;
 
 use std::sync::Arc;
 
@@ -93,6 +94,7 @@ fn routes() -> Vec<Route> {
     let groups = [
         subscribers::routes(),
         history::routes(),
+        upgrade::routes(),
         calls::routes(),
         catalog::routes(Shelf::Profiles),
         catalog::routes(Shelf::Rulesets),

@@ -8,6 +8,7 @@ mod import;
 mod running_demo;
 mod settings;
 mod target;
+mod upgrade;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -77,6 +78,8 @@ enum Command {
         /// What `simservd backup` has written
         file: PathBuf,
     },
+    /// Give a running server's subscribers the standard rules that they lack, keeping their choices
+    Upgrade(upgrade::Arguments),
     /// Revoke every token that `simservd token` has made so far. Passwords are not affected
     Revoke(Connection),
     /// Check the configuration, and show where it comes from
@@ -120,6 +123,7 @@ fn run(cli: Cli) -> Result<(), Failure> {
             runtime()?.block_on(copies::backup(&config, &file, &connection))
         }
         Command::Restore { file } => runtime()?.block_on(copies::restore(&config, &file)),
+        Command::Upgrade(arguments) => runtime()?.block_on(upgrade::run(&config, &arguments)),
         Command::Revoke(connection) => {
             let client = Client::new(&config, &connection, Scope::Provision)?;
             runtime()?.block_on(client.call(Method::POST, "/api/v1/tokens/revoke", Vec::new()))?;

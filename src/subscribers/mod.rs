@@ -29,6 +29,7 @@ mod spec;
 mod template;
 mod text;
 mod traces;
+mod upgrade;
 mod view;
 
 use std::hash::{BuildHasher, RandomState};
@@ -52,6 +53,7 @@ pub use record::{Mcid, Subscriber};
 pub use records::{Audit, CallRecord, Period};
 pub use spec::Spec;
 pub use traces::{Progress, Wanted};
+pub use upgrade::{Upgrade, UpgradeReport};
 pub use view::View;
 
 use crate::identity::Party;

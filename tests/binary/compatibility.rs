@@ -36,6 +36,31 @@ fn the_backup_of_format_1_restores_whole_and_takes_writes() {
 }
 
 #[test]
+fn the_backup_of_format_1_restores_into_a_store_that_a_server_has_only_initialised() {
+    let directory = tempfile::tempdir().unwrap();
+    let store = embedded(&directory.path().join("data"));
+    assert!(Server::embedded(&settings(&store)).stop().success());
+    let (status, complaint) = run(&store, &["restore", fixture("backup").to_str().unwrap()]);
+    assert!(status.success(), "{complaint}");
+    expect_whole(&store);
+}
+
+#[test]
+fn a_store_of_format_1_is_upgraded_to_the_default_profile_of_a_new_one() {
+    let directory = tempfile::tempdir().unwrap();
+    let server = Server::embedded(&settings(&embedded(&unpack(directory.path()))));
+    let read = |route| api(&server, "GET", route, "").expect(200).body;
+    // A restore knows a store that release 0.1 has only initialised by this text.
+    assert_eq!(read("/profiles/default"), include_str!("../../src/simservs/default_profile_0.1.xml"));
+    let report = api(&server, "POST", "/upgrade", "").expect(200).json();
+    assert_eq!(report["upgraded"], json!(["alice", "carol", "dave"]), "{report}");
+    let new = Server::with_alice("").stored("alice");
+    assert_eq!(read("/profiles/default"), new);
+    assert_eq!(read("/subscribers/dave/simservs").replace(r#" password-required="true""#, ""), new);
+    expect_decisions(&server);
+}
+
+#[test]
 fn an_embedded_store_of_a_newer_format_is_refused_untouched() {
     let directory = tempfile::tempdir().unwrap();
     let (original, newer) = (unpack(directory.path()), directory.path().join("newer"));

@@ -51,6 +51,8 @@ pub const ADMIN: &[Route] = &[
     ("PUT /api/v1/subscribers/{id}", PROVISION, r#"{"identities": ["tel:+15550100001"]}"#, 200),
     ("PATCH /api/v1/subscribers/{id}", PROVISION, r#"{"mcid": "permanent"}"#, 200),
     ("POST /api/v1/subscribers/{id}/unlock", PROVISION, "", 200),
+    ("POST /api/v1/subscribers/{id}/upgrade", PROVISION, "", 200),
+    ("POST /api/v1/upgrade", PROVISION, "", 200),
     ("GET /api/v1/subscribers/{id}/simservs", READ, "", 200),
     ("PUT /api/v1/subscribers/{id}/simservs", PROVISION, EMPTY, 200),
     ("GET /api/v1/subscribers/{id}/history", READ, "", 200),

@@ -4,6 +4,7 @@ mod dormant;
 mod personal;
 mod phone;
 mod requests;
+mod upgrade;
 mod video;
 
 use serde_json::Value;
