@@ -107,7 +107,7 @@ impl Metrics {
         self.decisions.get_or_create(&[("service", service), ("action", action)]).inc();
     }
 
-    /// `case` is the side of a call, or `register`.
+    /// `case` is the side of a call, `register`, or on Ut `document`.
     pub fn unknown_user(&self, listener: Listener, case: &'static str) {
         self.unknown_users.get_or_create(&[("listener", listener.name()), ("case", case)]).inc();
     }

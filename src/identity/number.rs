@@ -55,6 +55,11 @@ impl E164 {
         CallingCode::split(&self.0[1..])
     }
 
+    /// Whether it has the length and general pattern of its country's numbers.
+    pub fn is_possible(&self) -> bool {
+        self.fit() > Fit::None
+    }
+
     pub(super) fn fit(&self) -> Fit {
         self.split().map_or(Fit::None, |(code, national)| code.fit(national))
     }

@@ -87,7 +87,7 @@ impl Plan {
     /// country's code before any digits that it could not place.
     pub fn reread(&self, key: &str) -> Option<Identity> {
         let identity = self.resolve(&key.parse().ok()?).identity;
-        let Some(number) = identity.e164().filter(|number| number.fit() == Fit::None) else {
+        let Some(number) = identity.e164().filter(|number| !number.is_possible()) else {
             return Some(identity);
         };
         match number.split() {

@@ -1,6 +1,6 @@
 //! Subscribers' numbers as people type them. What could be two numbers is neither.
 
-use super::country::{CallingCode, Fit};
+use super::country::CallingCode;
 use super::reading::Form;
 use super::{Country, E164, Number, Party, Plan, Plmn, Uri, UriError};
 
@@ -55,7 +55,7 @@ impl Plan {
         match global.len() {
             _ if global.starts_with('0') => Err(NumberError::NoCountry(self.home_country)),
             // As in +44 7700 900128/29, which is two numbers.
-            _ if text.contains('/') && number.fit() == Fit::None => Err(NumberError::Malformed),
+            _ if text.contains('/') && !number.is_possible() => Err(NumberError::Malformed),
             7..=15 => Ok(number),
             _ => Err(NumberError::Length),
         }

@@ -10,9 +10,7 @@ use crate::identity::Uri;
 /// `uri` without the mistakes that peers are known to make. `None` if it has none.
 pub(super) fn respelt(uri: &str) -> Option<String> {
     let is_tel = uri.get(..4)?.eq_ignore_ascii_case("tel:");
-    if memchr::memchr3(b'#', b'%', if is_tel { b'@' } else { b'?' }, uri.as_bytes()).is_none() {
-        return None;
-    }
+    memchr::memchr3(b'#', b'%', if is_tel { b'@' } else { b'?' }, uri.as_bytes())?;
     // Handsets write the keys * and # both raw and escaped. The grammars have them only raw in a tel
     // URI's number (RFC 3966 3), and # only escaped in a SIP URI (RFC 3261 25.1).
     let respelt = if is_tel {

@@ -9,9 +9,9 @@ use aws_lc_rs::hmac;
 use jiff::Timestamp;
 
 use super::blocking::is_somebody;
-use super::{ADDITIONAL_IDENTITY, Policy, Session};
-use crate::identity::{Identity, Party, Uri};
-use crate::message::{Fields, Request};
+use super::{ADDITIONAL_IDENTITY, Case, Policy, Session};
+use crate::identity::{Identity, Party, Plan, Uri};
+use crate::message::{Address, Fields, Request};
 
 /// Marks a request that the services have dealt with already. A handset can write any header, so
 /// its value is a time and a signature.
@@ -19,7 +19,33 @@ pub(super) const SEAL: &str = "Simservd-Served";
 
 /// Whether a request that is on its way onward goes back to Kamailio's S-CSCF.
 pub(super) fn is_next(onward: &Request) -> bool {
-    onward.first_address("Route").is_some_and(|route| route.uri.user() == "iscmark")
+    onward.first_address("Route").is_some_and(|route| is_return_route(&route))
+}
+
+/// The session case and the served user, as the return Route after our own gives them. The S-CSCF
+/// removes no P-Served-User and puts its own wherever it last changed the message, so one that the
+/// handset has written can be the topmost.
+pub(super) fn served_user(
+    request: &Request,
+    routes: &[Address],
+    asserted: &[Party],
+    plan: &Plan,
+) -> Option<(Case, Party)> {
+    let route = &routes.iter().take(2).find(|route| is_return_route(route))?.uri;
+    let served = String::from_utf8(hex::decode(&*route.parameter("a")?).ok()?).ok()?;
+    let served = plan.resolve(&served.parse().ok()?);
+    let (case, sescase) = match &*route.parameter("d")? {
+        "0" => (Case::Originating, "orig"),
+        _ => (Case::Terminating, "term"),
+    };
+    // A Route that nothing else in the request bears out is left over from an earlier pass.
+    let is_in_place = match case {
+        Case::Terminating => served.is(&plan.resolve(request.uri())),
+        _ => asserted.first().is_some_and(|caller| served.is(caller)),
+    };
+    let is_stated =
+        |header: &Address| header.uri == *served.uri() && header.parameter("sescase") == Some(sescase);
+    (is_in_place || request.addresses("P-Served-User").iter().any(is_stated)).then_some((case, served))
 }
 
 /// Sends a request back to the S-CSCF with another target. False if that is no Request-URI.
@@ -61,6 +87,10 @@ pub(super) fn registered_uri(party: &Party, session: &Session, policy: &Policy) 
         .find(|host| plan.is_number_domain(host));
     let host = host.map_or(policy.domain(), |host| host.as_str());
     format!("sip:{}@{host}", digits.replace('#', "%23")).parse().ok()
+}
+
+fn is_return_route(route: &Address) -> bool {
+    route.uri.user() == "iscmark"
 }
 
 /// `target` as a SIP URI. Kamailio 5.6 overruns a buffer when it looks a tel URI up.

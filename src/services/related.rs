@@ -30,7 +30,7 @@ impl ServedUser {
     /// The identity by which to look for [`ServedUser::lender`].
     pub fn lender_wanted(&self, request: &Request, session: &Session, policy: &Policy) -> Option<Party> {
         if session.case != Case::Originating || request.is_in_dialog() {
-            return session.lender.clone();
+            return session.lender.as_deref().cloned();
         }
         let wanted = policy.plan.resolve(&request.address(ADDITIONAL_IDENTITY)?.uri);
         (!self.owns(&wanted) && kamailio::is_next(&policy.onward(request))).then_some(wanted)

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::multi_identity;
+use super::{kamailio, multi_identity};
 use crate::identity::{Party, Plan};
 use crate::message::{Address, Fields, Request, split_list};
 
@@ -14,7 +14,7 @@ pub struct Session {
     /// Every P-Asserted-Identity.
     pub asserted: Vec<Party>,
     /// In a dialog, the shared identity whose services run in the same pass as the served user's.
-    pub lender: Option<Party>,
+    pub lender: Option<Box<Party>>,
 }
 
 /// The side of a call on which a request reaches us.
@@ -58,11 +58,14 @@ impl Session {
     pub fn of(request: &Request, plan: &Plan) -> Result<Self, BadRequest> {
         let resolve = |address: &Address| plan.resolve(&address.uri);
         let asserted: Vec<_> = request.addresses("P-Asserted-Identity").iter().map(resolve).collect();
-        let routed_orig = request
-            .addresses("Route")
+        let routes = request.addresses("Route");
+        if let Some((case, served)) = kamailio::served_user(request, &routes, &asserted, plan) {
+            return Ok(Self::new(case, vec![served], asserted));
+        }
+        let routed_orig = routes
             .first()
             .is_some_and(|route| route.uri.parameter("orig").is_some() || route.parameter("orig").is_some());
-        // Kamailio puts a header on top for each pass, and removes none.
+        // A core may add a header for each pass, and remove none.
         let topmost = request.header("P-Served-User").unwrap_or_default();
         let header = match split_list(&topmost, ',').collect::<Vec<_>>()[..] {
             [] if routed_orig && request.has_unreadable_address("P-Asserted-Identity") => {

@@ -17,6 +17,8 @@ pub struct Exchange {
     /// How the client authenticated, or tried to.
     pub mechanism: Option<&'static str>,
     pub subscriber: Option<Name>,
+    /// Whom a proxy or a token has vouched for, if that is no subscriber.
+    pub unknown_user: Option<String>,
     pub proof: Option<Proof>,
     /// Why the request was refused.
     pub reason: Option<String>,
@@ -24,7 +26,7 @@ pub struct Exchange {
 
 impl Exchange {
     pub fn new(peer: Peer) -> Self {
-        Self { peer, mechanism: None, subscriber: None, proof: None, reason: None }
+        Self { peer, mechanism: None, subscriber: None, unknown_user: None, proof: None, reason: None }
     }
 
     /// Texts are logged as strings, so that they are quoted and escaped.
@@ -37,6 +39,7 @@ impl Exchange {
             peer = %self.peer.address,
             auth = self.mechanism,
             subscriber = self.subscriber.as_ref().map(Name::as_str),
+            unknown_user = self.unknown_user.as_deref().map(shortened),
             user_agent = user_agent.as_deref().map(shortened),
             method = shortened(head.method.as_str()),
             document = shortened(document),

@@ -23,7 +23,7 @@ pub use call_log::Callbacks;
 
 use crate::config::Config;
 use crate::http::{Bodies, Peer};
-use crate::metrics::Metrics;
+use crate::metrics::{Listener, Metrics};
 use crate::secret::{Secret, Tokens};
 use crate::subscribers::Subscribers;
 use auth::{Authenticator, Principal};
@@ -127,6 +127,10 @@ impl Ut {
         exchange: &mut Exchange,
     ) -> Result<Principal, Refusal> {
         let principal = self.authenticator.authenticate(head, body, dialect, exchange).await?;
+        if let Principal::Unknown(identities) = &principal {
+            self.metrics.unknown_user(Listener::Ut, "document");
+            exchange.unknown_user = identities.first().map(ToString::to_string);
+        }
         if let Some(subscriber) = exchange.subscriber.as_ref().filter(|_| !head.method.is_safe()) {
             self.write_rate.spend(subscriber, Instant::now()).map_err(|wait| {
                 Refusal::new(StatusCode::TOO_MANY_REQUESTS, "too many changes in a short time")

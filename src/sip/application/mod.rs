@@ -200,7 +200,7 @@ impl Application {
         let policy = self.subscribers.policy();
         let signer = self.signer.as_ref().filter(|_| request.method() == "INVITE");
         if let Some(Role::UserAAsC(_, lender)) = role {
-            treatment.session.lender = Some((**lender).clone());
+            treatment.session.lender = Some(lender.clone());
         }
         // A request in a dialog need not say again who is on the served side.
         (treatment.conceal, treatment.session.asserted) = match role {

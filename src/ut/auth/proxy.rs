@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use axum::http::HeaderMap;
 
 use super::{Authenticator, Principal};
-use crate::identity::{Party, Plmn};
+use crate::identity::{E164, Party, Plmn};
 use crate::message::split_list;
 use crate::ut::reply::Refusal;
 
@@ -99,7 +99,15 @@ impl Authenticator {
         };
         let texts: Vec<String> = match form {
             Form::Identities => split_list(row, ',').map(|item| item.trim_matches('"').to_owned()).collect(),
-            Form::Msisdn => vec![format!("tel:+{}", digits("+")?)],
+            // An MSISDN is international by definition, but a lab's may be a private or national number.
+            Form::Msisdn => {
+                let global = self.party(&format!("tel:+{}", digits("+")?))?;
+                let is_international =
+                    row.contains('+') || global.identity().e164().is_some_and(E164::is_possible);
+                let as_dialled =
+                    if is_international { None } else { self.party(&format!("tel:{}", digits("")?)) };
+                return Some([global].into_iter().chain(as_dialled).collect());
+            }
             // TS 23.003 13.4B. An IMSI does not say how long its MNC is.
             Form::Imsi => {
                 let imsi = digits("imsi-").filter(|imsi| imsi.len() >= 14)?;

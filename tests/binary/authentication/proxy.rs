@@ -163,3 +163,18 @@ const MSISDN: &str = "X-MSISDN";
 const IMSI: &str = "X-IMSI";
 const INTENDED: &str = "X-3GPP-Intended-Identity";
 const ALICES_IMSI: &str = "001010123456789";
+
+#[test]
+fn a_gateways_msisdn_may_be_a_private_number_and_an_unknown_one_is_logged() {
+    let server = Server::with_alice("ut.msisdn_header = 'X-MSISDN'");
+    server.provision("lab", serde_json::json!({"identities": ["tel:1234567890"]}));
+    let get = |digits: &str, xui: &str| {
+        crate::harness::send(server.ut, "GET", &document(xui), &[("X-MSISDN", digits)], "")
+    };
+    get("1234567890", "tel:1234567890").expect(200);
+    get("+1234567890", "tel:1234567890").expect(403);
+    get("447700900123", "tel:447700900123").expect(404);
+    crate::harness::wait_until("the log line", || {
+        server.log().iter().any(|line| line["unknown_user"] == "tel:+447700900123")
+    });
+}

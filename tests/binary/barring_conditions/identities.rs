@@ -22,6 +22,7 @@ fn one_matches_any_asserted_identity() {
         "<sip:eve@example.org>",
         "<SIP:%65ve@EXAMPLE.org.:5070;transport=tcp>",
         "<sips:eve@example.org>",
+        "<sip:+12125550102@example.org>",
     ];
     expect(&server, "603 icb", barred.map(asserting));
     let others = [
@@ -30,7 +31,6 @@ fn one_matches_any_asserted_identity() {
         "<tel:+121255501020>",
         "<sip:Eve@example.org>",
         "<sip:eve@sub.example.org>",
-        "<sip:+12125550102@example.org>",
     ];
     expect(&server, "forward", others.map(asserting));
     expect(&server, "forward", [Sip::invite(ALICE)]);

@@ -53,6 +53,27 @@ fn the_served_user_comes_from_p_served_user_then_the_route_then_the_request_uri(
 }
 
 #[test]
+fn of_several_served_users_the_topmost_counts_unless_kamailios_return_route_names_another() {
+    let server = with_everything_barred();
+    let served = |user: &str, case: &str| format!("P-Served-User: <{user}>;sescase={case};regstate=reg");
+    expect(&server, "603 icb", [call_from(BOB).with(&served(ALICE, "term")).with(&served(BOB, "orig"))]);
+    expect(&server, "forward", [Sip::invite(BOB).with(&served(BOB, "term")).with(&served(ALICE, "orig"))]);
+
+    let route = |case: u8| {
+        format!(
+            "Route: <sip:as.ims.example.net;lr>, <sip:iscmark@scscf.ims.example.net;lr;s=2;h=1;d={case};a={}>",
+            hex::encode(ALICE)
+        )
+    };
+    let outgoing = Sip::invite(BOB).with(&route(0)).with(&format!("P-Asserted-Identity: <{ALICE}>"));
+    for forged in [served(BOB, "orig"), served(ALICE, "term"), "P-Served-User: nobody".into()] {
+        let request = outgoing.clone().with(&forged);
+        expect(&server, "603 ocb", [request.clone().with(&served(ALICE, "orig")), request]);
+    }
+    expect(&server, "603 icb", [call_from(BOB).with(&route(1)).with(&served(BOB, "orig"))]);
+}
+
+#[test]
 fn a_request_whose_served_user_cannot_be_told_is_refused() {
     let server = with_everything_barred();
     for headers in [

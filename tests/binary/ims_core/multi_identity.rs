@@ -64,9 +64,11 @@ fn a_call_under_the_shared_identity_never_shows_the_delegate() {
         (PARIS.into(), AS_OFFICE, gateway),
     ] {
         let messages = anna.call(&uri, headers, callee);
-        assert!(messages[0].header("P-Asserted-Identity").starts_with(&format!("<{}>", office.uri())));
+        // Under an IMSI nothing tells how the core spells numbers, so the office keeps its plus.
+        let shown = if headers == under_imsi { office.uri().replace(':', ":+") } else { office.uri() };
+        assert_eq!(messages[0].header("P-Asserted-Identity"), format!("<{shown}>, <tel:+{}>", office.number));
         for message in messages {
-            assert_eq!(message.header("From"), format!("<{}>;tag=caller", office.uri()));
+            assert_eq!(message.header("From"), format!("<{shown}>;tag=caller"));
             assert_lacks(&message, &anna.number[2..]);
         }
     }
