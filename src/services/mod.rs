@@ -31,6 +31,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 pub use blocking::{Blocked, Caller, asks_to_block, hide_block_reason};
+pub use conditions::is_anonymous;
 pub use decision::{Action, Decision, DecisionJson, Rejection, Role, Service, Source, Step};
 pub use dial_code::{DialCode, DialCodes};
 pub use forwarding::check_forwarding_target;

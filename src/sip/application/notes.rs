@@ -6,7 +6,7 @@ use super::Application;
 use crate::identity::Party;
 use crate::message::{Fields, Request};
 use crate::metrics::Listener;
-use crate::services::{Case, Decision, Register, Service};
+use crate::services::{Action, Case, Decision, Register, Rejection, Service, is_anonymous};
 use crate::sip::proxy::Answer;
 use crate::subscribers::{Error, Name, Subscriber};
 
@@ -24,13 +24,24 @@ impl Application {
         self.metrics.decided(decision.service.map_or("none", Service::name), decision.verdict());
         let case = decision.case.map(Case::name);
         let mut cause = decision.cause();
-        if let Some(cause) = cause {
+        // A bar is counted as a decision, whose service is its cause.
+        let is_barred = matches!(decision.action, Action::Reject(Rejection::Barred | Rejection::Anonymous));
+        if let Some(cause) = cause
+            && !is_barred
+        {
             self.metrics.refused(Listener::Sip, cause);
         }
         if let Lookup::Unknown = lookup {
             self.metrics.unknown_user(Listener::Sip, case.unwrap_or_default());
             cause = cause.or(Some(UNKNOWN_USER));
         }
+        let served_user = match (cause, &decision.served_user) {
+            (Some(_), Some(_)) if decision.case == Some(Case::Originating) && is_anonymous(request) => {
+                Some("withheld".into())
+            }
+            (Some(_), Some(party)) => Some(loggable(party)),
+            _ => None,
+        };
         let matched = decision.trace.iter().filter(|step| step.matched);
         let rules: Vec<_> = matched.filter_map(|step| step.rule.as_deref()).collect();
         tracing::info!(
@@ -38,7 +49,7 @@ impl Application {
             method = request.method(),
             subscriber =
                 if let Lookup::Found(subscriber) = lookup { Some(subscriber.id.as_str()) } else { None },
-            served_user = cause.and(decision.served_user.as_ref()).map(loggable),
+            served_user,
             case,
             status = decision.status(),
             cause,

@@ -41,7 +41,10 @@ fn every_refusal_is_logged_and_counted_with_its_cause_and_is_what_evaluate_says(
     let net = Network::start("");
     net.bar("all-incoming");
     for (request, expected, cause) in cases(&net) {
-        let series = format!(r#"simservd_refusals_total{{listener="sip",cause="{cause}"}}"#);
+        let series = match cause {
+            "barred" => r#"simservd_sip_decisions_total{service="icb",action="reject"}"#.to_owned(),
+            _ => format!(r#"simservd_refusals_total{{listener="sip",cause="{cause}"}}"#),
+        };
         let before = counter(&net, &series);
         assert_eq!(net.server.evaluate("", &request.0)["status"], expected, "{}", request.0);
         assert_eq!(status(&net.send(&request)), expected, "{}", request.0);
@@ -84,6 +87,9 @@ fn a_request_for_an_unknown_user_is_logged_with_the_identity_as_it_was_resolved(
     net.forwarded(&net.request("INVITE", "sip:2125550103@ims.example.net", &from(BOB), ""));
     net.forwarded(&net.request("INVITE", &dialstring("*35*7391#"), &from(BOB), ""));
     net.register(BOB, "Expires: 600", "");
+    let hidden = format!("{}P-Served-User: <tel:+12125550177>;sescase=orig", withheld("tel:+12125550177"));
+    net.forwarded(&net.request("INVITE", CAROL, &hidden, ""));
+    logged(&net, |line| line["cause"] == "unknown-user" && line["served_user"] == "withheld");
     logged(&net, |line| {
         line["cause"] == "unknown-user" && line["served_user"] == CAROL && line["case"] == "term"
     });
