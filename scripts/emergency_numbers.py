@@ -15,9 +15,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from xml.etree import ElementTree
 
-# What neither list has: China's traffic accident line, emergencies by text in Monaco, Peru's
-# ambulance service, and Tristan da Cunha.
-ADDITIONS = [("CN", "122"), ("MC", "114"), ("PE", "106"), ("TA", "999")]
+# What those files may lack: two numbers that libphonenumber 9.0.45 has, China's traffic accident line,
+# textphones in Britain, emergencies by text in Monaco, Peru's ambulance service, and Tristan da Cunha.
+ADDITIONS = [("BW", "111"), ("CR", "1022"), ("CN", "122"), ("GB", "18000"), ("MC", "114"), ("PE", "106"), ("TA", "999")]
 
 HEADING = """\
 # The emergency numbers of each country. scripts/emergency_numbers.py writes this file, from the data

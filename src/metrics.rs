@@ -53,6 +53,11 @@ impl Default for Metrics {
         let mut registry = Registry::with_prefix("simservd");
         registry.register("build", "The release", Info::new([("version", env!("CARGO_PKG_VERSION"))]));
         let (to, latencies) = (&mut registry, Family::new_with_constructor(seconds as fn() -> Histogram));
+        let unknown_users = Family::<Labels<2>, Counter>::default();
+        // An alert on a series that does not exist yet would miss its first rise.
+        for case in ["orig", "term", "register"] {
+            unknown_users.get_or_create_owned(&[("listener", Listener::Sip.name()), ("case", case)]);
+        }
         Self {
             requests: add(to, "requests", "Requests that have been answered", Family::default()),
             latencies: add(
@@ -68,7 +73,7 @@ impl Default for Metrics {
                 to,
                 "unknown_users",
                 "Requests for a user who is no subscriber",
-                Family::default(),
+                unknown_users,
             ),
             connections: add(to, "connections", "Open TCP connections", Family::default()),
             commits: add(to, "store_commit_duration_seconds", "Time until a write is on disk", seconds()),

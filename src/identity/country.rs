@@ -10,6 +10,7 @@ use regex::bytes::{Regex, RegexBuilder};
 use serde::Deserialize;
 
 use super::E164;
+use super::number::LONGEST_E164;
 
 /// A country or territory that has telephone numbers.
 #[derive(Clone, Copy, Deserialize)]
@@ -122,8 +123,9 @@ impl Country {
 
     /// The same for a number as it is written at home, which in most countries is with the trunk prefix.
     pub(super) fn longest_dialled(self) -> usize {
-        self.longest_number()
-            + if self.writes_trunk_prefix() { self.trunk_prefix().map_or(0, str::len) } else { 0 }
+        let code_length = self.code().number().ilog10() as usize + 1;
+        let trunk_prefix = if self.writes_trunk_prefix() { self.trunk_prefix() } else { None };
+        self.longest_number().min(LONGEST_E164 - code_length) + trunk_prefix.map_or(0, str::len)
     }
 
     /// Whether the trunk prefix is part of a number as it is written at home.
@@ -195,7 +197,7 @@ impl CallingCode {
         best
     }
 
-    fn countries(self) -> impl Iterator<Item = Country> {
+    pub fn countries(self) -> impl Iterator<Item = Country> {
         self.0.iter().map(Country)
     }
 }

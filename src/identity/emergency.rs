@@ -8,7 +8,7 @@ use smol_str::SmolStr;
 use super::country::{CallingCode, Fit};
 use super::number::dialled;
 use super::reading::{Context, MOST_PREFIXES};
-use super::{Country, Plan, Uri};
+use super::{Country, Domain, Plan, Uri};
 
 impl Plan {
     /// Whether `uri` calls the emergency services at home, or where its `phone-context` says.
@@ -37,15 +37,40 @@ impl Plan {
             return false;
         }
         let of_network = named.as_deref().and_then(Self::network_of_context);
-        [self.home_country, context.country]
+        // A traveller keeps the habits of home: its prefixes, and its way to dial another country.
+        let home = self.context_in(self.home_country);
+        let spellings: Vec<_> = home.after_prefixes(&digits).chain([&*digits]).collect();
+        let mut abroad = spellings.iter().filter_map(|spelling| {
+            let global = spelling
+                .strip_prefix('+')
+                .or_else(|| self.home_country.strip_international_prefix(spelling))?;
+            CallingCode::split(global)
+        });
+        if abroad.any(|(code, national)| code.countries().any(|country| self.has_national(country, national)))
+        {
+            return true;
+        }
+        let mut countries = [self.home_country, context.country]
             .into_iter()
             .chain(of_network.into_iter().flat_map(|network| network.territories()))
-            .chain(visited())
-            .any(|country| self.spells_emergency(&digits, self.context_in(country), MOST_PREFIXES))
+            .chain(visited());
+        let is_ordinary = || home.readings(&digits, 0).iter().any(|reading| reading.fit == Fit::Assigned);
+        countries.any(|country| {
+            self.spells_emergency(&digits, self.context_in(country), MOST_PREFIXES)
+                || (home.after_prefixes(&digits).any(|rest| self.has_number(country, rest)) && !is_ordinary())
+        })
     }
 
-    /// Whether `uri` is a home emergency number as it stands, which no subscriber can have. With a
-    /// prefix it could also be somebody's extension: 1112 is one, and also 1 and 112.
+    /// Whether `uri` is an emergency number only by the digits before one, and so could as well be an
+    /// extension. 1112 is also 1 and 112, and 3315 is also France's code and 15.
+    pub fn could_be_extension(&self, uri: &Uri) -> bool {
+        self.emergency_digits(uri).is_some_and(|digits| {
+            digits.bytes().all(|key| key.is_ascii_digit())
+                && !Country::all().any(|country| self.has_number(country, &digits))
+        })
+    }
+
+    /// Whether `uri` is a home emergency number as it stands, which no subscriber can have.
     pub fn is_plain_emergency(&self, uri: &Uri) -> bool {
         let is_plain = |digits: &str| digits.starts_with('+') || self.has_number(self.home_country, digits);
         self.is_emergency(uri) && self.emergency_digits(uri).is_none_or(|digits| is_plain(&digits))
@@ -71,9 +96,15 @@ impl Plan {
     /// What was dialled, if it is a few keys and then some country's emergency number. Nearly every
     /// call stops here.
     fn emergency_digits(&self, uri: &Uri) -> Option<SmolStr> {
-        // A roaming handset may write the visited network's domain.
-        let is_visited = uri.host().is_some_and(|host| host.as_str().ends_with(".3gppnetwork.org"));
-        let digits = if is_visited { dialled(&uri.user()) } else { self.digits(uri) }?;
+        // A handset may write one of the network's hosts, or the visited network's domain.
+        let is_of_network = |host: &Domain| {
+            host.as_str().ends_with(".3gppnetwork.org")
+                || self.home_domains.iter().any(|home| host.is_within(home))
+        };
+        let user = uri.user();
+        let is_number =
+            user.starts_with('+') || uri.is_marked_as_number() || uri.host().is_some_and(is_of_network);
+        let digits = if is_number { dialled(&user) } else { None }?;
         let is_known = |end: &str| {
             NUMBERS.endings.contains(end) || self.emergency_numbers.iter().any(|number| number == end)
         };
@@ -84,20 +115,26 @@ impl Plan {
         let country = context.country;
         let trunk = country.trunk_prefix().unwrap_or_default();
         let international = digits.strip_prefix('+').or_else(|| country.strip_international_prefix(digits));
-        let national = match CallingCode::split(international.unwrap_or(digits)) {
-            Some((code, national)) if code.number() == country.code().number() => Some(national),
-            _ => None,
-        };
-        let spellings = [Some(digits), digits.strip_prefix('+'), digits.strip_prefix(trunk), national];
-        spellings.into_iter().flatten().any(|spelling| self.has_number(country, spelling))
-            // A few are ordinary numbers, which are listed with their trunk prefix.
-            || national.is_some_and(|national| {
-                national.len() > 3 && self.has_number(country, &[trunk, national].concat())
-            })
-            || (prefixes > 0
-                && context.after_prefixes(digits).any(|rest| self.spells_emergency(rest, context, prefixes - 1))
-                // A prefix and an emergency number can also spell an ordinary one, as Australia's 14XX 000 might.
-                && !context.readings(digits, 0).iter().any(|reading| reading.fit == Fit::Assigned))
+        let is_with_code =
+            CallingCode::split(international.unwrap_or(digits)).is_some_and(|(code, national)| {
+                code.number() == country.code().number() && self.has_national(country, national)
+            });
+        let plain = [Some(digits), digits.strip_prefix('+'), digits.strip_prefix(trunk)];
+        if is_with_code || plain.into_iter().flatten().any(|spelling| self.has_number(country, spelling)) {
+            return true;
+        }
+        // A prefix and an emergency number can also spell an ordinary one, as Australia's 14XX 000 might.
+        prefixes > 0
+            && context.after_prefixes(digits).any(|rest| self.spells_emergency(rest, context, prefixes - 1))
+            && !context.readings(digits, 0).iter().any(|reading| reading.fit == Fit::Assigned)
+    }
+
+    /// For the digits after a country code. A few emergency numbers are ordinary ones, and are listed
+    /// with their trunk prefix.
+    fn has_national(&self, country: Country, national: &str) -> bool {
+        let trunk = country.trunk_prefix().unwrap_or_default();
+        self.has_number(country, national)
+            || (national.len() > 3 && self.has_number(country, &[trunk, national].concat()))
     }
 
     /// Every handset knows 112 and 911 (TS 22.101 10.1.1).

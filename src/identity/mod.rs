@@ -3,6 +3,7 @@
 mod country;
 mod domain;
 mod emergency;
+mod lookalikes;
 mod number;
 mod plan;
 mod plmn;
@@ -42,7 +43,7 @@ impl Identity {
     pub fn is_valid_number(&self) -> bool {
         let Self::Number(number) = self else { return false };
         let digits = number.as_str().trim_start_matches('+');
-        digits.len() <= 15 && digits.bytes().all(|b| b.is_ascii_digit())
+        digits.len() <= number::LONGEST_E164 && digits.bytes().all(|b| b.is_ascii_digit())
     }
 
     pub fn e164(&self) -> Option<&E164> {

@@ -112,9 +112,7 @@ pub(super) fn dialled(subscriber: &str) -> Option<SmolStr> {
     {
         return Some(subscriber.into());
     }
-    let number = subscriber.split(';').next().unwrap_or_default();
-    let keys = number.replace(['-', '.', '(', ')', ' '], "").to_ascii_lowercase();
-    let mut digits = without_withhold_code(&keys).to_owned();
+    let mut digits = without_withhold_code(&keys(subscriber)).to_owned();
     // What follows a pause or a wait is sent as tones once the call is up (RFC 4967), and a switch
     // takes # and * after a number for the end of it.
     let end = digits.find(|c: char| !c.is_ascii_digit() && c != '+').filter(|end| {
@@ -130,18 +128,26 @@ pub(super) fn dialled(subscriber: &str) -> Option<SmolStr> {
     valid.then(|| digits.into())
 }
 
-/// These codes only hide or show the caller's number, and the call goes to what follows them.
-pub(super) fn without_withhold_code(keys: &str) -> &str {
-    // After *67 or *82, fewer than three digits are the rest of another service code.
-    for (code, shortest) in [("#31#", 2), ("*31#", 2), ("*67", 3), ("*82", 3)] {
-        if let Some(rest) = keys.strip_prefix(code)
-            && rest.trim_start_matches('+').bytes().take_while(u8::is_ascii_digit).count() >= shortest
-        {
-            return rest;
-        }
-    }
-    keys
+/// All that stands before the parameters, without visual separators.
+pub(super) fn keys(subscriber: &str) -> String {
+    let number = subscriber.split(';').next().unwrap_or_default();
+    number.replace(['-', '.', '(', ')', ' '], "").to_ascii_lowercase()
 }
+
+/// What follows the codes that hide or show the caller, if that is a number. Fewer than three digits
+/// after *67 are rather the rest of another service code.
+pub(super) fn without_withhold_code(keys: &str) -> &str {
+    let mut rest = keys;
+    while let Some(after) = WITHHOLD_CODES.iter().find_map(|code| rest.strip_prefix(code)) {
+        rest = after;
+    }
+    if rest.trim_start_matches('+').bytes().take_while(u8::is_ascii_digit).count() >= 3 { rest } else { keys }
+}
+
+/// These work in every country.
+pub(super) const WITHHOLD_CODES: [&str; 4] = ["#31#", "*31#", "*67", "*82"];
 
 /// Fewer digits than this, dialled without a prefix, are a short number.
 pub(super) const SHORTEST_GLOBAL: usize = 7;
+/// With the calling code (ITU-T E.164 6.1).
+pub(super) const LONGEST_E164: usize = 15;

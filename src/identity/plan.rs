@@ -5,7 +5,7 @@ use std::fmt;
 use smol_str::{SmolStr, StrExt};
 
 use super::country::{CallingCode, Fit};
-use super::number::{SHORTEST_GLOBAL, dialled, without_withhold_code};
+use super::number::dialled;
 use super::reading::Context;
 use super::uri::parameter;
 use super::{Country, DialPrefix, Domain, Identity, Number, Plmn, Uri};
@@ -52,35 +52,6 @@ impl Plan {
             (None, None) => (Identity::Other(uri.as_str().to_ascii_lowercase_smolstr()), None),
         };
         Party { uri: uri.clone(), identity, literal }
-    }
-
-    /// The numbers that a switch might also take `party` for. Whoever wrote the URI chose its form,
-    /// so these may count against a call, and never for it.
-    pub fn lookalikes(&self, party: &Party) -> Vec<Party> {
-        let named = Self::phone_context(&party.uri);
-        let context = self.context(named.as_deref());
-        let mut numbers = Vec::new();
-        match &party.identity {
-            Identity::Number(Number::Global(_)) if party.uri.user().starts_with('+') => {}
-            Identity::Number(number) => {
-                let digits = dialled(&party.uri.user()).unwrap_or_default();
-                // As in 141 118118, which is too short to be told from an extension.
-                numbers.extend(context.after_prefixes(&digits).map(|rest| context.read(rest)));
-                numbers.retain(|behind| matches!(behind, Number::Private(_)));
-                if let Number::Unreadable(keys) = number {
-                    numbers.extend(embedded_number(keys, context));
-                }
-            }
-            Identity::Sip { user, domain } if !self.is_imsi(user) => {
-                let is_routed_by_digits = party.uri.is_marked_as_number() || self.is_number_domain(domain);
-                let number = embedded_number(user, context);
-                numbers.extend(number.filter(|n| is_routed_by_digits || matches!(n, Number::Global(_))));
-            }
-            Identity::Sip { .. } | Identity::Other(_) => {}
-        }
-        let party =
-            |number| Party { uri: party.uri.clone(), identity: Identity::Number(number), literal: None };
-        numbers.into_iter().map(party).collect()
     }
 
     /// What release 0.1.0 may have meant by an identity that it indexed as `key`. It put the home
@@ -175,7 +146,7 @@ impl Plan {
         Some(dialled(&context).filter(|digits| digits.starts_with('+')).unwrap_or(context.into()))
     }
 
-    fn is_imsi(&self, digits: &str) -> bool {
+    pub(super) fn is_imsi(&self, digits: &str) -> bool {
         self.home_networks.iter().any(|network| network.issues(digits))
     }
 
@@ -198,6 +169,11 @@ impl Party {
         std::iter::once(&self.identity).chain(&self.literal)
     }
 
+    /// The same URI, if it is read as `number`.
+    pub(super) fn taken_for(&self, number: Number) -> Self {
+        Self { uri: self.uri.clone(), identity: Identity::Number(number), literal: None }
+    }
+
     /// Whether it has the form of an identity that is derived from an IMSI (TS 23.003 13.4B), of any network.
     pub fn could_be_imsi(&self) -> bool {
         let user = self.uri.user();
@@ -216,19 +192,4 @@ impl fmt::Display for Party {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         self.identity.fmt(f)
     }
-}
-
-/// The number that a switch finds in a user part if it reads from a plus sign, or else from the
-/// start, up to the first key that is no digit.
-fn embedded_number(user: &str, context: Context) -> Option<Number> {
-    let keys = user.split(';').next()?.replace(['-', '.', '(', ')', ' '], "");
-    let keys = match keys.split_once('+') {
-        // As in a mail address, "anna+12345678" is a name.
-        Some((before, _)) if before.contains(char::is_alphabetic) => return None,
-        Some((before, _)) => &keys[before.len()..],
-        None => without_withhold_code(&keys),
-    };
-    let end = keys.find(|key: char| !key.is_ascii_digit() && key != '+').unwrap_or(keys.len());
-    let digits = dialled(&keys[..end])?;
-    (digits.len() >= SHORTEST_GLOBAL).then(|| context.read(&digits))
 }

@@ -4,7 +4,7 @@
 //! country's numbering plan best is taken. Of equals, the first in [`Context::readings`] wins.
 
 use super::country::{CallingCode, Fit};
-use super::number::SHORTEST_GLOBAL;
+use super::number::{LONGEST_E164, SHORTEST_GLOBAL, WITHHOLD_CODES};
 use super::{Country, DialPrefix, E164, Number};
 
 /// Where digits were dialled.
@@ -47,22 +47,32 @@ impl Context<'_> {
         if let Some(reading) = self.best(digits, MOST_PREFIXES) {
             return Number::Global(reading.number);
         }
-        if digits.len() < SHORTEST_GLOBAL || digits.starts_with(['*', '#']) {
+        let Self { country, area, .. } = self;
+        let is_public = is_digits(digits) && area.len() + digits.len() <= country.longest_number();
+        if is_public && !area.is_empty() {
+            // Its context makes it unique (RFC 3966 5.1.5), whether or not anybody has it.
+            Number::Global(E164::of(country.code(), &[area, digits].concat()))
+        } else if digits.len() < SHORTEST_GLOBAL || digits.starts_with(['*', '#']) {
             Number::Private(digits.into())
-        } else if !is_digits(digits) || digits.len() > self.country.longest_dialled() {
+        } else if !is_digits(digits) || digits.len() > country.longest_dialled() || digits.starts_with("00") {
             Number::Unreadable(digits.into())
         } else if self.is_home {
             Number::Private(digits.into())
         } else {
             // Another country's private numbers cannot be told from its public ones.
-            Number::Global(E164::of(self.country.code(), &[self.area, digits].concat()))
+            Number::Global(E164::of(country.code(), digits))
         }
     }
 
     /// What is left of `digits` after each withhold or carrier prefix that they start with.
     pub fn after_prefixes(self, digits: &str) -> impl Iterator<Item = &str> {
         let prefixes = self.prefixes.iter().chain(DialPrefix::of(self.country));
-        prefixes.filter_map(move |prefix| prefix.strip(digits))
+        let withheld = WITHHOLD_CODES.into_iter().filter_map(move |code| digits.strip_prefix(code));
+        // A switch takes a final # for the end of the number.
+        prefixes
+            .filter_map(move |prefix| prefix.strip(digits))
+            .chain(withheld)
+            .map(|rest| rest.trim_end_matches('#'))
     }
 
     /// Every way in which `digits` could be meant, the likeliest first. They start with at most
@@ -77,7 +87,7 @@ impl Context<'_> {
                 readings.extend(behind.filter(|reading| reading.form != Form::Foreign));
             }
         }
-        if !is_digits(digits) {
+        if digits.is_empty() || !is_digits(digits) {
             return readings;
         }
         if let Some(global) = country.strip_international_prefix(digits) {
@@ -94,9 +104,13 @@ impl Context<'_> {
         let is_short = digits.len() < SHORTEST_GLOBAL.min(country.longest_number());
         let mut national = |rest: &str, form| {
             let fit = code.fit(rest);
-            // Some general patterns are so wide that they would take in every extension.
-            if fit == Fit::Assigned || (fit == Fit::General && !is_short) {
-                readings.push(Reading { number: E164::of(code, rest), fit, form });
+            let number = E164::of(code, rest);
+            // Some general patterns are so wide that they would take in every extension, and calls
+            // abroad through another carrier too.
+            let is_plausible =
+                !is_short && !digits.starts_with("00") && number.as_str().len() <= LONGEST_E164 + 1;
+            if fit == Fit::Assigned || (fit == Fit::General && is_plausible) {
+                readings.push(Reading { number, fit, form });
             }
         };
         if let Some(rest) = country.strip_national_prefix(digits) {
@@ -135,7 +149,7 @@ impl Context<'_> {
         readings
     }
 
-    fn best(self, digits: &str, prefixes: usize) -> Option<Reading> {
+    pub fn best(self, digits: &str, prefixes: usize) -> Option<Reading> {
         // Of equals, max_by_key takes the last.
         self.readings(digits, prefixes).into_iter().rev().max_by_key(|reading| reading.fit)
     }

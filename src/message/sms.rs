@@ -33,13 +33,16 @@ impl Sms {
                 match (kind, pdu.first()? & 0b11) {
                     (DATA_FROM_HANDSET, SUBMIT) => address(pdu.get(2..)?).map(Self::Submit),
                     (DATA_FROM_HANDSET, COMMAND) => address(pdu.get(5..)?).map(Self::Submit),
-                    (DATA_TO_HANDSET, DELIVER) => address(pdu.get(1..)?).map(Self::Deliver),
+                    (DATA_TO_HANDSET, DELIVER) if pdu.get(2)? >> 4 & 0b111 != ALPHANUMERIC => {
+                        address(pdu.get(1..)?).map(Self::Deliver)
+                    }
                     (DATA_TO_HANDSET, STATUS_REPORT) => Some(Self::StatusReport),
                     _ => None,
                 }
             }
-            // RP-ACK, RP-ERROR and RP-SMMA. Whatever is longer than they can be is something else.
-            2..=6 if rest.len() <= LONGEST_ACKNOWLEDGEMENT => Some(Self::Acknowledgement),
+            // RP-ACK and RP-SMMA, and RP-ERROR with its cause.
+            2 | 3 | 6 => is_report(rest).then_some(Self::Acknowledgement),
+            4 | 5 => is_report(counted(rest)?.1).then_some(Self::Acknowledgement),
             _ => None,
         }
     }
@@ -49,6 +52,15 @@ pub(super) fn is_sms(message: &impl Fields) -> bool {
     let is_named =
         |value: &str| value.split(';').next().unwrap_or_default().trim().eq_ignore_ascii_case(MEDIA_TYPE);
     message.has_once("Content-Type") && message.header("Content-Type").is_some_and(|value| is_named(&value))
+}
+
+/// Whether `bytes` are what may end an acknowledgement: nothing, or the element with a short report.
+fn is_report(bytes: &[u8]) -> bool {
+    match bytes.trim_ascii_end() {
+        [] => true,
+        [USER_DATA, report @ ..] => report.len() <= LONGEST_USER_DATA,
+        _ => false,
+    }
 }
 
 /// A value after its length in one byte, and what follows it.
@@ -62,7 +74,6 @@ fn address(bytes: &[u8]) -> Option<String> {
     let [length, kind, rest @ ..] = bytes else { return None };
     let mut digits = match kind >> 4 & 0b111 {
         INTERNATIONAL => "+".to_owned(),
-        ALPHANUMERIC => return None,
         _ => String::new(),
     };
     let halves =
@@ -81,5 +92,5 @@ const STATUS_REPORT: u8 = 2;
 const COMMAND: u8 = 2;
 const INTERNATIONAL: u8 = 1;
 const ALPHANUMERIC: u8 = 5;
-/// The cause of an RP-ERROR and its user data.
-const LONGEST_ACKNOWLEDGEMENT: usize = 3 + 234;
+const USER_DATA: u8 = 0x41;
+const LONGEST_USER_DATA: usize = 233;

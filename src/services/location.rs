@@ -9,6 +9,8 @@ use super::registration::{Registration, device_of, registration_token};
 use crate::identity::{Country, Domain, Plan, Plmn};
 use crate::message::{Fields, Request, parameter};
 
+pub(super) const ACCESS_NETWORK: &str = "P-Access-Network-Info";
+
 /// The network that the served user is in, and how we know.
 #[derive(Debug, Clone, Copy)]
 pub struct Location(Option<(Network, &'static str)>);
@@ -59,7 +61,7 @@ impl Whereabouts {
         registrations: &[Registration],
         policy: &Policy,
     ) -> Self {
-        let cells = own.map(|request| cells(request, &policy.plan)).unwrap_or_default();
+        let cells = own.map(|request| cells(request, ACCESS_NETWORK, &policy.plan)).unwrap_or_default();
         let cell = |provided| cells.iter().find(|cell| cell.is_network_provided == provided);
         let [by_network, by_handset] =
             [true, false].map(|provided| Some(Network::Known(cell(provided)?.network)));
@@ -129,15 +131,15 @@ impl fmt::Display for Location {
     }
 }
 
-/// The cells in P-Access-Network-Info, without placeholders.
-pub(super) fn cells(message: &impl Fields, plan: &Plan) -> Vec<Cell> {
+/// The cells in a header such as P-Access-Network-Info, without placeholders.
+pub(super) fn cells(message: &impl Fields, header: &'static str, plan: &Plan) -> Vec<Cell> {
     let cell = |value: &String| {
         let names = ["utran-cell-id-3gpp", "cgi-3gpp", "utran-sai-3gpp"];
         let mut networks = names.into_iter().filter_map(|name| network_of_cell(parameter(value, name)?));
         let network = networks.find(|network| plan.could_serve(*network))?;
         Some(Cell { network, is_network_provided: parameter(value, "network-provided").is_some() })
     };
-    message.values("P-Access-Network-Info").iter().filter_map(cell).collect()
+    message.values(header).iter().filter_map(cell).collect()
 }
 
 /// The networks in P-Visited-Network-ID.

@@ -141,7 +141,10 @@ pub fn screen(request: &Request, policy: &Policy, now: Timestamp) -> Result<Scre
         onward.remove(ADDITIONAL_IDENTITY);
         return Ok(Screening::Decided(emergency_call(session.as_ref().ok(), onward).into()));
     }
-    if !is_terminating && emergency::is_called(request, &[], None, policy) {
+    if !is_terminating
+        && emergency::is_called(request, &[], None, policy)
+        && !policy.plan.could_be_extension(request.uri())
+    {
         return Ok(Screening::Decided(
             emergency_call(session.as_ref().ok(), emergency::onward(request, policy)).into(),
         ));
@@ -178,10 +181,14 @@ pub fn decide(
     policy: &Policy,
     circumstances: Circumstances,
 ) -> Decision {
-    // Only now do we know where they are registered.
+    // Only now do we know where they are registered, and whether the digits are somebody's extension.
+    let is_extension = || {
+        user.is_some_and(|user| !user.other_party.is_empty()) && policy.plan.could_be_extension(request.uri())
+    };
     let registrations = user.map_or(&[][..], |user| &user.registrations);
     if session.case != Case::Terminating
         && emergency::is_called(request, registrations, circumstances.visited, policy)
+        && !is_extension()
     {
         return emergency_call(Some(session), emergency::onward(request, policy));
     }
@@ -230,7 +237,9 @@ fn run(call: &Call, request: &Request, trace: &mut Trace) -> Outcome {
         }
         let service = conference::apply(call, &mut onward, trace)?;
         // In a call under a shared identity, a REFER must pass that identity's barring too.
-        if let (Some(lender), true) = (&call.user.lender, request.is_in_dialog()) {
+        if let Some(lender) = &call.user.lender
+            && request.is_in_dialog()
+        {
             conference::apply(&call.served_as(lender, call.session), &mut onward, trace)?;
         }
         Ok((service, onward))

@@ -4,7 +4,7 @@ use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use super::Policy;
-use super::location::{Network, cells, visited_networks};
+use super::location::{ACCESS_NETWORK, Network, cells, visited_networks};
 use crate::identity::{Party, Uri};
 use crate::message::{Address, Fields, Message, Parts, Request, Response, parameter};
 
@@ -136,7 +136,7 @@ fn networks<'r>(
     policy: &Policy,
 ) -> (Option<Network>, Option<Network>) {
     let plan = &policy.plan;
-    let cells: Vec<_> = requests.clone().flat_map(|request| cells(request, plan)).collect();
+    let cells: Vec<_> = requests.clone().flat_map(|request| cells(request, ACCESS_NETWORK, plan)).collect();
     let cell =
         |provided| Some(Network::Known(cells.iter().find(|c| c.is_network_provided == provided)?.network));
     let named = requests.clone().find_map(|request| visited_networks(request, policy).pop());

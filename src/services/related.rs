@@ -17,7 +17,7 @@ impl ServedUser {
             )
         };
         let checks_blocklist = session.case == Case::Terminating && !self.blocked.is_empty();
-        if !checks_blocklist && !self.asks(names_parties) {
+        if !checks_blocklist && !self.asks(names_parties) && !policy.plan.could_be_extension(request.uri()) {
             return Vec::new();
         }
         let OtherParty { mut known, mut lookalikes, .. } = OtherParty::of(request, session, policy);

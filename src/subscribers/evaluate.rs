@@ -77,7 +77,8 @@ impl Subscribers {
         {
             haste::slow_work_follows().await;
         }
-        if user.asks(Condition::depends_on_location) || self.policy.plan.is_emergency_anywhere(request.uri())
+        if user.asks(Condition::depends_on_location)
+            || self.policy.plan.is_emergency_anywhere(&services::emergency::target(request))
         {
             user.registrations = self.registrations(&subscriber.id, now).await?;
         }
@@ -87,7 +88,9 @@ impl Subscribers {
         if user.asks(|condition| !condition.anchors().is_empty()) {
             user.lists = self.list_documents(subscriber).await?;
         }
-        for party in session.served.iter().chain(&session.asserted) {
+        // A handset also subscribes to its own state under its IMSI.
+        let target = (request.method() != "INVITE").then(|| self.policy.plan.resolve(request.uri()));
+        for party in session.served.iter().chain(&session.asserted).chain(&target) {
             if !user.owns(party) && self.holder_of_imsi(party).await?.as_ref() == Some(&subscriber.id) {
                 user.identities.push(party.clone());
             }

@@ -4,6 +4,7 @@
 //! the next start. Documents, ETags and the history are not touched.
 
 use std::collections::{BTreeSet, HashSet};
+use std::sync::atomic::Ordering;
 
 use super::record::{self, Record};
 use super::records::CallRecord;
@@ -21,7 +22,26 @@ impl Subscribers {
             format::finish_migration(&*self.store).await?;
             tracing::info!(format = format::VERSION, reindexed, "store migrated");
         }
-        self.settle_collisions().await
+        for (id, claim) in self.settle_collisions().await? {
+            let key = Key::identity(&claim);
+            let holder = self.store.get(&key).await?.map(|entry| entry.into_text(&key)).transpose()?;
+            tracing::warn!(
+                subscriber = id.as_str(),
+                identity = claim,
+                holder,
+                "two subscribers have one identity, and only its holder is served under it; take it from one of them"
+            );
+        }
+        Ok(())
+    }
+
+    /// Hands an identity that a subscriber may just have given up to one who has collided with them.
+    pub(super) async fn offer_freed_identities(&self) {
+        if self.has_collisions.load(Ordering::Relaxed)
+            && let Err(error) = self.settle_collisions().await
+        {
+            tracing::warn!(%error, "{CANNOT_SETTLE}");
+        }
     }
 
     /// Lets a subscriber who has collided be changed in other respects: as long as their identities
@@ -65,31 +85,21 @@ impl Subscribers {
         Ok(count)
     }
 
-    /// An identity that was taken at its turn may have been given up later, or since the last start.
-    async fn settle_collisions(&self) -> Result<(), Error> {
-        let mut after = String::new();
+    /// An identity that was taken at its turn may have been given up since. Returns those that have not.
+    async fn settle_collisions(&self) -> Result<Vec<(Name, String)>, Error> {
+        let (mut after, mut unsettled) = (String::new(), Vec::new());
         while let ids @ [.., last] = &self.names(&Key::collision(""), &after, 256).await?[..] {
             after = last.to_string();
-            let collisions = match self.reindex_each(ids).await {
+            match self.reindex_each(ids).await {
                 // A server must be able to start on a full disk.
                 Err(Error::Store(error @ (StoreError::Full | StoreError::Corrupt(_)))) => {
-                    tracing::warn!(%error, "cannot look into the subscribers whose identities collide");
-                    continue;
+                    tracing::warn!(%error, "{CANNOT_SETTLE}");
                 }
-                result => result?,
-            };
-            for (id, claim) in collisions {
-                let key = Key::identity(&claim);
-                let holder = self.store.get(&key).await?.map(|entry| entry.into_text(&key)).transpose()?;
-                tracing::warn!(
-                    subscriber = id.as_str(),
-                    identity = claim,
-                    holder,
-                    "two subscribers have one identity, and only its holder is served under it; take it from one of them"
-                );
+                collisions => unsettled.extend(collisions?),
             }
         }
-        Ok(())
+        self.has_collisions.store(!unsettled.is_empty(), Ordering::Relaxed);
+        Ok(unsettled)
     }
 
     /// Indexes these subscribers in one commit. Returns the identities that they could not have.
@@ -171,3 +181,5 @@ impl Subscribers {
         today.map(|identity| identity.to_string()).filter(|key| !keys.contains(key)).collect()
     }
 }
+
+const CANNOT_SETTLE: &str = "cannot look into the subscribers whose identities collide";

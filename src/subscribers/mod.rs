@@ -34,6 +34,7 @@ mod view;
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 use tokio::sync::{Mutex, Notify};
@@ -74,6 +75,8 @@ pub struct Subscribers {
     turns: Vec<Mutex<()>>,
     hasher: RandomState,
     urgent: Notify,
+    /// Whether the migration has left a subscriber without one of their identities.
+    has_collisions: AtomicBool,
     metrics: Arc<Metrics>,
 }
 
@@ -96,6 +99,7 @@ impl Subscribers {
             turns: (0..TURNS).map(|_| Mutex::new(())).collect(),
             hasher: RandomState::new(),
             urgent: Notify::new(),
+            has_collisions: AtomicBool::new(false),
             metrics,
         };
         subscribers.install_default_profile().await?;

@@ -29,7 +29,7 @@ impl Subscribers {
         if spec.id.as_ref().is_some_and(|given| given != id) {
             return Err(Error::invalid("id", "it differs from the id in the URL"));
         }
-        self.exclusively(id, || async {
+        let provision = self.exclusively(id, || async {
             let before = if may_create { self.get(id).await? } else { Some(self.existing(id).await?) };
             preconditions.check(before.as_ref().map(Subscriber::view).transpose()?.map(|view| view.etag))?;
             let mut after =
@@ -40,8 +40,12 @@ impl Subscribers {
                 self.reindex(id, before.as_ref().map(|b| &b.record), Some(&after.record)).await?;
             self.save(before.as_ref(), &mut after, author, transaction).await?;
             Ok((if before.is_some() { Outcome::Replaced } else { Outcome::Created }, after))
-        })
-        .await
+        });
+        let (outcome, subscriber) = provision.await?;
+        if outcome == Outcome::Replaced && spec.has_identities() {
+            self.offer_freed_identities().await;
+        }
+        Ok((outcome, subscriber))
     }
 
     /// Removes a subscriber with all their documents, and frees their identities.
@@ -67,7 +71,9 @@ impl Subscribers {
             self.history_keys(id).await?.into_iter().for_each(|key| transaction.delete(key));
             Ok(self.commit(transaction).await?)
         })
-        .await
+        .await?;
+        self.offer_freed_identities().await;
+        Ok(())
     }
 
     /// Replaces a subscriber's document, with the operator's rights.

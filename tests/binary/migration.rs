@@ -92,9 +92,9 @@ fn two_subscribers_who_collide_are_named_at_each_start_until_one_gives_way() {
     assert_eq!(holder(&server, "447700900102"), "ben-by-import");
 
     server.api("DELETE", "/subscribers/ben-by-import", "").expect(204);
+    assert_eq!(holder(&server, "447700900102"), "ben-by-api");
     server.crash_and_restart();
     assert!(named(&server).is_empty());
-    assert_eq!(holder(&server, "447700900102"), "ben-by-api");
 }
 
 #[test]

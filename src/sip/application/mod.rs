@@ -129,7 +129,9 @@ impl Application {
             let (answer, policy) =
                 (self.failure(request.header("Call-ID").as_deref(), &error), self.subscribers.policy());
             // Only the store could tell whether the caller is in a country that has this emergency number.
-            if session.case != Case::Terminating && policy.plan.is_emergency_anywhere(request.uri()) {
+            if session.case != Case::Terminating
+                && policy.plan.is_emergency_anywhere(&services::emergency::target(request))
+            {
                 let request = services::emergency::onward(request, policy);
                 return Instruction::Forward(vec![Leg { request, treatment: None }]);
             }

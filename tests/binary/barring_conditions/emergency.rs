@@ -39,8 +39,16 @@ fn the_home_countrys_numbers_pass_in_every_spelling() {
             [format!("tel:{number}0"), "tel:10111".into()].iter().map(|uri| call_to(uri)),
         );
     }
-    let north_america =
-        ["tel:911;phone-context=+1212", "tel:1911", "tel:*67911", "tel:1167911", "tel:1010288911"];
+    let north_america = [
+        "tel:911;phone-context=+1212",
+        "tel:1911",
+        "tel:*67911",
+        "tel:1167911",
+        "tel:1010288911",
+        "tel:*70*67911",
+        "sip:911@scscf.ims.example.net",
+        "sip:+1911@pbx.example",
+    ];
     expect(&barred(""), "forward", north_america.map(call_to));
 }
 
@@ -54,6 +62,11 @@ fn the_visited_countrys_numbers_pass_on_any_hint_of_where_the_caller_is() {
         // Norfolk Island uses Australia's mobile country code.
         in_cell("50510", "955"),
         call_to("tel:999;phone-context=234.15.eps.ims.example.net"),
+        in_cell("23415", "1167999"),
+        call_to("tel:01144999"),
+        call_to("tel:999").with("P-Access-Network-Info: IEEE-802.11;country=GB"),
+        call_to("tel:999")
+            .with("Cellular-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=234150001000000A"),
         call_to("tel:110;phone-context=+49"),
         call_to("tel:15").with("P-Visited-Network-ID: ims.mnc001.mcc208.3gppnetwork.org"),
         call_to("tel:15").with("P-Visited-Network-ID: \"Somewhere\""),
@@ -85,4 +98,13 @@ fn an_emergency_call_cannot_be_steered_elsewhere() {
         |target: &str| call_to(BOB).method("REFER").set("To", "<tel:1>;tag=2").set("Refer-To", target);
     expect(&server, "forward", [transfer("<tel:911>")]);
     expect(&server, "603 ocb", [transfer("<sip:911@pbx.example;user=phone>")]);
+}
+
+#[test]
+fn an_extension_that_ends_like_an_emergency_number_is_called_like_any_other() {
+    let server = barred("");
+    expect(&server, "forward", [call_to("tel:1112")]);
+    server.provision("desk", serde_json::json!({"identities": ["tel:1112", "tel:999"]}));
+    expect(&server, "603 ocb", [call_to("tel:1112")]);
+    expect(&server, "forward", [in_cell("23415", "999")]);
 }

@@ -42,7 +42,7 @@ fn requests_about_the_user_pass_unless_a_rule_names_their_method() {
 }
 
 #[test]
-fn no_rule_stops_an_sms_acknowledgement_or_report() {
+fn no_rule_stops_an_sms_acknowledgement_a_report_or_an_emergency_sms() {
     let server = Server::with_alice("");
     server.upload(
         "alice",
@@ -55,10 +55,17 @@ fn no_rule_stops_an_sms_acknowledgement_or_report() {
     for body in [sms::ACK_TO_HANDSET, b"\x05\x2a\x01\x29", &sms::status_report("+12125550102")] {
         assert_eq!(sms_verdict(&server, call_from(CENTRE), body), "forward");
     }
-    for body in [&sms::submit("+12125550102"), &sms::status_report("+12125550102"), &b"Buy now"[..], b""] {
+    for body in [
+        &sms::submit("+12125550102"),
+        &sms::status_report("+12125550102"),
+        &b"Buy now"[..],
+        b"\x02 Buy now",
+        b"",
+    ] {
         assert_eq!(sms_verdict(&server, call_to(CENTRE), body), "603 ocb");
     }
     assert_eq!(sms_verdict(&server, call_from(CENTRE), &sms::deliver("+12125550102")), "603 icb");
+    assert_eq!(sms_verdict(&server, call_to(CENTRE), &sms::submit("911")), "forward");
     expect(&server, "603 ocb", [call_to(BOB).method("MESSAGE").body("text/plain", "\x02*")]);
 }
 

@@ -22,7 +22,11 @@ fn a_bar_on_a_number_holds_under_carrier_codes_transforms_and_withhold_prefixes(
         ("GB", "+447700900123", "447700900123 14107700900123 1470447700900123 141128007700900123"),
         ("JP", "+819012345678", "18409012345678 18609012345678"),
         ("AU", "+61491570156", "18310491570156 14140491570156"),
-        ("US", "+19005550123", "116719005550123 101028819005550123 *7019005550123 9005550123F"),
+        (
+            "US",
+            "+19005550123",
+            "116719005550123 101028819005550123 *7019005550123 *70*679005550123 *67*709005550123# 9005550123F",
+        ),
         ("DE", "+4930123456", "01033030123456"),
     ] {
         let server = in_country(country);
@@ -42,7 +46,11 @@ fn no_prefix_hides_a_call_abroad() {
     for (country, spellings) in [
         ("GB", "1410033199001234 14700033199001234 33199001234"),
         ("AU", "1831001133199001234"),
-        ("US", "116701133199001234 101028801133199001234 *6701133199001234"),
+        (
+            "US",
+            "116701133199001234 101028801133199001234 *6701133199001234 *82*6701133199001234 1010288*6701133199001234",
+        ),
+        ("ID", "00833199001234 001447400123456 00133612345678 01017447400123456"),
         ("JP", "18401033199001234 003301033199001234"),
         ("DE", "010330033199001234"),
     ] {
@@ -58,6 +66,19 @@ fn the_operators_own_prefixes_are_seen_through() {
     bar(&server, "outgoing", &one(PREMIUM));
     expect(&server, "603 ocb", ["919005550123", "*551219005550123", "9116719005550123"].map(dialling));
     expect(&server, "forward", ["912125550102", "9195550123"].map(dialling));
+}
+
+#[test]
+fn neither_further_digits_nor_a_context_that_holds_most_of_a_number_gets_past_its_bar() {
+    let server = in_country("US");
+    bar(&server, "outgoing", &one(PREMIUM));
+    expect(&server, "603 ocb", ["190055501234", "90055501234"].map(dialling));
+    bar(&server, "outgoing", &one("tel:+15550100002"));
+    expect(&server, "603 ocb", [call_to("tel:0002;phone-context=+1555010")]);
+    bar(&server, "outgoing", "<international/>");
+    expect(&server, "603 ocb", [call_to("tel:900123;phone-context=+447700")]);
+    bar(&server, "outgoing", &one("tel:411"));
+    expect(&server, "603 ocb", [call_to("tel:411;phone-context=+1212")]);
 }
 
 #[test]

@@ -51,6 +51,7 @@ fn an_imsi_is_its_subscribers_until_the_core_registers_it_with_another_number() 
     assert_eq!(register(&net, "15550100001", 600_120).header("Expires"), "3600");
     net.restart();
     assert_eq!(net.verdict("INVITE", BOB, &under_imsi), 603);
+    assert_eq!(net.verdict("SUBSCRIBE", IMSI, &format!("{}Event: reg", from_alice())), PASSES);
     net.server.ut(IMSI, "GET", &crate::harness::document(ALICE), "").expect(403);
     net.register(IMSI, "Expires: 0", "");
     assert!(net.listed("registrations").is_empty());
