@@ -1,9 +1,10 @@
-//! Holds the reading of numbers against every example in libphonenumber's data.
+//! Holds the reading of numbers against every example and every region in libphonenumber's data.
 
 use phonenumber::metadata::{DATABASE, Metadata};
 use phonenumber::{Mode, Type};
 
 use super::tests::plan;
+use super::{Country, Plmn};
 
 /// Each example of each kind, with its country, in international form and as the crate formats it at home.
 fn examples() -> Vec<(&'static Metadata, String, String)> {
@@ -77,4 +78,46 @@ fn every_example_is_read_from_abroad() {
         }
     }
     assert!(wrong.is_empty(), "{}", wrong.join("\n"));
+}
+
+#[test]
+fn no_example_is_taken_for_an_emergency_number() {
+    let abroad = plan("US");
+    for (metadata, global, national) in examples().iter().filter(|(metadata, ..)| metadata.id() != "001") {
+        for text in [national, global] {
+            assert!(
+                !plan(metadata.id()).is_emergency(&format!("tel:{text}").parse().unwrap()),
+                "{text} in {}",
+                metadata.id()
+            );
+        }
+        assert!(!abroad.is_emergency_anywhere(&format!("tel:{global}").parse().unwrap()), "{global}");
+    }
+}
+
+#[test]
+fn every_region_has_emergency_numbers_that_pass_at_home_and_on_a_visit() {
+    let networks: Vec<_> = (200..1000).filter_map(|mcc| Plmn::new(&mcc.to_string(), "01")).collect();
+    let visitor = plan("US");
+    for country in Country::all().filter(|country| country.id() != "001") {
+        let listed = include_str!("emergency.txt").lines().find_map(|line| line.strip_prefix(country.id()));
+        let network = networks.iter().find(|network| network.territories().any(|found| found == country));
+        let (network, code) =
+            (network.unwrap_or_else(|| panic!("{country} has no network")), country.code().number());
+        for number in listed.unwrap_or_else(|| panic!("{country} has no numbers")).split_whitespace() {
+            for spelling in [
+                number.into(),
+                format!("+{code}{number}"),
+                format!("{code}{number}"),
+                format!("#31#{number}"),
+            ] {
+                let uri = format!("tel:{spelling}").parse().unwrap();
+                assert!(plan(country.id()).is_emergency(&uri), "{spelling} in {country}");
+                assert!(
+                    visitor.is_emergency_in(&uri, || network.territories()),
+                    "{spelling} on a visit to {country}"
+                );
+            }
+        }
+    }
 }
