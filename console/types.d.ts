@@ -70,7 +70,7 @@ type Step = {
   detail: string;
 };
 type Decision = {
-  action: "forward" | "reject" | "dial-code";
+  action: "forward" | "reject" | "dial-code" | "answer";
   status: number | null;
   reason: string | null;
   service: "icb" | "acr" | "ocb" | "dynamic-icb" | "multi-identity" | null;

@@ -75,6 +75,7 @@ impl fmt::Display for Decision {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let service = self.service.as_ref().map(|service| format!(" ({service})")).unwrap_or_default();
         match (self.status, self.requests.len()) {
+            (Some(200), _) => writeln!(f, "Answered by the server itself")?,
             (Some(status), _) => {
                 writeln!(f, "Rejected with {status} {}{service}", self.reason.as_deref().unwrap_or_default())?
             }

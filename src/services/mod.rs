@@ -24,6 +24,7 @@ mod policy;
 mod reception;
 mod registration;
 mod related;
+mod screening;
 mod session;
 
 use std::sync::Arc;
@@ -41,6 +42,7 @@ pub use multi_identity::{HEADER as ADDITIONAL_IDENTITY, Presentation, add_privac
 pub use policy::{Policy, XcapNames};
 pub use reception::Reception;
 pub use registration::{Register, Registration, registration_token};
+pub use screening::{Screening, examine, screen};
 pub use session::{BadRequest, Case, Session};
 
 use crate::identity::{Party, Plmn};
@@ -48,6 +50,7 @@ use crate::message::{Fields, Parts, Request};
 use crate::simservs::{Condition, Direction, Simservs};
 use conditions::Call;
 use decision::{Outcome, Trace};
+use screening::emergency_call;
 
 /// What the services need to know of the user for whom they run.
 #[derive(Debug, Clone, Default)]
@@ -89,14 +92,6 @@ impl Circumstances {
     }
 }
 
-/// The result of looking at a request alone.
-#[derive(Debug)]
-pub enum Screening {
-    Decided(Box<Decision>),
-    /// Look up the served user and call [`decide`].
-    Open(Session),
-}
-
 impl ServedUser {
     /// Whether a rule that is in force has such a condition. What none asks about need not be loaded.
     pub fn asks(&self, about: impl Fn(&Condition) -> bool) -> bool {
@@ -106,70 +101,6 @@ impl ServedUser {
 
     pub fn owns(&self, party: &Party) -> bool {
         self.identities.iter().any(|own| own.is(party))
-    }
-}
-
-/// [`screen`] for a request that has not come through the proxy, after the checks that the proxy makes.
-pub fn examine(request: &Request, policy: &Policy, now: Timestamp) -> Result<Screening, BadRequest> {
-    let reception = match request.fault_in_sketch() {
-        Some(fault) => Some(Reception::Refused(fault)),
-        None => Reception::of(request, policy, policy.sip_address),
-    };
-    let (action, detail) = match reception {
-        None => return screen(request, policy, now),
-        Some(Reception::Register) => (Action::Answer, "a third-party REGISTER, which ends here".to_owned()),
-        Some(Reception::Ping) => (Action::Answer, "an OPTIONS for this server".to_owned()),
-        Some(Reception::Refused(fault)) => (Action::Reject(Rejection::Invalid(fault)), fault.to_string()),
-    };
-    let session = Session::of(request, &policy.plan).ok();
-    Ok(Screening::Decided(by_network(session.as_ref(), action, &detail).into()))
-}
-
-/// Settles the requests that pass whatever the store holds, and whether or not it answers.
-pub fn screen(request: &Request, policy: &Policy, now: Timestamp) -> Result<Screening, BadRequest> {
-    let session = Session::of(request, &policy.plan);
-    let send = |onward: Request, detail: &str| {
-        Ok(Screening::Decided(
-            by_network(session.as_ref().ok(), Action::Forward(vec![onward]), detail).into(),
-        ))
-    };
-    let pass = |detail: &str| send(policy.onward(request), detail);
-    let is_terminating = session.as_ref().is_ok_and(|session| session.case == Case::Terminating);
-    if is_terminating && policy.plan.is_plain_emergency(request.uri()) {
-        // It is on its way to the centre that the network has chosen, and keeps that address.
-        let mut onward = policy.onward(request);
-        onward.remove(ADDITIONAL_IDENTITY);
-        return Ok(Screening::Decided(emergency_call(session.as_ref().ok(), onward).into()));
-    }
-    if !is_terminating
-        && emergency::is_called(request, &[], None, policy)
-        && !policy.plan.could_be_extension(request.uri())
-    {
-        return Ok(Screening::Decided(
-            emergency_call(session.as_ref().ok(), emergency::onward(request, policy)).into(),
-        ));
-    }
-    if !is_terminating && kamailio::is_sealed(request, policy, now) {
-        let mut onward = policy.onward(request);
-        onward.append(kamailio::SEAL, &request.header(kamailio::SEAL).unwrap_or_default());
-        return send(
-            onward,
-            "the services have sent this request on already, and the core has handed it back",
-        );
-    }
-    let method = request.method();
-    if ["ACK", "CANCEL", "REGISTER"].contains(&method) || (request.is_in_dialog() && method != "REFER") {
-        return pass("not an initial request, so no service applies");
-    }
-    match &session {
-        Ok(session) if session.case == Case::Terminating && request.is_in_dialog() => {
-            pass("not an initial request, so no service applies")
-        }
-        // TS 24.611 4.5.2.6.1; TS 24.174 4.5.3.4
-        Ok(session) if policy.is_psap_callback(request, session) => {
-            pass("a callback from an emergency centre: no barring and no multi-identity")
-        }
-        _ => session.map(Screening::Open),
     }
 }
 
@@ -210,17 +141,6 @@ pub fn decide(
         }
     };
     Decision { is_forwarded, ..Decision::new(Some(session), outcome, trace) }
-}
-
-fn by_network(session: Option<&Session>, action: Action, detail: &str) -> Decision {
-    let mut trace = Trace::default();
-    trace.note(Source::Network, true, detail);
-    Decision::new(session, Outcome::of(action), trace)
-}
-
-fn emergency_call(session: Option<&Session>, onward: Request) -> Decision {
-    let detail = "an emergency call: never barred, and made under the native identity";
-    Decision { is_emergency: true, ..by_network(session, Action::Forward(vec![onward]), detail) }
 }
 
 fn run(call: &Call, request: &Request, trace: &mut Trace) -> Outcome {

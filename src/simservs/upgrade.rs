@@ -44,8 +44,15 @@ fn complete(
         None => {
             let rule = general.copy(taken);
             let id = ruleset::id(&rule).to_owned();
-            let last = rules.children().last().map(|last| ruleset::id(last).to_owned());
-            insert(rules, rule, &last.unwrap_or_default(), false);
+            // "Forward all" must come before the rules that it is to override.
+            let overrides = menu.service == DIVERSION && general.switch.condition.is_none();
+            match menu.items.iter().find(|item| overrides && item.switch.condition.is_some()) {
+                Some(conditional) => insert(rules, rule, conditional.id, true),
+                None => {
+                    let last = rules.children().last().map(|last| ruleset::id(last).to_owned());
+                    insert(rules, rule, &last.unwrap_or_default(), false);
+                }
+            }
             id
         }
     };

@@ -24,9 +24,8 @@ pub enum Handset {
 /// handset reads it rightly as it is.
 pub fn for_handset(text: &str, simservs: &Simservs, handset: Handset) -> Result<Option<String>, XmlError> {
     let mut menus: Vec<_> = Menu::all(simservs).collect();
-    // AOSP cannot create the video rules that another handset has dropped from a service.
-    let with_video = handset == Handset::Aosp
-        && menus.iter().flat_map(|menu| &menu.items).any(|item| item.switch.video && item.is_standard());
+    // Without a video rule AOSP fails, or makes one that it then takes for the rule of voice calls.
+    let with_video = handset == Handset::Aosp;
     menus.retain(|menu| misleads(menu, handset) || stand_ins(menu, with_video).next().is_some());
     if menus.is_empty() {
         return Ok(None);

@@ -25,7 +25,7 @@ impl Dialect {
         } else {
             form::visit(sent, &mut |element| {
                 if element.is(CP, "ruleset") {
-                    return drop_earlier_copies(element);
+                    return merge_copies(element);
                 }
                 element.is(CP, "rule")
                     && is_video(ruleset::id(element))
@@ -40,10 +40,27 @@ fn names_media(rule: Node) -> bool {
     xml::child(rule, CP, "conditions").is_some_and(|conditions| xml::child(conditions, SS, "media").is_some())
 }
 
-/// AOSP does not know its own video rule again, and adds it once more to switch it.
-fn drop_earlier_copies(rules: &mut Element) -> bool {
-    let mut later = HashSet::new();
-    let ids: Vec<_> = rules.children().map(ruleset::id).collect();
-    let mut is_copy: Vec<_> = ids.into_iter().rev().map(|id| is_video_id(id) && !later.insert(id)).collect();
-    !rules.take(|_| is_copy.pop().unwrap_or(false)).is_empty()
+/// AOSP does not know its own video rule again, and adds it once more to switch it. It then fills in
+/// whichever copy it finds, and leaves the other without actions.
+fn merge_copies(rules: &mut Element) -> bool {
+    let mut copies: HashMap<&str, Vec<(bool, usize)>> = HashMap::new();
+    for (index, rule) in rules.children().enumerate().filter(|(_, rule)| is_video_id(ruleset::id(rule))) {
+        copies.entry(ruleset::id(rule)).or_default().push((rule.child(CP, "actions").is_some(), index));
+    }
+    let (mut kept, mut dropped) = (HashSet::new(), HashSet::new());
+    for mut copies in copies.into_values().filter(|copies| copies.len() > 1) {
+        copies.sort_unstable();
+        kept.extend(copies.pop().map(|(_, index)| index));
+        dropped.extend(copies.into_iter().map(|(_, index)| index));
+    }
+    for (index, rule) in rules.children_mut().enumerate() {
+        // Only the video switch adds a copy, whatever the stored rule has become.
+        if kept.contains(&index)
+            && let Some(conditions) = rule.child_mut(CP, "conditions")
+        {
+            ruleset::limit_to_video(conditions);
+        }
+    }
+    let mut indices = 0..;
+    !rules.take(|_| indices.next().is_some_and(|index| dropped.contains(&index))).is_empty()
 }

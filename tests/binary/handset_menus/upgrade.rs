@@ -122,3 +122,17 @@ fn the_command_upgrades_a_profile_and_names_whom_it_has_to_leave() {
     assert!(!succeeded && said.contains("bob: ") && said.contains("16384"), "{said}");
     assert_eq!(["alice", "bob"].map(|id| server.stored(id).contains("-video")), [true, false]);
 }
+
+// TS 24.604 4.9.1: the first rule that matches is used.
+#[test]
+fn the_rule_that_forwards_all_calls_is_added_before_the_conditional_ones() {
+    let server = start("");
+    let busy = r#"<cp:rule id="busy"><cp:conditions><busy/></cp:conditions><cp:actions><forward-to><target>tel:+15550100009</target></forward-to></cp:actions></cp:rule>"#;
+    server.upload("alice", &simservs(&format!("<{DIVERSION}><cp:ruleset>{busy}</cp:ruleset></{DIVERSION}>")));
+    upgrade(&server, "/subscribers/alice/upgrade");
+    let stored = server.stored("alice");
+    assert!(
+        stored.find("\"call-diversion-unconditional\"").unwrap() < stored.find("\"busy\"").unwrap(),
+        "{stored}"
+    );
+}

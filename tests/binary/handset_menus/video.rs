@@ -54,11 +54,34 @@ fn a_video_rule_that_is_created_without_its_medium_bars_only_video_and_can_be_li
     server.upload("alice", OLD_PROFILE);
     let phone = Phone::aosp(&server);
     let created = |conditions| rule("call-barring-all-outgoing-video", conditions, false);
-    let on = with_last(&phone.get(OUTGOING), OUTGOING, &created(""));
+    let on = with_last(&Phone::nameless(&server).get(OUTGOING), OUTGOING, &created(""));
     phone.put(OUTGOING, &on).expect(200);
     assert_eq!(barred_media(&server, OUTGOING), [false, true]);
     phone.put(OUTGOING, &with_last(&on, OUTGOING, &created(OFF))).expect(200);
     assert_eq!(barred_media(&server, OUTGOING), [false, false]);
+
+    // On Android it is the first copy that is filled in.
+    let bare = r#"<cp:rule id="call-barring-all-outgoing-video"><cp:conditions/></cp:rule>"#;
+    for (conditions, video) in [("", true), (OFF, false)] {
+        let twice = with_last(&on.replace(&created(""), &created(conditions)), OUTGOING, bare);
+        phone.put(OUTGOING, &twice).expect(200);
+        assert_eq!(barred_media(&server, OUTGOING), [false, video]);
+    }
+}
+
+#[test]
+fn the_video_switches_work_on_a_document_that_has_no_video_rules() {
+    let server = Server::with_alice("");
+    server.upload("alice", OLD_PROFILE);
+    let phone = Phone::aosp(&server);
+    for (switch, on, barred) in [
+        (ALL_INCOMING.for_video(), true, [false, true]),
+        (ALL_INCOMING, true, [true, true]),
+        (ALL_INCOMING, false, [false, true]),
+    ] {
+        phone.set(switch, on);
+        assert_eq!(barred_media(&server, INCOMING), barred, "{switch:?} {on}");
+    }
 }
 
 #[test]

@@ -137,9 +137,9 @@ fn a_node_with_a_wrong_secret_or_none_is_refused_and_changes_nothing() {
 fn a_database_of_a_newer_format_is_refused_untouched() {
     let site = Site::new();
     drop(site.pair(""));
-    sql(&site.url, r#"UPDATE simservd_store SET value = '{"version": 2}' WHERE key = 'format'"#);
+    sql(&site.url, r#"UPDATE simservd_store SET value = '{"version": 3}' WHERE key = 'format'"#);
     let before = site.rows();
-    site.refuses("format 2");
+    site.refuses("format 3");
     assert_eq!(site.rows(), before);
 }
 
