@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::menu::{Menu, VIDEO};
+use super::menu::{Item, Menu, Switch, VIDEO, is_video_id};
 use super::{CP, DIVERSION, Flag, SS};
 use crate::xml::tree::Element;
 use crate::xml::{self, Document};
@@ -72,24 +72,61 @@ pub fn limit_to_video(conditions: &mut Element) -> bool {
 /// The text of `document` with the standard bars last, in those of its `menus` where a handset
 /// would edit the wrong rule. `None` if nothing has to move. Each rule keeps its bytes.
 ///
-/// The order of barring rules decides no call. That of forwarding rules does, so they stay.
+/// The order of barring rules decides no call. That of forwarding rules does, so they stay here.
 pub fn with_standard_bars_last<'s>(
     document: &Document,
     menus: impl Iterator<Item = Menu<'s>>,
 ) -> Option<String> {
-    let (text, mut result) = (document.input_text(), None);
+    let mut result = None;
     for menu in menus.filter(|menu| menu.service != DIVERSION && menu.is_misordered()) {
-        let ruleset = xml::child(xml::child(document.root_element(), SS, menu.service)?, CP, "ruleset")?;
-        let mut sorted: Vec<_> = xml::elements(ruleset).zip(&menu.items).collect();
-        sorted.sort_by_key(|(_, item)| item.is_standard());
-        let start = ruleset.range().start;
-        let (mut end, mut rewritten) = (start, String::new());
-        for (place, (rule, _)) in xml::elements(ruleset).zip(sorted) {
-            rewritten.extend([&text[end..place.range().start], xml::source(rule)]);
-            end = place.range().end;
-        }
-        // The length is the same, so the other service's positions still hold.
-        result.get_or_insert_with(|| text.to_owned()).replace_range(start..end, &rewritten);
+        let text = result.get_or_insert_with(|| document.input_text().to_owned());
+        sort(document, &menu, text, |_, item| item.is_standard())?;
     }
     result
+}
+
+/// The text of `document` with each new video rule of the forwarding `menu` before the rule for all
+/// media, which would otherwise take the video calls too. `None` if nothing has to move.
+pub fn with_new_video_first(
+    document: &Document,
+    menu: &Menu,
+    is_new: impl Fn(&str) -> bool,
+) -> Option<String> {
+    let place = |index: usize, item: &Item| {
+        let general = Switch { video: false, ..item.switch };
+        let moves = item.switch.video && item.is_standard() && is_video_id(item.id) && is_new(item.id);
+        if !moves {
+            return None;
+        }
+        menu.items[..index].iter().position(|other| other.switch == general && other.is_standard())
+    };
+    if menu.items.iter().enumerate().all(|(index, item)| place(index, item).is_none()) {
+        return None;
+    }
+    let mut text = document.input_text().to_owned();
+    sort(document, menu, &mut text, |index, item| {
+        place(index, item).map_or((index, 1), |general| (general, 0))
+    })?;
+    Some(text)
+}
+
+/// Sorts the rules of one service in `text`. The length stays the same, so the positions of the
+/// other services in `document` still hold.
+fn sort<K: Ord>(
+    document: &Document,
+    menu: &Menu,
+    text: &mut String,
+    key: impl Fn(usize, &Item) -> K,
+) -> Option<()> {
+    let ruleset = xml::child(xml::child(document.root_element(), SS, menu.service)?, CP, "ruleset")?;
+    let mut sorted: Vec<_> = xml::elements(ruleset).zip(&menu.items).enumerate().collect();
+    sorted.sort_by_cached_key(|(index, (_, item))| key(*index, item));
+    let start = ruleset.range().start;
+    let (mut end, mut rewritten) = (start, String::new());
+    for (place, (_, (rule, _))) in xml::elements(ruleset).zip(sorted) {
+        rewritten.extend([&document.input_text()[end..place.range().start], xml::source(rule)]);
+        end = place.range().end;
+    }
+    text.replace_range(start..end, &rewritten);
+    Some(())
 }

@@ -12,7 +12,7 @@ use super::{Dialect, Repair, handset};
 use crate::simservs::form::STYLE;
 use crate::simservs::menu::{self, Item, Menu};
 use crate::simservs::view::Handset;
-use crate::simservs::{CP, SS, Simservs, ruleset};
+use crate::simservs::{CP, DIVERSION, SS, Simservs, ruleset};
 use crate::xcap::{NodeSelector, Terminal};
 use crate::xml::tree::Element;
 use crate::xml::write::Scope;
@@ -69,7 +69,19 @@ impl Dialect {
             (Some(was), Some(is)) => menu.is_misordered() && !compare::same(was, is),
             _ => false,
         };
-        let ordered = ruleset::with_standard_bars_last(after, Menu::all(new).filter(needs_order));
+        let mut ordered = ruleset::with_standard_bars_last(after, Menu::all(new).filter(needs_order));
+        if ordered.is_none()
+            && write.handset.is_some()
+            && let Some(menu) = Menu::of(new, DIVERSION)
+        {
+            let stored = service(before, &menu).and_then(|service| xml::child(service, CP, "ruleset"));
+            let stored: HashSet<_> = stored
+                .into_iter()
+                .flat_map(xml::elements)
+                .filter_map(|rule| xml::attribute(rule, "id"))
+                .collect();
+            ordered = ruleset::with_new_video_first(after, &menu, |id| !stored.contains(id));
+        }
         self.repair(Repair::RuleOrder, ordered.is_some());
         ordered
     }

@@ -82,6 +82,10 @@ fn the_video_switches_work_on_a_document_that_has_no_video_rules() {
         phone.set(switch, on);
         assert_eq!(barred_media(&server, INCOMING), barred, "{switch:?} {on}");
     }
+    phone.set(FORWARD_ALL.for_video(), true);
+    let stored = server.stored("alice");
+    let place = |end| stored.find(&format!("\"call-diversion-unconditional{end}\"")).unwrap();
+    assert!(place("-video") < place(""), "{stored}");
 }
 
 #[test]
