@@ -7,7 +7,7 @@ use smol_str::SmolStr;
 
 use super::country::{CallingCode, Fit};
 use super::number::dialled;
-use super::reading::{Context, MOST_PREFIXES};
+use super::reading::{Context, Form, MOST_PREFIXES};
 use super::{Country, Domain, Plan, Uri};
 
 impl Plan {
@@ -108,7 +108,14 @@ impl Plan {
         let is_known = |end: &str| {
             NUMBERS.endings.contains(end) || self.emergency_numbers.iter().any(|number| number == end)
         };
-        (0..digits.len().min(LONGEST_LEAD + 1)).any(|start| is_known(&digits[start..])).then_some(digits)
+        let longest_lead = if digits.starts_with('+') { "+999".len() } else { LONGEST_LEAD };
+        let lead = (0..digits.len().min(longest_lead + 1)).find(|start| is_known(&digits[*start..]))?;
+        // Many an ordinary number happens to end in 15 or 112.
+        let is_ordinary = || {
+            let reading = self.context_in(self.home_country).best(&digits, 0);
+            reading.is_some_and(|reading| reading.fit == Fit::Assigned && reading.form != Form::Foreign)
+        };
+        (lead <= "00999".len() || !is_ordinary()).then_some(digits)
     }
 
     fn spells_emergency(&self, digits: &str, context: Context, prefixes: usize) -> bool {

@@ -8,7 +8,8 @@ use super::{Identity, Number, Party, Plan};
 impl Plan {
     pub fn lookalikes(&self, party: &Party) -> Vec<Party> {
         let (uri, user) = (party.uri(), party.uri().user());
-        if party.identity().e164().is_some() && user.starts_with('+') {
+        let is_beyond_doubt = party.identity().e164().is_some() && user.starts_with('+');
+        if is_beyond_doubt || !user.contains(|key: char| key.is_ascii_digit()) {
             return Vec::new();
         }
         let named = Self::phone_context(uri);

@@ -89,7 +89,8 @@ impl Plan {
     /// Whether digits at this domain are a telephone number.
     pub fn is_number_domain(&self, domain: &Domain) -> bool {
         self.is_home_domain(domain)
-            || self.home_networks.iter().any(|network| network.ims_domain() == domain.as_str())
+            || (domain.as_str().ends_with(".3gppnetwork.org")
+                && self.home_networks.iter().any(|network| network.ims_domain() == domain.as_str()))
     }
 
     /// The country of a network; `None` for one that is in no country.

@@ -4,12 +4,12 @@
 use std::borrow::Cow;
 
 use super::location::{ACCESS_NETWORK, Network, cells, visited_networks};
-use super::{ADDITIONAL_IDENTITY, Policy, Registration};
+use super::{ADDITIONAL_IDENTITY, Case, Policy, Registration, Session};
 use crate::identity::{Country, Plmn, Uri};
 use crate::message::{Fields, Request, Sms, parameter};
 
 /// Whom the request is for: its Request-URI, or the recipient of an SMS.
-pub fn target(request: &Request) -> Cow<'_, Uri> {
+fn target(request: &Request) -> Cow<'_, Uri> {
     match Sms::of(request) {
         Some(Sms::Submit(digits)) => Uri::guess(&digits).map_or(Cow::Borrowed(request.uri()), Cow::Owned),
         _ => Cow::Borrowed(request.uri()),
@@ -28,6 +28,11 @@ pub(super) fn is_called(
         |uri: &Uri| policy.plan.is_emergency_in(uri, || countries(request, registrations, assumed, policy));
     let target = target(request);
     is_emergency(&target) || (*target != *request.uri() && is_emergency(request.uri()))
+}
+
+/// Whether it would be an emergency call in some country.
+pub fn may_be_called(request: &Request, session: &Session, policy: &Policy) -> bool {
+    session.case != Case::Terminating && policy.plan.is_emergency_anywhere(&target(request))
 }
 
 fn countries(

@@ -78,8 +78,12 @@ pub(super) fn is_sealed(request: &Request, policy: &Policy, now: Timestamp) -> b
 pub(super) fn registered_uri(party: &Party, session: &Session, policy: &Policy) -> Option<Uri> {
     let Identity::Number(number) = party.identity() else { return None };
     let plan = &policy.plan;
-    let models = || session.served.iter().chain(&session.asserted).chain([party]);
-    let digits = models().find_map(|model| plan.spell_like(model, number)).unwrap_or(number.to_string());
+    let spell = |model| plan.spell_like(model, number);
+    // If the served user is named by no number, any number without a plus shows the habit.
+    let by_others = || {
+        [party].into_iter().chain(&session.asserted).filter_map(spell).find(|digits| !digits.starts_with('+'))
+    };
+    let digits = session.served.iter().find_map(spell).or_else(by_others).unwrap_or(number.to_string());
     let host = session
         .served
         .iter()

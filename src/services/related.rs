@@ -17,7 +17,9 @@ impl ServedUser {
             )
         };
         let checks_blocklist = session.case == Case::Terminating && !self.blocked.is_empty();
-        if !checks_blocklist && !self.asks(names_parties) && !policy.plan.could_be_extension(request.uri()) {
+        let could_be_extension =
+            || session.case != Case::Terminating && policy.plan.could_be_extension(request.uri());
+        if !checks_blocklist && !self.asks(names_parties) && !could_be_extension() {
             return Vec::new();
         }
         let OtherParty { mut known, mut lookalikes, .. } = OtherParty::of(request, session, policy);

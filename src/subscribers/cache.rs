@@ -14,6 +14,13 @@ use crate::store::{Key, StoreError};
 /// By the key of an identity or a user name.
 pub(super) type Decoded = Cache<Key, Kept, ByBytes>;
 
+/// The keys that nobody held, each with its stamp at that time. Most callers are no subscribers.
+pub(super) type Unheld = Cache<Key, u32>;
+
+pub(super) const MOST_UNHELD: usize = 50_000;
+/// Anybody can make up an identity, of any length.
+const LONGEST_UNHELD: usize = 128;
+
 #[derive(Clone)]
 pub(super) struct Kept {
     /// The subscriber's own key, and its stamp. While that holds, so do their identities.
@@ -52,7 +59,18 @@ impl Subscribers {
                 return Ok(Some(found));
             }
         }
-        let Some(entry) = self.store.get(&claim).await? else { return Ok(None) };
+        let claim_stamp = self.store.stamp(&claim);
+        if claim_stamp.is_some() && claim_stamp == self.unheld.get(&claim) {
+            return Ok(None);
+        }
+        let Some(entry) = self.store.get(&claim).await? else {
+            if let Some(stamp) = claim_stamp
+                && claim.as_str().len() <= LONGEST_UNHELD
+            {
+                self.unheld.insert(claim, stamp);
+            }
+            return Ok(None);
+        };
         let id: Name = entry.into_text(&claim)?.parse().map_err(|_| StoreError::Corrupt(claim.clone()))?;
         let key = Key::subscriber(id.as_str());
         let stamp = self.store.stamp(&key);

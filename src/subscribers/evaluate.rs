@@ -78,7 +78,7 @@ impl Subscribers {
             haste::slow_work_follows().await;
         }
         if user.asks(Condition::depends_on_location)
-            || self.policy.plan.is_emergency_anywhere(&services::emergency::target(request))
+            || services::emergency::may_be_called(request, session, &self.policy)
         {
             user.registrations = self.registrations(&subscriber.id, now).await?;
         }

@@ -69,6 +69,7 @@ pub struct Subscribers {
     quotas: Quotas,
     vault: Vault,
     decoded: cache::Decoded,
+    unheld: cache::Unheld,
     templates: template::Cache,
     rulesets: catalog::RulesetCache,
     /// Writers to one subscriber take turns here, so that they need not retry in the store.
@@ -94,6 +95,7 @@ impl Subscribers {
             quotas,
             vault: Vault::new(secret),
             decoded: cache::new(quotas.cache_bytes),
+            unheld: cache::Unheld::new(cache::MOST_UNHELD),
             templates: template::Cache::default(),
             rulesets: catalog::RulesetCache::default(),
             turns: (0..TURNS).map(|_| Mutex::new(())).collect(),

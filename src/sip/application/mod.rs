@@ -129,9 +129,7 @@ impl Application {
             let (answer, policy) =
                 (self.failure(request.header("Call-ID").as_deref(), &error), self.subscribers.policy());
             // Only the store could tell whether the caller is in a country that has this emergency number.
-            if session.case != Case::Terminating
-                && policy.plan.is_emergency_anywhere(&services::emergency::target(request))
-            {
+            if services::emergency::may_be_called(request, &session, policy) {
                 let request = services::emergency::onward(request, policy);
                 return Instruction::Forward(vec![Leg { request, treatment: None }]);
             }
