@@ -50,18 +50,22 @@ impl Bodies {
         }
         let read = async {
             let (mut result, mut length) = (Ok(Held::default()), 0);
+            let mut pieces = Vec::new();
             while length <= limit + DRAINED_BYTES
                 && let Some(frame) = body.frame().await
             {
                 let data = frame.map_err(|_| BodyError::Broken)?.into_data().unwrap_or_default();
                 length += data.len();
                 result = if length > limit { Err(BodyError::TooLarge(limit)) } else { result };
-                result = result.and_then(|held| self.charge(held, length)).map(|mut held| {
-                    held.bytes.extend_from_slice(&data);
-                    held
-                });
+                result = result.and_then(|held| self.charge(held, length));
+                if result.is_ok() {
+                    append(&mut pieces, &data);
+                } else {
+                    pieces.clear();
+                }
             }
-            result
+            let bytes = if pieces.len() > 1 { pieces.concat() } else { pieces.pop().unwrap_or_default() };
+            result.map(|held| Held { bytes, ..held })
         };
         timeout(TIMEOUT, read).await.unwrap_or(Err(BodyError::TimedOut))
     }
@@ -81,6 +85,20 @@ impl Bodies {
             held.permits.push(self.0.clone().try_acquire_owned().map_err(|_| BodyError::Overload)?);
         }
         Ok(held)
+    }
+}
+
+/// Keeps a body in pieces of one unit. One buffer that doubled would leave its smaller selves with the
+/// allocator, and hundreds of bodies would then take several times the budget.
+fn append(pieces: &mut Vec<Vec<u8>>, mut data: &[u8]) {
+    while !data.is_empty() {
+        if pieces.last().is_none_or(|piece| piece.len() == UNIT) {
+            pieces.push(Vec::with_capacity(if pieces.is_empty() { data.len().min(UNIT) } else { UNIT }));
+        }
+        let Some(piece) = pieces.last_mut() else { return };
+        let (fitting, rest) = data.split_at(data.len().min(UNIT - piece.len()));
+        piece.extend_from_slice(fitting);
+        data = rest;
     }
 }
 
