@@ -97,10 +97,8 @@ impl Plan {
     /// call stops here.
     fn emergency_digits(&self, uri: &Uri) -> Option<SmolStr> {
         // A handset may write one of the network's hosts, or the visited network's domain.
-        let is_of_network = |host: &Domain| {
-            host.as_str().ends_with(".3gppnetwork.org")
-                || self.home_domains.iter().any(|home| host.is_within(home))
-        };
+        let is_of_network =
+            |host: &Domain| host.as_str().ends_with(".3gppnetwork.org") || self.is_within_home(host);
         let user = uri.user();
         let is_number =
             user.starts_with('+') || uri.is_marked_as_number() || uri.host().is_some_and(is_of_network);

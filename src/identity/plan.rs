@@ -86,6 +86,11 @@ impl Plan {
         self.home_domains.contains(domain)
     }
 
+    /// Whether it is a home domain, or a name below one.
+    pub fn is_within_home(&self, domain: &Domain) -> bool {
+        self.home_domains.iter().any(|home| domain.is_within(home))
+    }
+
     /// Whether digits at this domain are a telephone number.
     pub fn is_number_domain(&self, domain: &Domain) -> bool {
         self.is_home_domain(domain)

@@ -54,8 +54,7 @@ fn is_about_the_user(call: &Call) -> bool {
     }
     // It may also go to one of the network's servers, such as the voicemail.
     let Identity::Sip { user: name, domain } = target.identity() else { return false };
-    let is_at_home = policy.plan.is_number_domain(domain)
-        || policy.plan.home_domains.iter().any(|home| domain.is_within(home));
+    let is_at_home = policy.plan.is_number_domain(domain) || policy.plan.is_within_home(domain);
     let event = request.header("Event").unwrap_or_default().to_ascii_lowercase();
     let package = event.split(';').next().unwrap_or_default().trim();
     is_at_home && (name.is_empty() || ["message-summary", "ua-profile", "xcap-diff"].contains(&package))

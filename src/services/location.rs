@@ -36,7 +36,7 @@ pub enum Network {
 /// The cell in one value of P-Access-Network-Info.
 pub(super) struct Cell {
     pub network: Plmn,
-    pub is_network_provided: bool,
+    is_network_provided: bool,
 }
 
 impl Network {
@@ -62,9 +62,7 @@ impl Whereabouts {
         policy: &Policy,
     ) -> Self {
         let cells = own.map(|request| cells(request, ACCESS_NETWORK, &policy.plan)).unwrap_or_default();
-        let cell = |provided| cells.iter().find(|cell| cell.is_network_provided == provided);
-        let [by_network, by_handset] =
-            [true, false].map(|provided| Some(Network::Known(cell(provided)?.network)));
+        let [by_network, by_handset] = by_network_and_handset(&cells);
         let certain =
             Location::of(assumed.map(Network::Known), "assumed").or(by_network, "reported by the network");
 
@@ -142,6 +140,12 @@ pub(super) fn cells(message: &impl Fields, header: &'static str, plan: &Plan) ->
     message.values(header).iter().filter_map(cell).collect()
 }
 
+/// The network of the first cell that the network has reported, and of the first that the handset has.
+pub(super) fn by_network_and_handset(cells: &[Cell]) -> [Option<Network>; 2] {
+    let first = |provided| cells.iter().find(|cell| cell.is_network_provided == provided);
+    [true, false].map(|provided| Some(Network::Known(first(provided)?.network)))
+}
+
 /// The networks in P-Visited-Network-ID.
 pub(super) fn visited_networks(message: &impl Fields, policy: &Policy) -> Vec<Network> {
     message.values("P-Visited-Network-ID").iter().map(|id| named(id, policy)).collect()
@@ -150,7 +154,7 @@ pub(super) fn visited_networks(message: &impl Fields, policy: &Policy) -> Vec<Ne
 fn named(id: &str, policy: &Policy) -> Network {
     let name = id.split(';').next().unwrap_or_default().trim().trim_matches('"');
     let configured = policy.network_names.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
-    let is_home = |domain: Domain| policy.plan.home_domains.iter().any(|home| domain.is_within(home));
+    let is_home = |domain: Domain| policy.plan.is_within_home(&domain);
     let home = || policy.plan.home_networks.first().copied().filter(|_| name.parse().is_ok_and(is_home));
     let network = configured.map(|(_, plmn)| *plmn).or_else(|| Plmn::in_name(name)).or_else(home);
     network.map_or(Network::Unnamed, Network::Known)

@@ -4,7 +4,7 @@ use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use super::Policy;
-use super::location::{ACCESS_NETWORK, Network, cells, visited_networks};
+use super::location::{ACCESS_NETWORK, Network, by_network_and_handset, cells, visited_networks};
 use crate::identity::{Party, Uri};
 use crate::message::{Address, Fields, Message, Parts, Request, Response, parameter};
 
@@ -137,11 +137,10 @@ fn networks<'r>(
 ) -> (Option<Network>, Option<Network>) {
     let plan = &policy.plan;
     let cells: Vec<_> = requests.clone().flat_map(|request| cells(request, ACCESS_NETWORK, plan)).collect();
-    let cell =
-        |provided| Some(Network::Known(cells.iter().find(|c| c.is_network_provided == provided)?.network));
+    let [by_network, by_handset] = by_network_and_handset(&cells);
     let named = requests.clone().find_map(|request| visited_networks(request, policy).pop());
     let abroad = named.filter(|named| named.plmn().is_some() && named.is_foreign(plan));
-    match (cell(true).or(abroad), cell(false)) {
+    match (by_network.or(abroad), by_handset) {
         (None, Some(by_handset)) => {
             let vouched = named.or(plan.home_networks.first().copied().map(Network::Known));
             (Some(by_handset), vouched.filter(|vouched| *vouched != by_handset))

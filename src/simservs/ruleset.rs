@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::menu::{Item, Menu, Switch, VIDEO, is_video_id};
 use super::{CP, DIVERSION, Flag, SS};
 use crate::xml::tree::Element;
-use crate::xml::{self, Document};
+use crate::xml::{self, Document, Node};
 
 /// The `cp:ruleset` of `service`, which is added if there is none.
 pub fn of(service: &mut Element) -> Option<&mut Element> {
@@ -13,6 +13,11 @@ pub fn of(service: &mut Element) -> Option<&mut Element> {
         service.push(Element::new(CP, "ruleset"));
     }
     service.child_mut(CP, "ruleset")
+}
+
+/// The `cp:ruleset` of the service with this name.
+pub fn find<'a, 'i>(document: &'a Document<'i>, service: &str) -> Option<Node<'a, 'i>> {
+    xml::child(xml::child(document.root_element(), SS, service)?, CP, "ruleset")
 }
 
 pub fn id(rule: &Element) -> &str {
@@ -118,7 +123,7 @@ fn sort<K: Ord>(
     text: &mut String,
     key: impl Fn(usize, &Item) -> K,
 ) -> Option<()> {
-    let ruleset = xml::child(xml::child(document.root_element(), SS, menu.service)?, CP, "ruleset")?;
+    let ruleset = find(document, menu.service)?;
     let mut sorted: Vec<_> = xml::elements(ruleset).zip(&menu.items).enumerate().collect();
     sorted.sort_by_cached_key(|(index, (_, item))| key(*index, item));
     let start = ruleset.range().start;

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::LazyLock;
 
 use super::menu::{Menu, Switch};
-use super::{CP, DEFAULT_PROFILE, SS, Simservs, ruleset};
+use super::{DEFAULT_PROFILE, Simservs, ruleset};
 use crate::xml;
 use crate::xml::tree::Element;
 
@@ -34,7 +34,7 @@ fn read() -> Option<Vec<StandardRule>> {
     let simservs = Simservs::read(&document).ok()?;
     let mut rules = Vec::new();
     for menu in Menu::all(&simservs) {
-        let ruleset = xml::child(xml::child(document.root_element(), SS, menu.service)?, CP, "ruleset")?;
+        let ruleset = ruleset::find(&document, menu.service)?;
         for (rule, item) in xml::elements(ruleset).zip(&menu.items) {
             rules.push(StandardRule { service: menu.service, switch: item.switch, element: rule.into() });
         }

@@ -31,7 +31,7 @@ impl Subscribers {
     }
 
     pub(super) async fn learnt_imsis(&self, id: &Name) -> Result<Vec<Party>, Error> {
-        let identities = self.store.list(&Key::imsi_of(id.as_str(), ""), "", MOST_SIMS).await?;
+        let identities = self.stored_imsis(id).await?;
         let uris = identities.iter().filter_map(|identity| identity.parse::<Uri>().ok());
         Ok(uris.map(|uri| self.policy.plan.resolve(&uri)).collect())
     }
@@ -68,11 +68,15 @@ impl Subscribers {
 
     /// Adds the deletion of a subscriber's IMSIs to `transaction`.
     pub(super) async fn forget_imsis(&self, id: &Name, transaction: &mut Transaction) -> Result<(), Error> {
-        for identity in self.store.list(&Key::imsi_of(id.as_str(), ""), "", MOST_SIMS).await? {
+        for identity in self.stored_imsis(id).await? {
             transaction.delete(Key::imsi_of(id.as_str(), &identity));
             transaction.delete(Key::imsi(identity));
         }
         Ok(())
+    }
+
+    async fn stored_imsis(&self, id: &Name) -> Result<Vec<String>, StoreError> {
+        self.store.list(&Key::imsi_of(id.as_str(), ""), "", MOST_SIMS).await
     }
 }
 

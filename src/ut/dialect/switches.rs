@@ -74,8 +74,7 @@ impl Dialect {
             && write.handset.is_some()
             && let Some(menu) = Menu::of(new, DIVERSION)
         {
-            let stored = service(before, &menu).and_then(|service| xml::child(service, CP, "ruleset"));
-            let stored: HashSet<_> = stored
+            let stored: HashSet<_> = ruleset::find(before, DIVERSION)
                 .into_iter()
                 .flat_map(xml::elements)
                 .filter_map(|rule| xml::attribute(rule, "id"))

@@ -12,6 +12,8 @@ pub struct Peer {
     socket: UdpSocket,
     server: SocketAddr,
     seen: std::cell::RefCell<Vec<Sip>>,
+    /// What [`Peer::take`] has received and not yet been asked for.
+    inbox: std::cell::RefCell<Vec<Sip>>,
 }
 
 impl Sip {
@@ -58,7 +60,7 @@ impl Peer {
     pub fn new(server: SocketAddr) -> Self {
         let socket = UdpSocket::bind((server.ip(), 0)).unwrap();
         socket.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
-        Self { socket, server, seen: Default::default() }
+        Self { socket, server, seen: Default::default(), inbox: Default::default() }
     }
 
     pub fn address(&self) -> SocketAddr {
@@ -82,6 +84,17 @@ impl Peer {
             if !message.0.starts_with("SIP/2.0 100") && !self.seen.borrow().contains(&message) {
                 self.seen.borrow_mut().push(message.clone());
                 return message;
+            }
+        }
+    }
+
+    /// The first message that is `wanted`. The others are kept for later calls.
+    pub fn take(&self, wanted: impl Fn(&Sip) -> bool) -> Sip {
+        let mut inbox = self.inbox.borrow_mut();
+        loop {
+            match inbox.iter().position(&wanted) {
+                Some(index) => return inbox.remove(index),
+                None => inbox.push(self.receive()),
             }
         }
     }

@@ -1,6 +1,6 @@
 //! A handset together with its P-CSCF, or a gateway, as the S-CSCF sees them.
 
-use std::cell::{Cell, RefCell};
+use std::cell::Cell;
 use std::net::SocketAddr;
 
 use super::DOMAIN;
@@ -11,13 +11,12 @@ pub struct Phone {
     pub number: &'static str,
     pub peer: Peer,
     scscf: SocketAddr,
-    inbox: RefCell<Vec<Sip>>,
     count: Cell<u32>,
 }
 
 impl Phone {
     pub fn new(number: &'static str, scscf: SocketAddr) -> Self {
-        Self { number, peer: Peer::new(scscf), scscf, inbox: RefCell::default(), count: Cell::new(0) }
+        Self { number, peer: Peer::new(scscf), scscf, count: Cell::new(0) }
     }
 
     pub fn uri(&self) -> String {
@@ -81,7 +80,7 @@ impl Phone {
 
     /// The final response to `request`. The refusal of an INVITE is acknowledged.
     pub fn final_response(&self, request: &Sip) -> Sip {
-        let response = self.take(|message| {
+        let response = self.peer.take(|message| {
             message.0.starts_with("SIP/2.0")
                 && status(message) >= 200
                 && is_of(message, request)
@@ -100,7 +99,7 @@ impl Phone {
 
     /// The request of this method that arrives in the call of `first`.
     pub fn receive(&self, method: &str, first: &Sip) -> Sip {
-        self.take(|message| message.0.starts_with(method) && is_of(message, first))
+        self.peer.take(|message| message.0.starts_with(method) && is_of(message, first))
     }
 
     pub fn reply(&self, request: &Sip, status: &str, headers: &str) {
@@ -152,16 +151,6 @@ impl Phone {
         let arrived = callee.receive("INVITE", &invite);
         let [accepted, ack] = self.connect(&invite, callee, &arrived);
         [arrived, ack, self.hang_up(&invite, &accepted, callee)]
-    }
-
-    fn take(&self, wanted: impl Fn(&Sip) -> bool) -> Sip {
-        let mut inbox = self.inbox.borrow_mut();
-        loop {
-            match inbox.iter().position(&wanted) {
-                Some(index) => return inbox.remove(index),
-                None => inbox.push(self.peer.receive()),
-            }
-        }
     }
 
     fn via(&self) -> String {

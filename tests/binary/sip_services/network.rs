@@ -1,6 +1,6 @@
 //! A server, and one socket that stands for the core and every phone behind it.
 
-use std::cell::{Cell, RefCell};
+use std::cell::Cell;
 
 use socket2::{Domain, Socket, Type};
 
@@ -14,7 +14,6 @@ pub struct Network {
     pub core: Peer,
     /// Refuses the TCP connection that a large request tries first, so that no other test gets it.
     _closed_port: Socket,
-    inbox: RefCell<Vec<Sip>>,
     count: Cell<u32>,
 }
 
@@ -29,7 +28,7 @@ impl Network {
     pub fn start(settings: &str) -> Self {
         let server = Server::with_alice(settings);
         let (core, _closed_port) = core_of(&server);
-        Self { server, core, _closed_port, inbox: RefCell::default(), count: Cell::new(0) }
+        Self { server, core, _closed_port, count: Cell::new(0) }
     }
 
     pub fn restart(&mut self) {
@@ -80,12 +79,12 @@ impl Network {
 
     /// The next message that bears the Via of `request`.
     pub fn next(&self, request: &Sip) -> Sip {
-        self.take(|message| message.rows("Via").contains(&request.header("Via")))
+        self.core.take(|message| message.rows("Via").contains(&request.header("Via")))
     }
 
     /// A request that the server itself makes in the call of `invite`.
     pub fn own(&self, method: &str, invite: &Sip) -> Sip {
-        self.take(|message| {
+        self.core.take(|message| {
             message.0.starts_with(method) && message.header("Call-ID") == invite.header("Call-ID")
         })
     }
@@ -144,16 +143,6 @@ impl Network {
              CSeq: {number} {method}\n{headers}"
         );
         Sip::new(&head, body)
-    }
-
-    fn take(&self, wanted: impl Fn(&Sip) -> bool) -> Sip {
-        let mut inbox = self.inbox.borrow_mut();
-        loop {
-            match inbox.iter().position(&wanted) {
-                Some(index) => return inbox.remove(index),
-                None => inbox.push(self.core.receive()),
-            }
-        }
     }
 
     fn via(&self) -> String {
