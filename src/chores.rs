@@ -1,58 +1,82 @@
 //! Does the work that falls due in the store: expiry, and notifications to devices.
 
+use std::fmt::Display;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 use tokio::task::JoinSet;
 
 use crate::services::call_log::Notification;
-use crate::subscribers::{Error, Name, Subscribers};
+use crate::subscribers::{Chore, Name, Subscribers};
 use crate::ut::Callbacks;
+
+/// What one pass over the queue has done.
+#[derive(Default)]
+struct Round {
+    /// What is now to be sent.
+    notifications: Vec<(Name, Notification)>,
+    has_done_some: bool,
+    problem: Option<String>,
+    /// The last chore, if the queue may hold more that are due.
+    last: Option<Chore>,
+}
 
 /// Works until it is dropped.
 pub async fn run(subscribers: Arc<Subscribers>, callbacks: Arc<Callbacks>) {
-    let (mut sending, mut was_failing) = (JoinSet::new(), false);
+    let (mut sending, mut after, mut logged) = (JoinSet::new(), None, None::<Instant>);
     loop {
         while sending.try_join_next().is_some() {}
         while sending.len() >= MOST_CONNECTIONS {
             sending.join_next().await;
         }
-        let (notifications, result) = round(&subscribers).await;
-        for (id, notification) in notifications {
+        let round = Round::run(&subscribers, after.as_ref()).await;
+        for (id, notification) in round.notifications {
             sending.spawn(send(subscribers.clone(), callbacks.clone(), id, notification));
         }
-        if let Some(error) = result.as_ref().err().filter(|_| !was_failing) {
-            tracing::error!(%error, "expiry and notifications are held up");
+        if let Some(error) = round.problem
+            && logged.is_none_or(|time| time.elapsed() >= LOG_PAUSE)
+        {
+            tracing::error!(error, "expiry and notifications are held up");
+            logged = Some(Instant::now());
         }
-        was_failing = result.is_err();
-        if !result.unwrap_or(false) {
+        // A chore whose record cannot be read stays at the head of the queue. We go on behind it.
+        after = round.last;
+        if !round.has_done_some {
             drop(tokio::time::timeout(PAUSE, subscribers.urgent_chore()).await);
         }
     }
 }
 
-/// What is now to be sent, and whether there was anything to do.
-async fn round(subscribers: &Arc<Subscribers>) -> (Vec<(Name, Notification)>, Result<bool, Error>) {
-    let (now, mut tasks) = (Timestamp::now(), JoinSet::new());
-    let chores = match subscribers.chores(now, 64).await {
-        Ok(chores) => chores,
-        Err(error) => return (Vec::new(), Err(error)),
-    };
-    // Side by side, so that they share their syncs to disk.
-    for chore in chores {
-        let subscribers = subscribers.clone();
-        tasks.spawn(async move { subscribers.do_chore(&chore, now).await });
+impl Round {
+    async fn run(subscribers: &Arc<Subscribers>, after: Option<&Chore>) -> Self {
+        let (now, mut tasks, mut round) = (Timestamp::now(), JoinSet::new(), Self::default());
+        let chores = round.note(subscribers.chores(now, after, CHORES).await).unwrap_or_default();
+        round.last = chores.get(CHORES - 1).cloned();
+        // Side by side, so that they share their syncs to disk.
+        for chore in chores {
+            let subscribers = subscribers.clone();
+            tasks.spawn(async move { subscribers.do_chore(&chore, now).await });
+        }
+        round.has_done_some |= round.note(subscribers.purge_records(now).await) == Some(true);
+        if subscribers.is_shared() {
+            round.has_done_some |= round.note(subscribers.purge_nonces(now).await) == Some(true);
+        }
+        // A chore that panics has failed like any other. Ending the server would not help it.
+        while let Some(joined) = tasks.join_next().await {
+            if let Some(done) = round.note(joined)
+                && let Some(claimed) = round.note(done)
+            {
+                round.notifications.extend(claimed);
+                round.has_done_some = true;
+            }
+        }
+        round
     }
-    let (mut result, mut notifications) = (subscribers.purge_records(now).await, Vec::new());
-    if subscribers.is_shared() {
-        let nonces = subscribers.purge_nonces(now).await;
-        result = result.and_then(|records| Ok(nonces? || records));
+
+    fn note<T>(&mut self, result: Result<T, impl Display>) -> Option<T> {
+        result.map_err(|error| self.problem = Some(error.to_string())).ok()
     }
-    for done in tasks.join_all().await {
-        result = result.and(done.map(|claimed| notifications.extend(claimed)).map(|()| true));
-    }
-    (notifications, result)
 }
 
 async fn send(
@@ -74,5 +98,7 @@ async fn send(
     drop(subscribers.change_call_log(&id, now, settle).await);
 }
 
+const CHORES: usize = 64;
+const LOG_PAUSE: Duration = Duration::from_secs(60);
 const PAUSE: Duration = Duration::from_millis(500);
 const MOST_CONNECTIONS: usize = 512;

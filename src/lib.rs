@@ -35,6 +35,7 @@ mod xml;
 pub use cli::main;
 pub use config::{Config, ConfigError};
 pub use evaluator::{Evaluator, InputError};
+pub use lifecycle::Fault;
 pub use server::{Server, StartError};
 pub use services::Decision;
 #[cfg(fuzzing)]

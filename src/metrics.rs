@@ -52,6 +52,8 @@ impl Default for Metrics {
         }
         let mut registry = Registry::with_prefix("simservd");
         registry.register("build", "The release", Info::new([("version", env!("CARGO_PKG_VERSION"))]));
+        let help = "Log lines that standard error was too slow for, or refused";
+        registry.register("log_lines_dropped", help, crate::logging::DROPPED_LINES.clone());
         let (to, latencies) = (&mut registry, Family::new_with_constructor(seconds as fn() -> Histogram));
         let unknown_users = Family::<Labels<2>, Counter>::default();
         // An alert on a series that does not exist yet would miss its first rise.

@@ -7,11 +7,12 @@ use std::time::Duration;
 use aws_lc_rs::hmac;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::task::JoinSet;
 use tower::ServiceExt;
 
 use crate::config::Config;
 use crate::http::Endpoint;
-use crate::lifecycle::{Lifecycle, Phase};
+use crate::lifecycle::{Fault, Lifecycle, Phase};
 use crate::metrics::{Listener, Metrics};
 use crate::secret::{Secret, Tokens};
 use crate::store::{self, Location, Store};
@@ -23,6 +24,7 @@ use crate::{admin, chores, sip};
 pub struct Server {
     pub(crate) subscribers: Arc<Subscribers>,
     pub(crate) tokens: Arc<Tokens>,
+    store: Arc<dyn Store>,
     callbacks: Arc<Callbacks>,
     ut: (Endpoint, Arc<Ut>),
     admin: (Endpoint, axum::Router),
@@ -40,7 +42,7 @@ pub struct StartError(String);
 impl Server {
     /// Opens the store, making it and the secret if they are missing, and binds the listeners.
     pub async fn bind(config: &Config) -> Result<Self, StartError> {
-        Self::assemble(config).await.map_err(StartError)
+        Self::assemble(config, |store| store).await.map_err(StartError)
     }
 
     /// Where handsets reach the server.
@@ -58,15 +60,24 @@ impl Server {
         self.sip.as_ref().map(sip::Server::address)
     }
 
-    /// Serves until SIGTERM or SIGINT, and then finishes what it has begun. A second signal cuts
-    /// that short. SIGHUP reloads the TLS certificates.
+    /// As [`Self::serve`], for a caller that does not ask why the server has stopped.
     pub async fn run(self) {
+        // The log has the fault.
+        let _ = self.serve().await;
+    }
+
+    /// Serves until SIGTERM or SIGINT, or until one of its parts dies, and then finishes what it has
+    /// begun. A second signal cuts that short. SIGHUP reloads the TLS certificates.
+    pub async fn serve(self) -> Result<(), Fault> {
         let sip_address = self.sip_address().map(tracing::field::display);
         tracing::info!(ut = %self.ut_address(), admin = %self.admin_address(), sip = sip_address, version = env!("CARGO_PKG_VERSION"), "listening");
         let Self { ut: (ut, handsets), admin: (admin, router), sip, lifecycle, mut signals, .. } = self;
         let reloaders = [ut.reloader(), admin.reloader()];
         let supervise = async {
-            next_stop(&mut signals, &reloaders).await;
+            tokio::select! {
+                () = next_stop(&mut signals, &reloaders) => {}
+                () = lifecycle.reached(Phase::Leaving) => {}
+            }
             tracing::info!("stopping");
             lifecycle.enter(Phase::Leaving);
             let drain = async {
@@ -80,28 +91,46 @@ impl Server {
             }
         };
         let serve = async {
-            let mut calls = tokio::task::JoinSet::new();
-            sip.map(|sip| calls.spawn(sip.run(lifecycle.reached(Phase::Draining))));
+            let mut proxy = JoinSet::new();
+            sip.map(|sip| proxy.spawn(sip.run(lifecycle.reached(Phase::Draining))));
+            let calls = async {
+                if let Some(Err(_panic)) = proxy.join_next().await {
+                    lifecycle.fail(Fault::Proxy);
+                }
+            };
             let handle = move |request, peer| handsets.clone().handle(request, peer);
-            tokio::join!(ut.serve(handle, lifecycle.reached(Phase::Draining)), calls.join_all());
+            tokio::join!(ut.serve(handle, lifecycle.reached(Phase::Draining)), calls);
             lifecycle.enter(Phase::Closing);
         };
         let operate = move |request, _| {
             let answer = router.clone().oneshot(request);
             async { answer.await.unwrap_or_else(|never| match never {}) }
         };
-        let chores = tokio::spawn(chores::run(self.subscribers, self.callbacks));
+        let mut chores = JoinSet::new();
+        chores.spawn(chores::run(self.subscribers, self.callbacks));
+        let watch = async {
+            lifecycle.fail(tokio::select! {
+                _ = chores.join_next() => Fault::Chores,
+                _ = self.store.died() => Fault::StoreWriter,
+            });
+            std::future::pending().await
+        };
         tokio::select! {
+            () = watch => {}
             () = supervise => lifecycle.enter(Phase::Closing),
             _ = async { tokio::join!(serve, admin.serve(operate, lifecycle.reached(Phase::Closing))) } => {}
         }
         // It must let go of the store before we return.
-        chores.abort();
-        drop(chores.await);
+        chores.shutdown().await;
         tracing::info!("stopped");
+        lifecycle.fault().map_or(Ok(()), Err)
     }
 
-    async fn assemble(config: &Config) -> Result<Self, String> {
+    /// `wrap` lets a test come between the server and its store.
+    pub(crate) async fn assemble(
+        config: &Config,
+        wrap: impl FnOnce(Arc<dyn Store>) -> Arc<dyn Store>,
+    ) -> Result<Self, String> {
         let listen = |kind| signal(kind).map_err(|error| error.to_string());
         let signals = [
             listen(SignalKind::terminate())?,
@@ -114,6 +143,7 @@ impl Server {
 
         let location = Location::of(&config.store)?;
         let (store, secret) = open_store(config, &location).await?;
+        let store = wrap(store);
         store::format::open(&*store, &secret.fingerprint())
             .await
             .map_err(|error| location.unusable(error))?;
@@ -130,7 +160,8 @@ impl Server {
         let (policy, metrics, lifecycle) =
             (Arc::new(policy), Arc::new(Metrics::default()), Lifecycle::default());
         let subscribers =
-            Subscribers::open(store, &secret, policy.clone(), Quotas::of(config), metrics.clone()).await;
+            Subscribers::open(store.clone(), &secret, policy.clone(), Quotas::of(config), metrics.clone())
+                .await;
         let subscribers = Arc::new(subscribers.map_err(|error| location.unusable(error))?);
         subscribers.migrate().await.map_err(|error| location.unusable(error))?;
 
@@ -163,6 +194,7 @@ impl Server {
             sip: sip.transpose()?,
             subscribers,
             tokens,
+            store,
             callbacks,
             lifecycle,
             shutdown_delay: config.shutdown.delay.0,

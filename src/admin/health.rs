@@ -12,9 +12,10 @@ use crate::subscribers::Error;
 
 pub fn routes() -> Vec<Route> {
     vec![
-        Route::new("GET /healthz", Access::Public, async || "ok\n")
-            .named("checkHealth", "Whether the process is alive")
-            .gives(200, "It is", Content::text("text/plain")),
+        Route::new("GET /healthz", Access::Public, alive)
+            .named("checkHealth", "Whether the process and all its parts are alive")
+            .gives(200, "They are", Content::text("text/plain"))
+            .fails([503]),
         Route::new("GET /readyz", Access::Public, ready)
             .named("checkReadiness", "Whether the store takes writes, and the server is not stopping")
             .gives(200, "It is ready", Content::text("text/plain"))
@@ -23,6 +24,15 @@ pub fn routes() -> Vec<Route> {
             .named("getMetrics", "Metrics for Prometheus")
             .gives(200, "The metrics", Content::text(metrics::MEDIA_TYPE)),
     ]
+}
+
+async fn alive(State(admin): State<Admin>) -> Result<&'static str, Problem> {
+    match admin.lifecycle.fault() {
+        None => Ok("ok\n"),
+        Some(fault) => {
+            Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, fault.to_string()).counted_as("not-ready"))
+        }
+    }
 }
 
 async fn ready(State(admin): State<Admin>) -> Result<&'static str, Problem> {

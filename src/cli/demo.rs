@@ -52,8 +52,7 @@ pub async fn run(settings: Config) -> Result<(), Failure> {
             .replace("{sip}", &server.sip_address().map_or("off".into(), |sip| format!("{sip}, UDP and TCP")))
             .replace("{token}", &token),
     )?;
-    server.run().await;
-    Ok(())
+    Ok(server.serve().await?)
 }
 
 /// `address`, or any port of its host if that one is taken.

@@ -2,6 +2,7 @@
 
 mod client;
 mod copies;
+mod damage;
 mod demo;
 mod explain;
 mod import;
@@ -78,6 +79,13 @@ enum Command {
         /// What `simservd backup` has written
         file: PathBuf,
     },
+    /// Read all of an embedded store, and say what is damaged. No server may be using it
+    Verify,
+    /// Copy all that can be read of a damaged embedded store into a new one, and name what is lost
+    Salvage {
+        /// Where to make the new store; it must be empty or missing
+        directory: PathBuf,
+    },
     /// Give a running server's subscribers the standard rules that they lack, keeping their choices
     Upgrade(upgrade::Arguments),
     /// Revoke every token that `simservd token` has made so far. Passwords are not affected
@@ -96,9 +104,10 @@ enum Command {
 /// Runs the command in the process's arguments. The status is 0, 1 for failure, or 2 for misuse.
 pub fn main() -> ExitCode {
     let result = run(Cli::parse());
-    logging::flush();
+    let is_stderr_stalled = !logging::flush();
     match result {
         Ok(()) => ExitCode::SUCCESS,
+        Err(_) if is_stderr_stalled => ExitCode::FAILURE,
         Err(failure) => {
             note(&failure.to_string());
             ExitCode::FAILURE
@@ -123,6 +132,8 @@ fn run(cli: Cli) -> Result<(), Failure> {
             runtime()?.block_on(copies::backup(&config, &file, &connection))
         }
         Command::Restore { file } => runtime()?.block_on(copies::restore(&config, &file)),
+        Command::Verify => damage::verify(&config),
+        Command::Salvage { directory } => runtime()?.block_on(damage::salvage(&config, &directory)),
         Command::Upgrade(arguments) => runtime()?.block_on(upgrade::run(&config, &arguments)),
         Command::Revoke(connection) => {
             let client = Client::new(&config, &connection, Scope::Provision)?;
@@ -148,8 +159,7 @@ fn run(cli: Cli) -> Result<(), Failure> {
 
 async fn serve(config: &Config) -> Result<(), Failure> {
     settings::start_log(config);
-    Server::bind(config).await?.run().await;
-    Ok(())
+    Ok(Server::bind(config).await?.serve().await?)
 }
 
 fn token(config: &Config, scopes: &[Scope], subject: Option<String>, ttl: Duration) -> Result<(), Failure> {

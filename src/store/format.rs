@@ -22,7 +22,9 @@ pub enum FormatError {
     Unknown(u32),
     #[error("the secret is not the one that this store was made with; point secret_file at that one")]
     WrongSecret,
-    #[error("a restore into it has not finished; run `simservd restore` again")]
+    #[error(
+        "a restore into it has not finished; run `simservd restore` again. After `simservd salvage`, delete it first"
+    )]
     Restoring,
 }
 
@@ -89,9 +91,39 @@ async fn change_stamp(store: &dyn Store, change: impl Fn(&mut Stamp)) -> Result<
     }
 }
 
+/// Whether `stamp`, as it is stored, is that of format 1.
+pub(super) fn is_first(stamp: &[u8]) -> bool {
+    serde_json::from_slice(stamp).is_ok_and(|stamp: Stamp| stamp.version == 1)
+}
+
 /// Whether a server has used this store before.
 pub async fn is_stamped(store: &dyn Store) -> Result<bool, FormatError> {
     Ok(Stamp::read(store).await?.is_some())
+}
+
+/// A new store that a salvage is filling. No server opens it until that has finished.
+pub struct Filling<'a>(&'a dyn Store);
+
+impl<'a> Filling<'a> {
+    pub async fn begin(store: &'a dyn Store) -> Result<Self, StoreError> {
+        let stamp = Stamp { version: VERSION, secret: String::new(), restoring: true, migrating: false };
+        stamp.write(store, None).await?;
+        Ok(Self(store))
+    }
+
+    /// With the stamp of the store that the data comes from.
+    pub async fn finish(self, stamp: Vec<u8>) -> Result<(), StoreError> {
+        let mut transaction = Transaction::default();
+        transaction.put(Key::format(), stamp);
+        self.0.commit(transaction).await
+    }
+
+    /// If that stamp is lost. A migration may have been under way, and repeating one does no harm.
+    pub async fn finish_anew(self, fingerprint: &str, has_format_1: bool) -> Result<(), StoreError> {
+        let version = if has_format_1 { 1 } else { VERSION };
+        let stamp = Stamp { version, secret: fingerprint.into(), restoring: false, migrating: !has_format_1 };
+        self.finish(stamp.to_bytes()?).await
+    }
 }
 
 impl Stamp {
@@ -106,8 +138,11 @@ impl Stamp {
     pub async fn write(&self, store: &dyn Store, replaced: Option<Version>) -> Result<(), StoreError> {
         let mut transaction = Transaction::default();
         transaction.expect(Key::format(), replaced);
-        transaction
-            .put(Key::format(), serde_json::to_vec(self).map_err(|_| StoreError::Corrupt(Key::format()))?);
+        transaction.put(Key::format(), self.to_bytes()?);
         store.commit(transaction).await
+    }
+
+    fn to_bytes(&self) -> Result<Vec<u8>, StoreError> {
+        serde_json::to_vec(self).map_err(|_| StoreError::Corrupt(Key::format()))
     }
 }

@@ -142,6 +142,32 @@ impl Key {
         Self(format_smolstr!("g/{name}"))
     }
 
+    /// For an operator: whose value this is, and which part of theirs. `None` for what only serves to
+    /// find other values, or soon expires.
+    pub fn describe(&self) -> Option<(String, Option<&'static str>)> {
+        let (kind, rest) = self.0.split_once('/').unwrap_or((&self.0, ""));
+        let subscriber = |part| {
+            let id = rest.split_once('/').map_or(rest, |(id, _)| id);
+            Some((format!("subscriber {id:?}"), Some(part)))
+        };
+        let other = |what| Some((format!("{what} {rest:?}"), None));
+        match kind {
+            "s" => subscriber("settings"),
+            "l" => subscriber("lists"),
+            "h" => subscriber("history"),
+            "e" => subscriber("registrations"),
+            "b" => subscriber("block list"),
+            "o" => subscriber("call log"),
+            "ai" => subscriber("SIMs"),
+            "m" | "ms" => other("MCID record"),
+            "ma" => other("MCID audit entry"),
+            "p" => other("profile"),
+            "r" => other("rule set"),
+            "revoked" => Some(("the revocation of tokens".into(), None)),
+            _ => None,
+        }
+    }
+
     pub fn as_str(&self) -> &str {
         &self.0
     }

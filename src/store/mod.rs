@@ -6,14 +6,15 @@ pub mod format;
 mod key;
 mod postgres;
 
+use std::convert::Infallible;
 use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
 
+pub use embedded::{Embedded, Loss, Report, Salvage, Verdict};
 pub use key::Key;
 
 use crate::config;
-use embedded::Embedded;
 use postgres::Postgres;
 
 /// An engine with its settings. It displays as where the data is.
@@ -39,6 +40,11 @@ pub trait Store: Send + Sync {
 
     /// Whether writes are being accepted.
     fn check(&self) -> Reply<'_, ()>;
+
+    /// Fails when a thread that the engine cannot do without has ended. Until then it waits.
+    fn died(&self) -> Reply<'_, Infallible> {
+        Box::pin(std::future::pending())
+    }
 
     /// Whether other nodes may be using the same data.
     fn is_shared(&self) -> bool;
@@ -147,7 +153,7 @@ impl Transaction {
 
     /// Returns the version that the value will have.
     pub fn put_with_version(&mut self, key: Key, value: impl Into<Vec<u8>>) -> Version {
-        let version = Version(crate::secret::random());
+        let version = Version::new(&key);
         self.writes.push((key, Some(Entry { version, value: value.into() })));
         version
     }
@@ -165,6 +171,27 @@ impl Transaction {
     pub fn append(&mut self, mut other: Self) {
         self.expected.append(&mut other.expected);
         self.writes.append(&mut other.writes);
+    }
+}
+
+impl Version {
+    /// Five random bytes, and three that tie them to the key. sled stores only the end of a key with a
+    /// change, so after damage these three tell a salvage whose value it has found.
+    fn new(key: &Key) -> Self {
+        Self::from_random(crate::secret::random(), key.as_str().as_bytes())
+    }
+
+    fn is_of(self, key: &[u8]) -> bool {
+        let [random @ .., _, _, _] = self.0;
+        self == Self::from_random(random, key)
+    }
+
+    fn from_random(random @ [a, b, c, d, e]: [u8; 5], key: &[u8]) -> Self {
+        let mut hasher = crc32fast::Hasher::new();
+        hasher.update(key);
+        hasher.update(&random);
+        let [f, g, h, _] = hasher.finalize().to_le_bytes();
+        Self([a, b, c, d, e, f, g, h])
     }
 }
 

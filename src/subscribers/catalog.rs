@@ -142,8 +142,13 @@ impl Subscribers {
     }
 
     pub(super) async fn install_default_profile(&self) -> Result<(), Error> {
-        let mut transaction = Transaction::default();
-        transaction.expect(Key::profile(Name::default_profile().as_str()), None);
+        let (key, mut transaction) = (Key::profile(Name::default_profile().as_str()), Transaction::default());
+        // A server must start on a store that takes no writes, or cannot read this one record.
+        match self.store.get(&key).await {
+            Ok(Some(_)) | Err(StoreError::Corrupt(_)) => return Ok(()),
+            Ok(None) => transaction.expect(key, None),
+            Err(error) => return Err(error.into()),
+        }
         Shelf::Profiles.stage(&Name::default_profile(), DEFAULT_PROFILE, &mut transaction);
         match self.commit(transaction).await {
             Ok(()) | Err(StoreError::Outdated) => Ok(()),

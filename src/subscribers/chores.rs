@@ -15,9 +15,15 @@ use crate::store::{Key, Transaction};
 pub struct Chore(String);
 
 impl Subscribers {
-    /// Up to `limit` chores that are due, the oldest first.
-    pub async fn chores(&self, now: Timestamp, limit: usize) -> Result<Vec<Chore>, Error> {
-        let (queued, later) = (self.store.list(&Key::due(""), "", limit).await?, time_prefix(now) + "0");
+    /// Up to `limit` chores that are due, the oldest first, from the start of the queue or from `after`.
+    pub async fn chores(
+        &self,
+        now: Timestamp,
+        after: Option<&Chore>,
+        limit: usize,
+    ) -> Result<Vec<Chore>, Error> {
+        let after = after.map_or("", |chore| &chore.0);
+        let (queued, later) = (self.store.list(&Key::due(""), after, limit).await?, time_prefix(now) + "0");
         Ok(queued.into_iter().take_while(|chore| *chore < later).map(Chore).collect())
     }
 

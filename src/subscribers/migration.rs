@@ -22,6 +22,14 @@ impl Subscribers {
             format::finish_migration(&*self.store).await?;
             tracing::info!(format = format::VERSION, reindexed, "store migrated");
         }
+        match self.name_collisions().await {
+            Err(Error::Store(error @ StoreError::Corrupt(_))) => tracing::warn!(%error, "{CANNOT_SETTLE}"),
+            named => named?,
+        }
+        Ok(())
+    }
+
+    async fn name_collisions(&self) -> Result<(), Error> {
         for (id, claim) in self.settle_collisions().await? {
             let key = Key::identity(&claim);
             let holder = self.store.get(&key).await?.map(|entry| entry.into_text(&key)).transpose()?;

@@ -12,7 +12,7 @@ use super::{Error, Name, Subscriber, Subscribers};
 use crate::identity::Party;
 use crate::secret;
 use crate::services::mcid::Evidence;
-use crate::store::{Key, Transaction};
+use crate::store::{Key, StoreError, Transaction};
 
 #[derive(Debug, Clone, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct CallRecord {
@@ -100,7 +100,11 @@ impl Subscribers {
         let (mut transaction, horizon) = (Transaction::default(), self.horizon(now));
         let is_old = |id: &String| *id < horizon;
         for id in self.store.list(&Key::record(""), "", 64).await?.into_iter().take_while(is_old) {
-            let record = self.unpacked::<CallRecord>(&Key::record(&id)).await?;
+            let record = match self.unpacked::<CallRecord>(&Key::record(&id)).await {
+                // It is due all the same, and must not keep the younger ones past their time.
+                Err(Error::Store(StoreError::Corrupt(_))) => None,
+                record => record?,
+            };
             let identities = record.map(|(record, _)| record.identities).unwrap_or_default();
             for identity in identities.iter().chain(&self.reread(&identities)) {
                 transaction.delete(Key::record_of(identity, &id));

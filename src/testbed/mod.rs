@@ -1,6 +1,8 @@
 //! A whole server but for its sockets and its disk, for fuzzing and for injecting failures.
 #![allow(clippy::unwrap_used)]
 
+#[cfg(test)]
+mod dead_parts;
 pub mod fuzz;
 mod memory;
 #[cfg(test)]

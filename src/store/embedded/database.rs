@@ -1,92 +1,63 @@
-//! How values lie in sled: a head, and chunks.
+//! sled, open for reading and writing.
 
 use std::fs::File;
 use std::io;
 use std::ops::Bound;
-use std::os::unix::fs::DirBuilderExt;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
 
+use sled::IVec;
+
+use super::files::{DATA_FILE, SETTINGS_FILE};
+use super::layout::{ReadError, Tree};
+use super::ledger::{Acknowledged, AcknowledgedFile, Ledger};
 use super::{Settings, lock};
-use crate::store::{Entry, Key, StoreError, Version};
-
-pub(super) const DATA_FILE: &str = "db";
+use crate::store::StoreError;
 
 pub(super) struct Database {
     db: sled::Db,
     file: File,
     /// The length that the file last had, and up to where the disk has room set aside for it.
     reserved: Mutex<(u64, u64)>,
-}
-
-/// What precedes the first chunk of a value.
-#[derive(Clone, Copy)]
-pub(super) struct Head {
-    pub version: Version,
-    further_chunks: u32,
+    /// As of the last batch that is on disk.
+    ledger: Mutex<Ledger>,
+    acknowledged: AcknowledgedFile,
+    has_unsynced_note: AtomicBool,
 }
 
 impl Database {
-    pub fn open(Settings { directory, cache_bytes, .. }: &Settings) -> io::Result<Self> {
-        std::fs::DirBuilder::new().recursive(true).mode(0o700).create(directory)?;
-        let db =
-            sled::Config::new().path(directory).cache_capacity(*cache_bytes).open().map_err(|error| {
-                match error.to_string().contains("could not acquire lock") {
-                    true => io::Error::other("another simservd is using it"),
-                    false => error.into(),
-                }
-            })?;
+    /// The files must have passed an inspection, which has found `ledger`.
+    pub fn open(Settings { directory, cache_bytes }: &Settings, ledger: Ledger) -> io::Result<Self> {
+        let acknowledged = AcknowledgedFile::create(directory, ledger)?;
+        File::open(directory)?.sync_all()?;
+        let db = sled::Config::new().path(directory).cache_capacity(*cache_bytes).open()?;
         db.flush()?;
-        for path in
-            [directory.join("conf"), directory.join(DATA_FILE), directory.into(), directory.join("..")]
-        {
+        for path in [directory.join(SETTINGS_FILE), directory.join(DATA_FILE), directory.into()] {
             File::open(path)?.sync_all()?;
         }
         Ok(Self {
             db,
             file: File::options().write(true).open(directory.join(DATA_FILE))?,
             reserved: Mutex::default(),
+            ledger: ledger.into(),
+            acknowledged,
+            has_unsynced_note: AtomicBool::new(false),
         })
     }
 
-    pub fn read(&self, key: &Key) -> Result<Option<Entry>, StoreError> {
-        let mut incomplete = None;
-        'read: loop {
-            let Some(stored) = self.db.get(key.as_str())? else { return Ok(None) };
-            let (head, first) = Head::split(&stored, key)?;
-            let mut value = first.to_vec();
-            for chunk in head.chunk_keys() {
-                match self.db.get(chunk)? {
-                    Some(chunk) => value.extend_from_slice(&chunk),
-                    // The value was replaced while we read it, unless this happens twice.
-                    None if incomplete.replace(head.version) != Some(head.version) => continue 'read,
-                    None => return Err(StoreError::Corrupt(key.clone())),
-                }
-            }
-            return Ok(Some(Entry { version: head.version, value }));
-        }
+    pub fn ledger(&self) -> Ledger {
+        *lock(&self.ledger)
     }
 
-    pub fn head(&self, key: &Key) -> Result<Option<Head>, StoreError> {
-        self.db.get(key.as_str())?.map(|stored| Ok(Head::split(&stored, key)?.0)).transpose()
-    }
-
-    pub fn keys(&self, prefix: &str, after: &str, limit: usize) -> Result<Vec<String>, StoreError> {
-        let range = (Bound::Excluded(format!("{prefix}{after}").into_bytes()), Bound::Unbounded);
-        let mut found = Vec::new();
-        for key in self.db.range(range).keys().take(limit) {
-            let key = key?;
-            match key.strip_prefix(prefix.as_bytes()).filter(|_| key.first() != Some(&CHUNK_MARK)) {
-                Some(rest) => found.push(String::from_utf8_lossy(rest).into_owned()),
-                None => break,
-            }
-        }
-        Ok(found)
+    /// Fails once a write has failed, also one that sled made by itself.
+    pub fn check(&self) -> Result<(), StoreError> {
+        Ok(self.db.context.global_error()?)
     }
 
     /// Sets room aside for a batch. If sled itself met a full disk, it could no longer read the pages
     /// that it had failed to write.
     pub fn reserve(&self, batch_bytes: usize) -> Result<(), StoreError> {
-        let length = self.file.metadata().map_err(sled::Error::Io)?.len();
+        let length = self.length()?;
         let (last_length, end) = &mut *lock(&self.reserved);
         // Shortening the file has given back what was beyond its end.
         if std::mem::replace(last_length, length) > length {
@@ -108,49 +79,71 @@ impl Database {
     }
 
     /// Readers see the batch from now on, and so a moment before it is on disk.
-    pub fn apply(&self, batch: sled::Batch) -> Result<(), StoreError> {
-        Ok(self.db.apply_batch(batch)?)
+    pub fn apply(&self, batch: &sled::Batch) -> Result<(), StoreError> {
+        self.past_damage_elsewhere(|| self.db.apply_batch(batch.clone())).map_err(StoreError::from)
     }
 
-    pub fn sync(&self) -> Result<(), StoreError> {
+    /// Puts the batches so far on disk, of which the last holds `ledger`, and then notes that.
+    pub fn sync(&self, ledger: Ledger) -> Result<(), StoreError> {
         self.db.flush()?;
-        Ok(self.file.sync_data().map_err(sled::Error::Io)?)
+        self.file.sync_data().map_err(sled::Error::Io)?;
+        *lock(&self.ledger) = ledger;
+        self.has_unsynced_note.store(true, Ordering::Relaxed);
+        let note = Acknowledged { ledger, length: self.length()?, stopped_with: None };
+        Ok(self.acknowledged.write(note).map_err(sled::Error::Io)?)
+    }
+
+    /// No write waits for this: a note that is behind after a power cut only proves less.
+    pub fn sync_note(&self) -> Result<(), StoreError> {
+        if self.has_unsynced_note.swap(false, Ordering::Relaxed) {
+            self.acknowledged.sync().map_err(sled::Error::Io)?;
+        }
+        Ok(())
+    }
+
+    /// Stops sled, and gives what is needed to note a clean stop.
+    pub fn close(self) -> io::Result<(AcknowledgedFile, Ledger)> {
+        let ledger = self.ledger();
+        self.db.flush()?;
+        drop(self.db);
+        self.file.sync_all()?;
+        Ok((self.acknowledged, ledger))
+    }
+
+    fn length(&self) -> Result<u64, StoreError> {
+        Ok(self.file.metadata().map_err(sled::Error::Io)?.len())
+    }
+
+    /// On the way through any read or write, sled may move an unrelated page to reclaim space. If that
+    /// page is damaged the whole call fails, and sled does not try the page again.
+    fn past_damage_elsewhere<T>(&self, call: impl Fn() -> sled::Result<T>) -> sled::Result<T> {
+        let mut result = call();
+        for _ in 1..ATTEMPTS {
+            if result.is_ok() || self.check().is_err() {
+                break;
+            }
+            result = call();
+        }
+        result
+    }
+
+    /// While sled can write, a read that fails has met a bad checksum, a bad sector or the file's end.
+    fn read<T>(&self, call: impl Fn() -> sled::Result<T>) -> Result<T, ReadError> {
+        self.past_damage_elsewhere(call).map_err(|_| match self.check() {
+            Ok(()) => ReadError::Damaged,
+            Err(error) => ReadError::Failed(error),
+        })
     }
 }
 
-/// Adds to `batch` what turns the value that has the head `old` into `entry`. Returns the new head.
-pub(super) fn stage(
-    batch: &mut sled::Batch,
-    key: &Key,
-    old: Option<Head>,
-    entry: Option<&Entry>,
-) -> Option<Head> {
-    old.iter().flat_map(Head::chunk_keys).for_each(|chunk| batch.remove(chunk));
-    let Some(Entry { version, value }) = entry else {
-        batch.remove(key.as_str());
-        return None;
-    };
-    let mut chunks = value.chunks(CHUNK_BYTES);
-    let first = chunks.next().unwrap_or_default();
-    let head = Head { version: *version, further_chunks: u32::try_from(chunks.len()).unwrap_or(u32::MAX) };
-    batch.insert(key.as_str(), [&version.0[..], &head.further_chunks.to_be_bytes(), first].concat());
-    head.chunk_keys().zip(chunks).for_each(|(key, chunk)| batch.insert(key, chunk));
-    Some(head)
-}
-
-impl Head {
-    fn split<'v>(stored: &'v [u8], key: &Key) -> Result<(Self, &'v [u8]), StoreError> {
-        let split = || {
-            let (version, rest) = stored.split_first_chunk()?;
-            let (count, rest) = rest.split_first_chunk()?;
-            Some((Self { version: Version(*version), further_chunks: u32::from_be_bytes(*count) }, rest))
-        };
-        split().ok_or_else(|| StoreError::Corrupt(key.clone()))
+impl Tree for Database {
+    fn get(&self, key: &[u8]) -> Result<Option<IVec>, ReadError> {
+        self.read(|| self.db.get(key))
     }
 
-    fn chunk_keys(&self) -> impl Iterator<Item = Vec<u8>> {
-        (0..self.further_chunks)
-            .map(|index| [&[CHUNK_MARK][..], &self.version.0, &index.to_be_bytes()].concat())
+    fn keys(&self, after: &[u8], before: &[u8], limit: usize) -> Result<Vec<IVec>, ReadError> {
+        let range = (Bound::Excluded(after), Bound::Excluded(before));
+        self.read(|| self.db.range::<&[u8], _>(range).keys().take(limit).collect())
     }
 }
 
@@ -163,9 +156,6 @@ impl From<sled::Error> for StoreError {
     }
 }
 
-/// A tree node holds up to 16 values and goes to a side file above 128 KiB.
-const CHUNK_BYTES: usize = 4000;
-/// No text has this byte, so chunks sort after every other key.
-const CHUNK_MARK: u8 = 0xff;
 /// For the pages that sled rewrites along with a batch, and by itself.
 const HEADROOM_BYTES: u64 = 4 << 20;
+const ATTEMPTS: usize = 3;

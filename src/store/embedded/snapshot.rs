@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use super::database::Database;
+use super::layout::Tree;
 use super::{Shared, lock};
 use crate::store::{Key, PAGE_BYTES, PAGE_KEYS, Page, Reply, Snapshot, StoreError};
 
@@ -29,19 +29,11 @@ pub(super) struct Reader {
 }
 
 impl Overlays {
-    pub fn preserve(&mut self, database: &Database, keys: &[&Key]) -> Result<(), StoreError> {
-        for overlay in self.open.values_mut() {
-            for &key in keys {
-                let is_ahead = key.as_str().starts_with(overlay.prefix.as_str()) && *key > overlay.cursor;
-                if is_ahead && !overlay.kept.contains_key(key) {
-                    let value = database.read(key)?.map(|entry| entry.value);
-                    overlay.kept_bytes += weight(key, &value);
-                    overlay.kept.insert(key.clone(), value);
-                }
-            }
-        }
-        self.open.retain(|_, overlay| overlay.kept_bytes <= MOST_KEPT_BYTES);
-        Ok(())
+    pub fn preserve(&mut self, tree: &dyn Tree, keys: &[&Key]) {
+        // A snapshot that cannot keep a value is lost, and the write goes on.
+        self.open.retain(|_, overlay| {
+            overlay.preserve(tree, keys).is_ok() && overlay.kept_bytes <= MOST_KEPT_BYTES
+        });
     }
 
     pub fn abandon(&mut self) {
@@ -50,10 +42,22 @@ impl Overlays {
 }
 
 impl Overlay {
+    fn preserve(&mut self, tree: &dyn Tree, keys: &[&Key]) -> Result<(), StoreError> {
+        for &key in keys {
+            let is_ahead = key.as_str().starts_with(self.prefix.as_str()) && *key > self.cursor;
+            if is_ahead && !self.kept.contains_key(key) {
+                let value = tree.read(key)?.map(|entry| entry.value);
+                self.kept_bytes += weight(key, &value);
+                self.kept.insert(key.clone(), value);
+            }
+        }
+        Ok(())
+    }
+
     /// `None` at the end. The page is empty if all of its keys are newer than the snapshot.
-    fn advance(&mut self, database: &Database) -> Result<Option<Page>, StoreError> {
+    fn advance(&mut self, tree: &dyn Tree) -> Result<Option<Page>, StoreError> {
         let prefix = self.prefix.as_str();
-        let live = database.keys(prefix, &self.cursor.as_str()[prefix.len()..], PAGE_KEYS)?;
+        let live = tree.list(prefix, &self.cursor.as_str()[prefix.len()..], PAGE_KEYS)?;
         let mut keys: Vec<_> = live.iter().map(|rest| Key::stored(format!("{prefix}{rest}"))).collect();
         keys.extend(self.kept.keys().take(PAGE_KEYS).cloned());
         keys.sort();
@@ -68,7 +72,7 @@ impl Overlay {
                     self.kept_bytes -= weight(&key, &value);
                     value
                 }
-                None => database.read(&key)?.map(|entry| entry.value),
+                None => tree.read(&key)?.map(|entry| entry.value),
             };
             bytes += weight(&key, &value);
             self.cursor.clone_from(&key);
@@ -99,12 +103,12 @@ impl Snapshot for Reader {
         Box::pin(async {
             // Calls are decided on the same threads.
             tokio::task::yield_now().await;
-            self.shared.with(|database| {
+            self.shared.with(|opened| {
                 lock(&self.shared.snapshots)
                     .open
                     .get_mut(&self.serial)
                     .ok_or(StoreError::Busy)?
-                    .advance(database)
+                    .advance(opened.tree())
             })
         })
     }

@@ -55,7 +55,8 @@ impl Server {
             });
         let config = format!("log.format = 'json'\n{}{settings}\n", listeners.concat());
         fs::write(directory.path().join("simservd.toml"), config).unwrap();
-        let (process, listening) = launch(directory.path());
+        let (process, listening) =
+            launch(directory.path()).unwrap_or_else(|log| panic!("the server did not start: {log}"));
         let (ut, admin) = (address(&listening, "ut"), address(&listening, "admin"));
         Self {
             ut,
@@ -194,12 +195,23 @@ impl Server {
 
     /// `kill -9` if it still runs, then a new start on the same store and new ports.
     pub fn crash_and_restart(&mut self) {
+        self.try_restart().unwrap_or_else(|log| panic!("the server did not start: {log}"));
+    }
+
+    /// `kill -9` if it still runs.
+    pub fn crash(&mut self) {
         self.process.kill().unwrap();
         self.process.wait().unwrap();
+    }
+
+    /// As [`Self::crash_and_restart`]. If the server does not start, gives what it has said.
+    pub fn try_restart(&mut self) -> Result<(), String> {
+        self.crash();
         let listening;
-        (self.process, listening) = launch(self.directory());
+        (self.process, listening) = launch(self.directory())?;
         self.sip = sip_address(&listening);
         (self.ut, self.admin) = (address(&listening, "ut"), address(&listening, "admin"));
+        Ok(())
     }
 }
 
@@ -211,20 +223,20 @@ impl Drop for Server {
 }
 
 /// The process, and the line in which it says where it listens.
-fn launch(directory: &Path) -> (Child, Value) {
+fn launch(directory: &Path) -> Result<(Child, Value), String> {
     let log = File::create(directory.join("log")).unwrap();
     let mut process =
         simservd(directory).args(["serve", "--config", "simservd.toml"]).stderr(log).spawn().unwrap();
     let deadline = Instant::now() + Duration::from_secs(120);
     while Instant::now() < deadline && process.try_wait().unwrap().is_none() {
         if let Some(line) = log_in(directory).into_iter().find(|line| line["message"] == "listening") {
-            return (process, line);
+            return Ok((process, line));
         }
         std::thread::sleep(Duration::from_millis(10));
     }
     let _ = process.kill();
     let _ = process.wait();
-    panic!("the server did not start: {}", fs::read_to_string(directory.join("log")).unwrap());
+    Err(fs::read_to_string(directory.join("log")).unwrap())
 }
 
 fn address(listening: &Value, listener: &str) -> SocketAddr {

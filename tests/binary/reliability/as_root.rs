@@ -53,6 +53,25 @@ fn a_disk_that_another_file_fills_stops_no_call_and_writes_resume_when_it_goes()
     outage.expect_nothing_lost(&mut server);
 }
 
+#[test]
+#[ignore = "needs root, to mount a file system"]
+fn a_server_that_starts_on_a_full_disk_judges_calls_and_writes_once_there_is_room() {
+    let disk = Disk::new(128);
+    let mut server = embedded(&disk.setting());
+    let mut outage = Outage::prepare(&server);
+    outage.write_during(&server, &[507, 503], || disk.fill_to_the_last_byte());
+    assert!(server.stop().success());
+    disk.fill_to_the_last_byte();
+    for _ in 0..2 {
+        server.crash_and_restart();
+        outage::expect_service_without_writes(&server, 507);
+        outage.expect_every_document(&server);
+    }
+    disk.make_room();
+    outage.expect_recovery(&server);
+    outage.expect_nothing_lost(&mut server);
+}
+
 fn cut_power_under(sizes: &[usize], writes: usize) {
     let disk = Disk::new(1024);
     let mut server = embedded(&disk.setting());

@@ -1,12 +1,17 @@
-//! Crashes, power cuts, full disks and shutdown.
+//! Crashes, power cuts, full and damaged disks, a stalled log, and shutdown.
 
 mod as_root;
+mod damage;
 mod disk;
+mod log;
 mod outage;
 mod shutdown;
+mod specimen;
+mod starting;
 mod workload;
 
 use std::fs;
+use std::net::SocketAddr;
 
 use rustix::process::{Pid, Resource, Rlimit, getrlimit, prlimit};
 
@@ -64,7 +69,10 @@ fn readiness(server: &Server) -> u16 {
 
 /// Sends an INVITE for `target`, routed through the server. Returns the caller and the callee.
 fn call(server: &Server, target: &str) -> (Peer, Peer) {
-    let proxy = server.sip.unwrap();
+    call_through(server.sip.unwrap(), target)
+}
+
+fn call_through(proxy: SocketAddr, target: &str) -> (Peer, Peer) {
     let (caller, callee) = (Peer::new(proxy), Peer::new(proxy));
     let (from, to, id) = (caller.address(), callee.address(), fresh());
     let head = format!(

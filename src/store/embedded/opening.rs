@@ -1,0 +1,146 @@
+//! Opens a store only after an inspection, and notes a clean stop for the next one.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
+use std::path::Path;
+
+use super::Settings;
+use super::damage::{Damage, Report, Verdict};
+use super::database::Database;
+use super::directory::{check_room, lock_data_file, sync_parent};
+use super::files::Image;
+use super::files::log::Log;
+use super::files::page_table::SnapshotFiles;
+use super::inspection::{Depth, Found, Inspection, inspect};
+use super::layout::Tree;
+use super::ledger::{Acknowledged, Ledger};
+use crate::store::StoreError;
+
+pub(super) enum Opened {
+    Writable(Database),
+    /// sled cannot start without writing. While the disk takes no writes, we read its files ourselves.
+    ReadOnly {
+        image: Image,
+        cause: StoreError,
+        _lock: Option<File>,
+    },
+}
+
+impl Opened {
+    pub fn open(settings: &Settings) -> io::Result<Self> {
+        let directory = &settings.directory;
+        let lock = lock_data_file(directory)?;
+        let Some(inspection) = inspect_for_serving(directory)? else {
+            drop(lock);
+            sync_parent(directory)?;
+            return Database::open(settings, Ledger::default()).map(Self::Writable);
+        };
+        log_findings(&inspection.report);
+        if let Err(cause) = check_room(directory) {
+            return Ok(Self::ReadOnly { image: inspection.image, cause, _lock: lock });
+        }
+        let error = match start_sled(settings, inspection, lock) {
+            Err(error) if REFUSED_WRITES.contains(&error.kind()) => error,
+            started => return started.map(Self::Writable),
+        };
+        // sled may have changed the files before it failed.
+        let lock = lock_data_file(directory)?;
+        match inspect_for_serving(directory)? {
+            Some(Inspection { image, .. }) => {
+                Ok(Self::ReadOnly { image, cause: sled::Error::Io(error).into(), _lock: lock })
+            }
+            None => Err(error),
+        }
+    }
+
+    pub fn tree(&self) -> &dyn Tree {
+        match self {
+            Self::Writable(database) => database,
+            Self::ReadOnly { image, .. } => image,
+        }
+    }
+
+    pub fn writable(&self) -> Result<&Database, StoreError> {
+        match self {
+            Self::Writable(database) => Ok(database),
+            Self::ReadOnly { cause, .. } => Err(cause.clone()),
+        }
+    }
+
+    /// With the fingerprint, the next start knows that sled itself gave up the segments that are missing.
+    pub fn close(self, directory: &Path) -> io::Result<()> {
+        let Self::Writable(database) = self else { return Ok(()) };
+        let (file, ledger) = database.close()?;
+        let _lock = lock_data_file(directory)?;
+        let log = Log::open(directory)?;
+        file.write(Acknowledged { ledger, length: log.length, stopped_with: Some(log.fingerprint()) })?;
+        file.sync()
+    }
+}
+
+/// `None` if the store is still to be made.
+fn inspect_for_serving(directory: &Path) -> io::Result<Option<Inspection>> {
+    let (report, advice) = match inspect(directory, Depth::AsNeeded)? {
+        Found::Nothing => return Ok(None),
+        Found::Store(inspection) if inspection.report.verdict != Verdict::Unsafe => {
+            return Ok(Some(*inspection));
+        }
+        Found::Store(inspection) => (inspection.report, SALVAGE_OR_RESTORE),
+        Found::Remains(report) => (report, RESTORE),
+    };
+    let message = format!("it is damaged: {}. Its files are left as they are. {advice}", report.summary());
+    Err(io::Error::new(ErrorKind::InvalidData, message))
+}
+
+fn log_findings(report: &Report) {
+    if report.verdict == Verdict::PartlyUnreadable {
+        tracing::error!(damage = report.summary(), "{}", super::DAMAGED);
+    } else if !report.damage.is_empty() {
+        tracing::warn!(
+            damage = report.summary(),
+            "the store's files are damaged, but its records add up; check the disk"
+        );
+    }
+}
+
+fn start_sled(settings: &Settings, inspection: Inspection, lock: Option<File>) -> io::Result<Database> {
+    let Inspection { image, replay, report, ledger, needs_snapshot, .. } = inspection;
+    let directory = &settings.directory;
+    let snapshots = SnapshotFiles::find(directory)?;
+    for name in snapshots.unfinished {
+        fs::remove_file(directory.join(name))?;
+    }
+    let damaged = report.damage.into_iter().filter_map(|damage| match damage {
+        Damage::SideFile(name) => Some(name),
+        _ => None,
+    });
+    for name in damaged.chain(snapshots.others) {
+        fs::rename(directory.join(&name), directory.join(format!("set-aside.{name}")))?;
+    }
+    if needs_snapshot {
+        image.table.write(directory, &image.log, replay.next_segment)?;
+        for outdated in SnapshotFiles::find(directory)?.others {
+            fs::remove_file(directory.join(outdated))?;
+        }
+    }
+    let inspected = <dyn Tree>::ledger(&image).ok();
+    drop((image, lock));
+
+    let database = Database::open(settings, ledger)?;
+    if <dyn Tree>::ledger(&database).ok() != inspected {
+        let message = format!("sled has read it otherwise than we did. {SALVAGE_OR_RESTORE}");
+        return Err(io::Error::new(ErrorKind::InvalidData, message));
+    }
+    Ok(database)
+}
+
+const REFUSED_WRITES: [ErrorKind; 4] = [
+    ErrorKind::StorageFull,
+    ErrorKind::QuotaExceeded,
+    ErrorKind::FileTooLarge,
+    ErrorKind::ReadOnlyFilesystem,
+];
+pub const SALVAGE_OR_RESTORE: &str = "Run `simservd salvage DIRECTORY` to copy all that can be read into a new store, \
+    or `simservd restore` with store.path at an empty directory";
+pub const RESTORE: &str =
+    "Put the file back, or run `simservd restore` with store.path at an empty directory";
