@@ -16,7 +16,7 @@ use tokio::time::timeout;
 use super::Failure;
 use super::target::{self, Wait};
 use crate::config::Config;
-use crate::http::{Trust, client};
+use crate::http::{Trust, certificate_flaw, client};
 use crate::secret::{Scope, Secret, Tokens};
 
 #[derive(clap::Args)]
@@ -67,7 +67,11 @@ impl Client {
     /// For a health check, which needs no token. It asks the configured address once, and never looks
     /// for a demo: the answer must be about that server at this moment.
     pub fn probe(config: &Config, Connection { url }: &Connection) -> Result<Self, Failure> {
-        let client = Self::with_token(config, url.clone(), String::new())?;
+        let mut client = Self::with_token(config, url.clone(), String::new())?;
+        // Between a renewal and SIGHUP the server's certificate is in no file. Nothing is given away here.
+        if let Trust::Exactly(_) = client.trust {
+            client.trust = Trust::Anyone;
+        }
         Ok(Self { may_be_starting: false.into(), ..client })
     }
 
@@ -95,7 +99,7 @@ impl Client {
 
     /// Any answer but success is a failure, with its detail.
     pub async fn send(&self, request: Request<Body>) -> Result<Incoming, Failure> {
-        let response = self.exchange(request).await.map_err(|error| self.unreachable(error))?;
+        let response = self.exchange(request).await.map_err(|error| self.not_exchanged(error))?;
         let status = response.status();
         if status.is_success() {
             return Ok(response.into_body());
@@ -159,6 +163,18 @@ impl Client {
         if let Some(config) = &self.minted_from {
             target::mention_unused_demo(config);
         }
+    }
+
+    fn not_exchanged(&self, error: Failure) -> Failure {
+        let Some(flaw) = certificate_flaw(&*error) else { return self.unreachable(error) };
+        let why = match &self.trust {
+            Trust::Exactly(certificate) => format!(
+                "it presents another certificate than {}; if that file has been renewed, send the server SIGHUP",
+                certificate.display()
+            ),
+            _ => format!("its certificate is refused: {flaw}"),
+        };
+        format!("nothing was sent to the server at {}: {why}", self.base).into()
     }
 
     fn unreachable(&self, error: impl std::fmt::Display) -> Failure {

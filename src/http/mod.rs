@@ -4,6 +4,8 @@ mod bodies;
 pub mod client;
 mod connections;
 mod listener;
+mod private_authority;
+mod public_key;
 mod tls;
 mod trust;
 
@@ -12,7 +14,7 @@ use axum::http::{HeaderMap, HeaderName, header};
 pub use bodies::{Bodies, BodyError, next_chunk};
 pub use listener::{Cause, Endpoint, Peer};
 pub use tls::Certificate;
-pub use trust::Trust;
+pub use trust::{Trust, certificate_flaw};
 
 use crate::message::parameter;
 use crate::xcap::Preconditions;

@@ -6,9 +6,10 @@ use std::sync::{Arc, PoisonError, RwLock};
 
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use rustls::server::{ClientHello, ResolvesServerCert};
+use rustls::server::{ClientHello, ParsedCertificate, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
 use tokio_rustls::TlsAcceptor;
+use x509_cert::der::Decode;
 
 use crate::config::Tls;
 
@@ -69,6 +70,9 @@ pub fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, Tl
 
 fn read_pair(files: &Tls) -> Result<Arc<CertifiedKey>, TlsError> {
     let chain = read_certificates(&files.certificate)?;
+    if let Some(flaw) = chain.first().and_then(flaw_in) {
+        return Err(problem("certificate", &files.certificate, flaw));
+    }
     let key = PrivateKeyDer::from_pem_file(&files.key).map_err(|error| problem("key", &files.key, error))?;
     match CertifiedKey::from_der(chain, key, &provider()) {
         Ok(pair) => Ok(Arc::new(pair)),
@@ -77,6 +81,19 @@ fn read_pair(files: &Tls) -> Result<Arc<CertifiedKey>, TlsError> {
         }
         Err(error) => Err(problem("key", &files.key, error)),
     }
+}
+
+/// Why rustls cannot serve this certificate, with whatever key.
+fn flaw_in(certificate: &CertificateDer) -> Option<String> {
+    let error = ParsedCertificate::try_from(certificate).err()?;
+    Some(match x509_cert::Certificate::from_der(certificate) {
+        Ok(parsed) if parsed.tbs_certificate.version != x509_cert::Version::V3 => {
+            "it is not of X.509 version 3; have it issued with a subjectAltName, for example by \
+             `openssl x509 -req -extfile FILE` with the line subjectAltName=DNS:HOST in FILE"
+                .into()
+        }
+        _ => format!("it is not a well-formed X.509 certificate ({error})"),
+    })
 }
 
 fn problem(what: &str, path: &Path, error: impl Display) -> TlsError {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use serde_json::json;
 use tempfile::TempDir;
 
-use crate::harness::{ALICE, Server, curl, document, simservd};
+use crate::harness::{ALICE, Server, curl, document, openssl, simservd};
 
 #[test]
 #[ignore = "needs openssl"]
@@ -85,6 +85,40 @@ fn check_names_the_bad_file() {
     }
     files.install("old.crt", "old.key");
     assert!(check().status.success());
+}
+
+#[test]
+#[ignore = "needs openssl"]
+fn a_certificate_of_version_1_is_refused_as_such_and_its_key_is_not_blamed() {
+    let files = Files::new();
+    files.openssl(&format!("req -new -nodes -newkey {EC} -subj /CN=live -keyout live.key -out live.csr"));
+    files.openssl("x509 -req -in live.csr -signkey live.key -out live.crt");
+    fs::write(files.path("simservd.toml"), files.settings()).unwrap();
+    let output = simservd(files.0.path()).args(["check", "--config", "simservd.toml"]).output().unwrap();
+    let complaint = String::from_utf8_lossy(&output.stderr);
+    assert!(
+        ["live.crt", "version 3", "subjectAltName"].iter().all(|part| complaint.contains(part)),
+        "{complaint}"
+    );
+    assert!(!output.status.success() && !complaint.contains("live.key"), "{complaint}");
+}
+
+#[test]
+#[ignore = "needs openssl"]
+fn the_health_check_passes_between_a_renewal_and_sighup_and_other_commands_say_what_to_do() {
+    let files = Files::new();
+    for name in ["live", "new"] {
+        files.issue(name, EC, "DNS:admin.ims.example.net");
+    }
+    let server = Server::start(&files.settings());
+    let address = [("SIMSERVD_ADMIN__LISTEN", server.admin.to_string())];
+    for (certificate, key) in [("absent", "absent"), ("new.crt", "new.key")] {
+        files.install(certificate, key);
+        let ready = server.command().arg("ready").envs(address.clone()).output().unwrap();
+        assert!(ready.status.success(), "{ready:?}");
+    }
+    let complaint = String::from_utf8(explain(&server, |command| command.envs(address)).stderr).unwrap();
+    assert!(complaint.contains("SIGHUP") && !complaint.contains("is it running"), "{complaint}");
 }
 
 #[test]
@@ -167,6 +201,8 @@ impl Files {
     fn new() -> Self {
         let files = Self(tempfile::tempdir().unwrap());
         fs::write(files.path("empty"), "").unwrap();
+        fs::write(files.path("garbled"), "-----BEGIN CERTIFICATE-----\nMIIB\n-----END CERTIFICATE-----\n")
+            .unwrap();
         fs::write(files.path("cut"), "-----BEGIN CERTIFICATE-----\nMIIB\n").unwrap();
         files
     }
@@ -181,10 +217,12 @@ impl Files {
             "req -x509 -nodes -days 2 -newkey {kind} -subj /CN={name} -keyout {name}.key -out {name}.crt \
              -addext subjectAltName={names} -addext basicConstraints=critical,CA:FALSE"
         );
-        let output = Command::new("openssl").current_dir(self.0.path()).args(arguments.split(' ')).output();
-        let output = output.expect("this test needs openssl");
-        assert!(output.status.success(), "{output:?}");
+        self.openssl(&arguments);
         self.path(&format!("{name}.crt"))
+    }
+
+    fn openssl(&self, arguments: &str) {
+        openssl(self.0.path(), arguments);
     }
 
     fn install(&self, certificate: &str, key: &str) {
@@ -251,7 +289,8 @@ const RSA: &str = "rsa:2048";
 const LOOPBACK: &str = "IP:127.0.0.1";
 
 /// What is installed as the certificate and as the key, and the file that the error must name.
-const BAD_PAIRS: [(&str, &str, &str); 6] = [
+const BAD_PAIRS: [(&str, &str, &str); 7] = [
+    ("garbled", "new.key", "live.crt"),
     ("empty", "new.key", "live.crt"),
     ("cut", "new.key", "live.crt"),
     ("absent", "new.key", "live.crt"),

@@ -54,7 +54,9 @@ impl FromStr for Address {
         if verifies || authority.is_some() {
             options.push("sslmode=require");
         }
-        let trust = authority.map_or(if verifies { Trust::System } else { Trust::Anyone }, Trust::Authority);
+        let trust = authority.map_or(if verifies { Trust::System } else { Trust::Anyone }, |file| {
+            Trust::Authority { file, checks_name: true }
+        });
         let mut config: tokio_postgres::Config =
             format!("{base}?{}", options.join("&")).parse().map_err(|error: tokio_postgres::Error| {
                 error.source().map_or(error.to_string(), ToString::to_string)

@@ -2,9 +2,9 @@
 
 use std::fs;
 use std::path::Path;
-use std::process::Command;
 
 use super::*;
+use crate::harness::openssl;
 
 const PASSWORD: &str = "Tr0ub4dor";
 
@@ -149,7 +149,5 @@ fn certify(directory: &Path, name: &str, options: &str) {
         "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN={name} \
          -out {name}.crt -keyout {name}.key {options}"
     );
-    let output =
-        Command::new("openssl").args(arguments.split_whitespace()).current_dir(directory).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    openssl(directory, &arguments);
 }
