@@ -1,35 +1,32 @@
 //! The engine for a cluster: one table in PostgreSQL. Every request reads it, so no node goes stale.
 
 mod address;
+mod breaker;
 mod connect;
+mod fault;
 mod pool;
+mod snapshot;
+mod socket;
 
 use std::collections::BTreeMap;
-use std::error::Error as _;
+use std::time::{Duration, Instant};
 
-use deadpool::managed::Object;
-use deadpool_postgres::ClientWrapper;
-use tokio_postgres::error::SqlState;
-use tokio_postgres::{Row, Statement};
+use tokio::sync::Mutex;
+use tokio::time::timeout;
+use tokio_postgres::{Client, Row};
 
 pub use pool::Settings;
 
-use super::{
-    Entry, Key, PAGE_BYTES, PAGE_KEYS, Page, Reply, Snapshot, Store, StoreError, Transaction, Version,
-};
+use super::{Entry, Key, Reply, Snapshot, Store, StoreError, Transaction, Version};
 use address::Address;
-use pool::Pool;
+use fault::Fault;
+use pool::{Pool, Work};
+use snapshot::Pages;
 
 pub struct Postgres {
     pool: Pool,
-}
-
-/// A connection of its own, in a transaction that sees no later commit.
-struct Reader {
-    client: ClientWrapper,
-    statement: Statement,
-    cursor: Vec<u8>,
-    end: Vec<u8>,
+    /// When the latest trial commit began, and how it went.
+    trial: Mutex<Option<(Instant, Result<(), StoreError>)>>,
 }
 
 /// What a commit does with one key, in the terms of `schema.sql`.
@@ -44,18 +41,34 @@ impl Postgres {
     /// Connects, and makes the table if it is missing. Several nodes may do so at once.
     pub async fn open(settings: &Settings) -> Result<Self, StoreError> {
         let pool = Pool::new(settings)?;
-        let mut connection = pool.take().await?;
-        let transaction = connection.client.transaction().await?;
-        // Under a stricter default, we would not see the table that another node made while we waited.
-        let lock = "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = '1min';
-                    SELECT pg_advisory_xact_lock(hashtext('simservd'), hashtext(current_schema()))";
-        transaction.batch_execute(lock).await?;
-        let find = "SELECT FROM pg_tables WHERE tablename = 'simservd_store' AND schemaname = ANY (current_schemas(false))";
-        if transaction.query(find, &[]).await?.is_empty() {
-            transaction.batch_execute(include_str!("schema.sql")).await?;
+        let mut lease = pool.take(Work::Read).await?;
+        timeout(START_TIMEOUT, make_table(&mut lease.connection.client))
+            .await
+            .map_err(|_| Fault::silence())??;
+        drop(lease);
+        Ok(Self { pool, trial: Mutex::default() })
+    }
+
+    /// A commit that changes nothing, but locks a row. The lock is logged, so the commit waits for the
+    /// disk and the standby as any write does. Anybody may ask `/readyz`, so those who ask at the same
+    /// time share one.
+    async fn try_commit(&self, format: Version) -> Result<(), StoreError> {
+        let asked = Instant::now();
+        let mut latest = self.trial.lock().await;
+        if let Some((began, outcome)) = &*latest
+            && *began >= asked
+        {
+            return outcome.clone();
         }
-        transaction.commit().await?;
-        Ok(Self { pool })
+        let (began, mut transaction) = (Instant::now(), Transaction::default());
+        transaction.expect(Key::format(), Some(format));
+        let outcome = match self.commit(transaction).await {
+            // Another node has just written that row, so writes do work.
+            Err(StoreError::Outdated) => Ok(()),
+            outcome => outcome,
+        };
+        *latest = Some((began, outcome.clone()));
+        outcome
     }
 }
 
@@ -63,12 +76,12 @@ impl Store for Postgres {
     fn get<'a>(&'a self, key: &'a Key) -> Reply<'a, Option<Entry>> {
         Box::pin(async move {
             let sql = "SELECT version, value FROM simservd_store WHERE key = $1";
-            let entry = |row: Row| {
-                let version =
-                    row.try_get::<_, &[u8]>(0)?.try_into().map_err(|_| StoreError::Corrupt(key.clone()))?;
-                Ok(Entry { version: Version(version), value: row.try_get(1)? })
+            let rows = match self.pool.read(sql, &[&key.as_str().as_bytes()]).await {
+                Err(Fault::Damage(_)) => return Err(StoreError::Corrupt(key.clone())),
+                rows => rows?,
             };
-            self.pool.read(sql, &[&key.as_str().as_bytes()]).await?.pop().map(entry).transpose()
+            let Some(row) = rows.first() else { return Ok(None) };
+            Ok(Some(Entry { version: version_in(row, key)?, value: row.try_get(1)? }))
         })
     }
 
@@ -93,35 +106,26 @@ impl Store for Postgres {
             let expected: Vec<_> = steps.values().map(|step| step.expected).collect();
             let versions: Vec<_> = steps.values().map(|step| step.version).collect();
             let values: Vec<_> = steps.values().map(|step| step.value).collect();
-            let sql = "SELECT FROM simservd_commit_1($1, $2, $3, $4)";
-            self.pool.write(sql, &[&keys, &expected, &versions, &values]).await
+            // A write is acknowledged only once it is on disk, so `off` becomes `on`. The value is set for
+            // this transaction alone: a session's own would outrank the server's later configuration.
+            // Any other value is set too, since a reload could turn it `off` just before the commit.
+            let sql = "SELECT set_config('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'), true)
+                       FROM simservd_commit_1($1, $2, $3, $4)";
+            Ok(self.pool.write(sql, &[&keys, &expected, &versions, &values]).await?)
         })
     }
 
     fn snapshot(&self, prefix: Key) -> Reply<'_, Box<dyn Snapshot>> {
-        Box::pin(async move {
-            let client = Object::take(self.pool.take().await?).client;
-            // The first query is what fixes the snapshot.
-            let begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL statement_timeout = '1min'; SELECT 1";
-            client.batch_execute(begin).await?;
-            let sql = format!(
-                "SELECT key, value FROM (
-                     SELECT key, value, sum(octet_length(value)) OVER (ORDER BY key) - octet_length(value) AS before
-                     FROM (SELECT key, value FROM simservd_store WHERE key > $1 AND key < $2 ORDER BY key LIMIT {PAGE_KEYS}) a
-                 ) b WHERE before < {PAGE_BYTES} ORDER BY key"
-            );
-            let statement = client.prepare(&sql).await?;
-            let reader = Reader { client, statement, cursor: prefix.as_str().into(), end: end_of(&prefix) };
-            Ok(Box::new(reader) as Box<dyn Snapshot>)
-        })
+        Box::pin(async move { Ok(Box::new(Pages::start(&self.pool, &prefix).await?) as Box<dyn Snapshot>) })
     }
 
     fn check(&self) -> Reply<'_, ()> {
         Box::pin(async {
-            let sql = "SELECT FROM simservd_store WHERE key = 'format' AND current_setting('transaction_read_only') = 'off'";
-            let read_only =
-                || StoreError::Failed("the database takes no writes, or has lost its data".into());
-            self.pool.read(sql, &[]).await?.pop().map(drop).ok_or_else(read_only)
+            let sql = "SELECT version FROM simservd_store WHERE key = 'format' AND current_setting('transaction_read_only') = 'off'";
+            let Some(row) = self.pool.read(sql, &[]).await?.pop() else {
+                return Err(StoreError::Failed("the database takes no writes, or has lost its data".into()));
+            };
+            self.try_commit(version_in(&row, &Key::format())?).await
         })
     }
 
@@ -130,17 +134,24 @@ impl Store for Postgres {
     }
 }
 
-impl Snapshot for Reader {
-    fn next_page(&mut self) -> Reply<'_, Option<Page>> {
-        Box::pin(async {
-            let mut page = Page::new();
-            for row in self.client.query(&self.statement, &[&self.cursor, &self.end]).await? {
-                self.cursor = row.try_get(0)?;
-                page.push((Key::stored(String::from_utf8_lossy(&self.cursor).into_owned()), row.try_get(1)?));
-            }
-            Ok(Some(page).filter(|page| !page.is_empty()))
-        })
+async fn make_table(client: &mut Client) -> Result<(), tokio_postgres::Error> {
+    let transaction = client.transaction().await?;
+    // Under a stricter default, we would not see the table that another node made while we waited.
+    // If our path goes silent, the server must take back the lock, or no other node could start.
+    let lock = "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = '1min';
+                SET LOCAL idle_in_transaction_session_timeout = '30s';
+                SELECT pg_advisory_xact_lock(hashtext('simservd'), hashtext(current_schema()))";
+    transaction.batch_execute(lock).await?;
+    let find = "SELECT FROM pg_tables WHERE tablename = 'simservd_store' AND schemaname = ANY (current_schemas(false))";
+    if transaction.query(find, &[]).await?.is_empty() {
+        transaction.batch_execute(include_str!("schema.sql")).await?;
     }
+    transaction.commit().await
+}
+
+/// The version of `key`, which is the first column of `row`.
+fn version_in(row: &Row, key: &Key) -> Result<Version, StoreError> {
+    row.try_get::<_, &[u8]>(0)?.try_into().map(Version).map_err(|_| StoreError::Corrupt(key.clone()))
 }
 
 fn steps(transaction: &Transaction) -> Result<BTreeMap<&Key, Step<'_>>, StoreError> {
@@ -164,17 +175,5 @@ fn end_of(prefix: &Key) -> Vec<u8> {
     [prefix.as_str().as_bytes(), &[0xff]].concat()
 }
 
-impl From<tokio_postgres::Error> for StoreError {
-    fn from(error: tokio_postgres::Error) -> Self {
-        match (error.code(), error.as_db_error(), error.source()) {
-            (Some(&SqlState::T_R_SERIALIZATION_FAILURE | &SqlState::T_R_DEADLOCK_DETECTED), ..) => {
-                Self::Outdated
-            }
-            (Some(&SqlState::DISK_FULL), ..) => Self::Full,
-            // Its detail is left out, since that may quote a value.
-            (_, Some(refusal), _) => Self::Failed(refusal.message().into()),
-            (_, _, Some(cause)) => Self::Failed(format!("{error}: {cause}")),
-            _ => Self::Failed(error.to_string()),
-        }
-    }
-}
+/// A little more than the server gives the wait for another node that is making the table.
+const START_TIMEOUT: Duration = Duration::from_secs(70);

@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 use rustix::process::{Pid, Signal, geteuid, kill_process};
 use tempfile::TempDir;
 
-use super::schema::try_sql;
+use super::schema::{sql, try_sql};
 use super::{free_address, wait_until};
 
 pub struct Cluster {
@@ -53,6 +53,13 @@ impl Cluster {
         format!("postgres://postgres@127.0.0.1:{}/postgres", self.port)
     }
 
+    /// PostgreSQL's own client, which reads no settings but those in `url`.
+    pub fn psql(&self, url: &str) -> Command {
+        let mut command = Command::new(find("psql"));
+        command.env_clear().env("HOME", self.directory.path()).args(["--no-psqlrc", "--no-password", url]);
+        command
+    }
+
     /// Puts a file into the data directory.
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
         let (path, owner) = (self.directory.path().join("data").join(name), self.owner());
@@ -73,6 +80,13 @@ impl Cluster {
             assert!(process.try_wait().unwrap().is_none(), "{}", fs::read_to_string(&log).unwrap());
             try_sql(&url, "SELECT 1").is_ok()
         });
+    }
+
+    /// Changes a setting as an operator would, and returns once the sessions have been told.
+    pub fn set(&self, name: &str, value: &str) {
+        sql(&self.url(), &format!("ALTER SYSTEM SET {name} = '{value}'"));
+        sql(&self.url(), "SELECT pg_reload_conf()");
+        wait_until("the reload", || sql(&self.url(), &format!("SHOW {name}")) == [value]);
     }
 
     /// Ends it without a checkpoint, as a crash would.

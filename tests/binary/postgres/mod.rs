@@ -1,15 +1,25 @@
 //! Several nodes on one PostgreSQL database, and what they do when it fails.
 
+mod backups;
 mod calls;
+mod certificates;
 mod connecting;
+mod connection_limits;
 mod credentials;
+mod damage;
 mod moving;
 mod node;
 mod notifications;
 mod outage;
 mod races;
+mod relay;
+mod replication;
+mod url_options;
 
+use std::io::{Read, Write};
+use std::net::TcpStream;
 use std::sync::{Arc, Barrier};
+use std::time::Duration;
 
 use serde_json::{Value, json};
 use tempfile::TempDir;
@@ -21,6 +31,7 @@ use crate::harness::{
 use node::{Node, PASSES};
 
 const BOB: &str = "tel:+12125550102";
+const IMPATIENT: &str = "store.timeout = '1s'\n";
 
 /// What the nodes of one deployment have in common: a database and a secret.
 struct Site {
@@ -145,4 +156,29 @@ fn ut_with(server: &Server, method: &str, target: &str, headers: &[(&str, &str)]
 #[track_caller]
 fn items(server: &Server, route: &str) -> Vec<Value> {
     server.api("GET", route, "").expect(200).json()["items"].as_array().unwrap().clone()
+}
+
+fn probe(server: &Server, path: &str) -> Response {
+    send(server.admin, "GET", path, &[], "")
+}
+
+/// Asks for a backup. Its bytes are not text, so the caller reads them as they come.
+fn start_backup(server: &Server) -> TcpStream {
+    let mut stream = TcpStream::connect(server.admin).unwrap();
+    stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+    let token = server.token(&["--scope", "backup"]);
+    let headers = format!("Host: localhost\r\nConnection: close\r\nAuthorization: Bearer {token}\r\n");
+    write!(stream, "GET /api/v1/backup HTTP/1.1\r\n{headers}\r\n").unwrap();
+    stream
+}
+
+/// Reads a download until the server closes the connection, and tells whether it had its last chunk.
+fn arrives_whole(mut download: TcpStream) -> bool {
+    let mut answer = Vec::new();
+    download.read_to_end(&mut answer).unwrap();
+    answer.starts_with(b"HTTP/1.1 200") && answer.ends_with(b"\r\n0\r\n\r\n")
+}
+
+fn has_logged(server: &Server, text: &str) -> bool {
+    server.log().iter().any(|line| line.to_string().contains(text))
 }

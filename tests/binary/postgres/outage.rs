@@ -3,9 +3,8 @@
 use std::thread;
 use std::time::{Duration, Instant};
 
+use super::replication::{require_standby, synchronous_pair};
 use super::*;
-
-const IMPATIENT: &str = "store.timeout = '1s'\n";
 
 #[test]
 #[ignore = "needs PostgreSQL"]
@@ -100,22 +99,6 @@ fn a_write_that_waits_in_vain_for_a_standby_is_not_acknowledged_and_calls_go_on(
     });
 }
 
-fn require_standby(primary: &Cluster) {
-    sql(&primary.url(), "ALTER SYSTEM SET synchronous_standby_names = '*'");
-    sql(&primary.url(), "SELECT pg_reload_conf()");
-}
-
-/// A primary, and the standby that it waits for.
-fn synchronous_pair() -> (Cluster, Cluster) {
-    let primary = Cluster::running();
-    let standby = primary.standby();
-    require_standby(&primary);
-    wait_until("synchronous replication", || {
-        sql(&primary.url(), "SELECT sync_state FROM pg_stat_replication") == ["sync"]
-    });
-    (primary, standby)
-}
-
 fn url(first: &Cluster, second: &Cluster) -> String {
     format!("postgres://postgres@127.0.0.1:{},127.0.0.1:{}/postgres", first.port, second.port)
 }
@@ -166,10 +149,6 @@ fn assert_unavailable(answer: Response) {
     let seconds = answer.header("Retry-After").and_then(|value| value.parse::<u32>().ok());
     assert!(answer.status == 503 && seconds.is_some(), "{answer:?}");
     assert!(!answer.body.contains("127.0.0.1"), "{answer:?}");
-}
-
-fn probe(server: &Server, path: &str) -> Response {
-    send(server.admin, "GET", path, &[], "")
 }
 
 /// Alice's document, once the node is ready.
