@@ -28,7 +28,8 @@ use super::tls::provider;
 #[derive(Debug)]
 pub struct PrivateAuthority {
     pub certificates: Vec<CertificateDer<'static>>,
-    pub checks_name: bool,
+    /// Otherwise a certificate that is itself in the file may have any name: it identifies one server.
+    pub always_checks_name: bool,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -55,16 +56,19 @@ impl PrivateAuthority {
         host: &ServerName,
         now: UnixTime,
     ) -> Result<(), rustls::Error> {
-        let Err(refusal) = self.verify_with_webpki(presented, intermediates, host, now) else {
+        let checks_name = self.always_checks_name || !self.certificates.contains(presented);
+        let Err(refusal) =
+            self.verify_with_webpki(presented, intermediates, checks_name.then_some(host), now)
+        else {
             return Ok(());
         };
         let Ok(server) = Certificate::from_der(presented) else { return Err(refusal) };
-        let needs_common_name = self.checks_name && !has_alternative_name_like(&server, host);
+        let needs_common_name = checks_name && !has_alternative_name_like(&server, host);
         if server.tbs_certificate.version == Version::V3 && !is_authority(&server) && !needs_common_name {
             return Err(refusal);
         }
         let mut outcome = self.verify_chain(&server, intermediates, now);
-        if outcome.is_ok() && self.checks_name && !is_for(&server, host) {
+        if outcome.is_ok() && checks_name && !is_for(&server, host) {
             outcome = Err(Flaw::Name(host.to_str().into()));
         }
         outcome.map_err(|flaw| CertificateError::Other(OtherError(Arc::new(flaw))).into())
@@ -74,7 +78,7 @@ impl PrivateAuthority {
         &self,
         presented: &CertificateDer,
         intermediates: &[CertificateDer],
-        host: &ServerName,
+        host: Option<&ServerName>,
         now: UnixTime,
     ) -> Result<(), rustls::Error> {
         // webpki does not look at the dates of a root.
@@ -87,7 +91,7 @@ impl PrivateAuthority {
         let server = ParsedCertificate::try_from(presented)?;
         let algorithms = provider().signature_verification_algorithms.all;
         verify_server_cert_signed_by_trust_anchor(&server, &roots, intermediates, now, algorithms)?;
-        if self.checks_name { verify_server_name(&server, host) } else { Ok(()) }
+        host.map_or(Ok(()), |host| verify_server_name(&server, host))
     }
 
     /// Follows the signatures from `server` to a self-signed certificate in the file.

@@ -23,7 +23,7 @@ pub enum Trust {
     /// Whoever the system's certificate authorities vouch for.
     System,
     /// Whoever the authorities in this PEM file vouch for.
-    Authority { file: PathBuf, checks_name: bool },
+    Authority { file: PathBuf, always_checks_name: bool },
     /// The holder of the first certificate in this PEM file, under any name.
     Exactly(PathBuf),
     /// Encrypts, and proves nothing.
@@ -40,9 +40,9 @@ impl Trust {
                 roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
                 return Ok(builder.with_root_certificates(roots).with_no_client_auth());
             }
-            Self::Authority { file, checks_name } => Accepted::SignedBy(PrivateAuthority {
+            Self::Authority { file, always_checks_name } => Accepted::SignedBy(PrivateAuthority {
                 certificates: read_certificates(file)?,
-                checks_name: *checks_name,
+                always_checks_name: *always_checks_name,
             }),
             Self::Exactly(file) => Accepted::OneOf(read_certificates(file)?.into_iter().take(1).collect()),
             Self::Anyone => Accepted::Any,

@@ -36,12 +36,12 @@ impl FromStr for Address {
         // The driver leaves certificates, sockets and the choice of a host to us.
         let (base, query) = text.split_once('?').unwrap_or((text, ""));
         let (mut options, mut socket) = (Vec::new(), SocketOptions::default());
-        let (mut verifies, mut checks_name, mut authority, mut port_count) = (false, true, None, 0);
+        let (mut verifies, mut always_checks_name, mut authority, mut port_count) = (false, false, None, 0);
         for option in query.split('&').filter(|option| !option.is_empty()) {
             let (name, value) = option.split_once('=').unwrap_or((option, ""));
             let [name, value] = [name, value].map(|text| percent_decode_str(text).decode_utf8_lossy());
             match &*name {
-                "sslmode" => checks_name = !matches!(&*value, "require" | "verify-ca"),
+                "sslmode" => always_checks_name = value == "verify-full",
                 "port" => port_count = value.split(',').count(),
                 _ => {}
             }
@@ -64,7 +64,7 @@ impl FromStr for Address {
             options.push("sslmode=require");
         }
         let trust = match authority {
-            Some(file) => Trust::Authority { file, checks_name },
+            Some(file) => Trust::Authority { file, always_checks_name },
             // Anybody can get a certificate from a public authority, so the name is always checked.
             None if verifies => Trust::System,
             None => Trust::Anyone,

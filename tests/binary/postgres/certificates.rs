@@ -28,10 +28,16 @@ fn the_certificates_of_postgresqls_manual_work_as_they_do_for_psql() {
     bench.issue("intermediate", "intermediate", "root", AUTHORITY);
     bench.issue("direct", "localhost", "root", "");
     bench.issue("indirect", "localhost", "intermediate", "");
-    let accepted = [true, true, true, true, false, true];
-    assert_eq!(bench.compare(&["own"], "own", &WAYS), accepted);
-    assert_eq!(bench.compare(&["direct"], "root", &WAYS), accepted);
-    assert_eq!(bench.compare(&["indirect", "intermediate"], "root", &WAYS), accepted);
+    assert_eq!(bench.compare(&["own"], "own", &WAYS), [true, true, true, true, false, true]);
+    let ways = [WAYS[0], WAYS[1], WAYS[4], WAYS[5], ("localhost", WAYS[2].1), ("localhost", WAYS[3].1)];
+    for chain in [&["direct"][..], &["indirect", "intermediate"]] {
+        assert_eq!(bench.compare(chain, "root", &ways), [true, true, false, true, true, true]);
+    }
+    // Here psql connects. An authority signs for many hosts, so we check the name in every mode.
+    for way in &WAYS[2..4] {
+        bench.aim(*way, "root");
+        bench.site.refuses("not valid for name");
+    }
     // TLS 1.2 signs its handshake in another way.
     bench.settings = "ssl_max_protocol_version=TLSv1.2";
     assert_eq!(bench.compare(&["direct"], "root", &[WAYS[0], WAYS[5]]), [true; 2]);
@@ -147,6 +153,12 @@ impl Bench {
         self.openssl(&format!("x509 -req -in request -days {} -out {file}.crt {options}", self.days));
     }
 
+    /// The database is missing, so both clients end as soon as the handshake has succeeded.
+    fn aim(&mut self, (host, mode): (&str, &str), roots: &str) {
+        let mode = mode.replace("ROOTS", &format!("{}/{roots}.crt", self.site.directory.path().display()));
+        self.site.url = format!("postgres://postgres@{host}:{}/absent?sslmode={mode}", self.cluster.port);
+    }
+
     /// In which of `ways` psql connects to a server that presents `chain`. A node must do the same.
     #[track_caller]
     fn compare(&mut self, chain: &[&str], roots: &str, ways: &[(&str, &str)]) -> Vec<bool> {
@@ -157,10 +169,8 @@ impl Bench {
         self.cluster.write("server.key", file(chain[0], "key"));
         self.cluster.start(&format!("ssl=on {}", self.settings));
         let mut verdicts = Vec::new();
-        for (host, mode) in ways {
-            let mode = mode.replace("ROOTS", &format!("{}/{roots}.crt", directory.display()));
-            // The database is missing, so both clients end as soon as the handshake has succeeded.
-            self.site.url = format!("postgres://postgres@{host}:{}/absent?sslmode={mode}", self.cluster.port);
+        for way in ways {
+            self.aim(*way, roots);
             let theirs =
                 String::from_utf8(self.cluster.psql(&self.site.url).output().unwrap().stderr).unwrap();
             let is_accepted = theirs.contains(PAST_THE_HANDSHAKE);
