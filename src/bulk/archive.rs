@@ -1,10 +1,13 @@
 //! A zip file of simservs documents, each named after its subscriber.
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::io::{BufReader, Read};
 
 use percent_encoding::percent_decode_str;
 use zip::ZipArchive;
+use zip::read::Config;
+use zip::unstable::read::ZipIterable;
 
 use super::report::{Failure, Fault};
 use super::table::Visit;
@@ -14,22 +17,29 @@ use crate::subscribers::Row;
 
 pub struct Documents {
     archive: ZipArchive<BufReader<File>>,
-    /// The place of each document in the archive.
-    places: Vec<usize>,
+    /// The place of each document in the archive; `None` if another has the very same name.
+    places: Vec<Option<usize>>,
     /// Of a document.
     longest: usize,
+}
+
+/// A file or a folder in a zip file.
+pub struct Entry {
+    /// With a slash between its steps, also if Windows has written a backslash.
+    pub name: String,
+    /// `None` if another entry has the very same name.
+    place: Option<usize>,
 }
 
 impl Documents {
     /// Also gives the name of each. Hidden files, and those that are not XML, are passed over.
     pub fn open(
-        mut archive: ZipArchive<BufReader<File>>,
+        archive: ZipArchive<BufReader<File>>,
+        entries: Vec<Entry>,
         longest: usize,
     ) -> Result<(Self, Vec<String>), Failure> {
         let mut files = Vec::new();
-        for place in 0..archive.len() {
-            let name =
-                archive.by_index_raw(place).map_err(damaged)?.name().map_err(damaged)?.replace('\\', "/");
+        for Entry { name, place } in entries {
             let is_hidden = name.split('/').any(|step| step.starts_with('.') && step != ".");
             if name.to_ascii_lowercase().ends_with(".xml") && !is_hidden {
                 files.push((name, place));
@@ -49,18 +59,10 @@ impl Documents {
         plan: &Plan,
         visit: Visit<Result<Row, Fault>>,
     ) -> Result<(), Failure> {
-        for ((number, name), place) in (1..).zip(names).zip(&self.places) {
-            let mut document = Vec::new();
-            let file = self.archive.by_index(*place).map_err(damaged)?;
-            file.take(self.longest as u64 + 1).read_to_end(&mut document).map_err(damaged)?;
-            let row = match owner(name, plan) {
-                _ if document.len() > self.longest => {
-                    Err(Fault::new("the file is larger than limits.document_bytes"))
-                }
-                Ok(row) => Ok(Row { simservs: Some(document), ..row }),
-                Err(problem) => {
-                    Err(Fault::new(format!("the file is not named after an identity: {problem}")))
-                }
+        for ((number, name), place) in (1..).zip(names).zip(self.places.clone()) {
+            let row = match place {
+                Some(place) => self.row(name, place, plan)?,
+                None => Err(Fault::new("the archive has more than one file of this name")),
             };
             if visit(number, row).is_break() {
                 break;
@@ -68,6 +70,38 @@ impl Documents {
         }
         Ok(())
     }
+
+    fn row(&mut self, name: &str, place: usize, plan: &Plan) -> Result<Result<Row, Fault>, Failure> {
+        let mut document = Vec::new();
+        let file = self.archive.by_index(place).map_err(damaged)?;
+        file.take(self.longest as u64 + 1).read_to_end(&mut document).map_err(damaged)?;
+        if document.len() > self.longest {
+            return Ok(Err(Fault::new("the file is larger than limits.document_bytes")));
+        }
+        Ok(match owner(name, plan) {
+            Ok(row) => Ok(Row { simservs: Some(document), ..row }),
+            Err(problem) => Err(Fault::new(format!("the file is not named after an identity: {problem}"))),
+        })
+    }
+}
+
+/// Opens a zip file, and lists all its entries. Of several with one name, `ZipArchive` shows only the last.
+pub fn open_zip(file: File) -> Result<(ZipArchive<BufReader<File>>, Vec<Entry>), Failure> {
+    let mut directory = ZipIterable::try_new(BufReader::new(&file), Config::default()).map_err(damaged)?;
+    let (mut names, mut counts) = (Vec::new(), HashMap::<Vec<u8>, usize>::new());
+    for entry in directory.files().map_err(damaged)? {
+        let entry = entry.map_err(damaged)?;
+        *counts.entry(entry.name_raw().to_vec()).or_default() += 1;
+        names.push((entry.name_raw().to_vec(), entry.name().map_err(damaged)?.replace('\\', "/")));
+    }
+    let archive = ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
+    let mut entries = Vec::new();
+    for (raw, name) in names {
+        let place =
+            archive.index_for_name_raw(&raw).ok_or_else(|| damaged("it has two lists of its files"))?;
+        entries.push(Entry { name, place: (counts.get(&raw) == Some(&1)).then_some(place) });
+    }
+    Ok((archive, entries))
 }
 
 pub fn damaged(error: impl std::fmt::Display) -> Failure {

@@ -1,13 +1,11 @@
 //! An uploaded file, whose format is told by what it holds.
 
 use std::fs::File;
-use std::io::{BufReader, Read, Seek};
+use std::io::{Read, Seek};
 use std::ops::ControlFlow;
 
-use zip::ZipArchive;
-
 use super::Options;
-use super::archive::{Documents, damaged};
+use super::archive::{Documents, open_zip};
 use super::delimited::Delimited;
 use super::lines::Text;
 use super::report::{Failure, Fault, RowError};
@@ -44,7 +42,7 @@ impl Source {
         file.rewind()?;
         (&file).take(8).read_to_end(&mut start)?;
         if start.starts_with(b"PK\x03\x04") || start.starts_with(b"PK\x05\x06") {
-            let archive = ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
+            let (archive, entries) = open_zip(file)?;
             if archive.index_for_name("META-INF/manifest.xml").is_some() {
                 return refuse("this is an OpenDocument file; save it as xlsx or CSV");
             }
@@ -53,11 +51,11 @@ impl Source {
                 .all(|name| archive.index_for_name(name).is_none())
             {
                 // In UTF-16 a document takes twice the bytes.
-                let (documents, files) = Documents::open(archive, 2 * document_bytes)?;
+                let (documents, files) = Documents::open(archive, entries, 2 * document_bytes)?;
                 return Ok((Self::Documents(documents), Labels { header: None, files }));
             }
             let (sheet, header) =
-                Sheet::open(archive, options.sheet.as_deref(), longest, options.most_bytes)?;
+                Sheet::open(archive, &entries, options.sheet.as_deref(), longest, options.most_bytes)?;
             return table(Box::new(sheet), header);
         }
         if start.starts_with(b"\xd0\xcf\x11\xe0") {

@@ -1,5 +1,6 @@
 //! A sheet of an xlsx workbook.
 
+use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, BufReader, Read};
 
@@ -7,7 +8,7 @@ use calamine::{DataRef, Reader, Xlsx};
 use quick_xml::events::Event;
 use zip::ZipArchive;
 
-use super::archive::damaged;
+use super::archive::{Entry, damaged};
 use super::report::Failure;
 use super::table::{Cell, Grid, Header, MOST_CELLS, Visit};
 
@@ -22,13 +23,18 @@ impl Sheet {
     /// The sheet of the name `wanted`, or else the only one that has a header.
     pub fn open(
         mut archive: ZipArchive<BufReader<File>>,
+        entries: &[Entry],
         wanted: Option<&str>,
         longest: usize,
         unpacked_bytes: u64,
     ) -> Result<(Self, Header), Failure> {
+        // The names of parts are compared without regard to case.
+        let parts = entries.iter().map(|entry| entry.name.to_ascii_lowercase());
+        check_distinct("part", parts.filter(|name| !name.ends_with('/')))?;
         check_size(&mut archive, longest, unpacked_bytes)?;
         let workbook = Xlsx::new(archive.into_inner()).map_err(damaged)?;
         let names = workbook.sheet_names();
+        check_distinct("sheet", names.iter().cloned())?;
         if let Some(wanted) = wanted.filter(|wanted| !names.iter().any(|name| name == wanted)) {
             return Err(Failure::File(format!("there is no sheet {wanted:?}; the workbook has {names:?}")));
         }
@@ -78,6 +84,9 @@ impl Grid for Sheet {
             }
             current = row;
             cells.resize(cells.len().max(column + 1), Ok(String::new()));
+            if !cells[column].as_ref().is_ok_and(String::is_empty) {
+                return Err(damaged(format!("row {row} has one of its cells twice")));
+            }
             cells[column] = text;
         }
         let _ = visit(current, cells);
@@ -104,6 +113,17 @@ fn text(value: &DataRef) -> Cell {
             Err("the cell holds a date; format the column as text")
         }
     }
+}
+
+/// Of two things with one name only one would be read, and nothing tells which is right.
+fn check_distinct(kind: &str, names: impl Iterator<Item = String>) -> Result<(), Failure> {
+    let mut seen = HashSet::new();
+    for name in names {
+        if let Some(name) = seen.replace(name) {
+            return Err(damaged(format!("the workbook has the {kind} {name:?} twice")));
+        }
+    }
+    Ok(())
 }
 
 /// Unpacks every part into nothing, since the sizes that a zip file states may be lies. A sheet is

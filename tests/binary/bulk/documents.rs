@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::json;
 
-use super::{barred_by, expect_counts, identities, ids, post, run, state, subscriber, utf16, zip};
+use super::{barred_by, expect_counts, identities, ids, post, renamed, run, state, subscriber, utf16, zip};
 use crate::harness::Server;
 
 #[test]
@@ -57,4 +57,36 @@ fn a_bad_or_exploding_document_is_refused_by_the_name_of_its_file() {
         assert!(error["file"] == json!(name) && error["detail"].as_str().unwrap().contains(cause), "{error}");
     }
     assert_eq!(ids(&server).len(), 0);
+}
+
+#[test]
+fn two_files_for_one_subscriber_are_both_refused_whether_or_not_their_names_differ() {
+    let server = Server::with_alice("");
+    for (first, second) in [
+        ("+447700900121.xml", "+447700900121.xml"),
+        ("old/+447700900121.xml", "old\\+447700900121.xml"),
+        ("+447700900121.xml", "./+447700900121.XML"),
+        ("a/+447700900121.xml", "b/tel_%2B447700900121/simservs.xml"),
+        ("sip_bob@ims.example.net.xml", "sip_bob@IMS.example.net.xml"),
+        ("+15550100001.xml", "sip_+15550100001@ims.example.net.xml"),
+    ] {
+        let stand_in = "#".repeat(second.len());
+        let files =
+            [(first, barred_by("a")), ("+447700900129.xml", barred_by("b")), (&stand_in, barred_by("c"))];
+        let archive = renamed(zip(&files), &stand_in, second);
+        let report = &post(&server, "", archive).expect(422).json()["report"];
+        expect_counts(report, [1, 0, 0, 2]);
+        let mut named: Vec<_> =
+            report["errors"].as_array().unwrap().iter().map(|error| &error["file"]).collect();
+        named.retain(|file| *file != first && *file != &second.replace('\\', "/"));
+        assert!(named.is_empty(), "{report}");
+    }
+    assert_eq!(ids(&server), ["alice"]);
+}
+
+#[test]
+fn a_file_that_is_passed_over_may_be_there_twice() {
+    let files = ["README.1", "+447700900121.xml", "README.2"].map(|name| (name, barred_by("a")));
+    let archive = renamed(zip(&files), "README.2", "README.1");
+    expect_counts(&post(&Server::start(""), "", archive).expect(200).json(), [1, 0, 0, 0]);
 }

@@ -166,6 +166,14 @@ fn zip(files: &[(&str, impl AsRef<[u8]>)]) -> Vec<u8> {
     archive.finish().unwrap().into_inner()
 }
 
+/// Gives an entry another name of the same length, which the writer would refuse if it is taken.
+fn renamed(mut archive: Vec<u8>, from: &str, to: &str) -> Vec<u8> {
+    for at in memchr::memmem::find_iter(&archive.clone(), from) {
+        archive[at..at + from.len()].copy_from_slice(to.as_bytes());
+    }
+    archive
+}
+
 fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(bytes).collect()
 }

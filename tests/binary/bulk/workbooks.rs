@@ -1,6 +1,6 @@
 //! xlsx, written here from the parts that ECMA-376 asks for.
 
-use super::{check_pin, expect_counts, expect_errors, ids, import, post, subscriber, zip};
+use super::{check_pin, expect_counts, expect_errors, ids, import, post, renamed, subscriber, zip};
 use crate::harness::{Server, TRUSTED};
 
 const MAIN: &str = "http://schemas.openxmlformats.org/spreadsheetml/2006/main";
@@ -155,4 +155,27 @@ fn a_huge_cell_is_refused_unread_even_if_its_text_looks_like_rows() {
     for content in ["row ".repeat(1 << 18), format!("<![CDATA[{}]]>", "</row><row>".repeat(1 << 17))] {
         post(&server, "", with_column("id", &[&text(&content)])).expect(413);
     }
+}
+
+#[test]
+fn a_workbook_that_has_a_part_a_sheet_or_a_cell_twice_is_refused() {
+    let server = Server::start("");
+    let rows = |msisdn| row(1, &[SHARED]) + &row(2, &[&number(msisdn)]);
+    let part_twice = |name| {
+        let sheets = [("Data", rows("447700900121")), ("More", rows("447700900122"))];
+        renamed(workbook(&sheets, "msisdn"), "xl/worksheets/sheet2.xml", name)
+    };
+    let sheet_twice =
+        [("Data", rows("447700900121")), ("Notes", String::new()), ("Notes", rows("447700900122"))];
+    let cell_twice = [("Data", rows("447700900121") + &row(2, &[&number("447700900122")]))];
+    for (file, what) in [
+        (part_twice("xl/worksheets/sheet1.xml"), "xl/worksheets/sheet1.xml"),
+        (part_twice(r"xl\worksheets\Sheet1.xml"), "xl/worksheets/sheet1.xml"),
+        (workbook(&sheet_twice, "msisdn"), "Notes"),
+        (workbook(&cell_twice, "msisdn"), "row 2"),
+    ] {
+        let refusal = post(&server, "?sheet=Data", file).expect(422);
+        assert!(refusal.body.contains(what) && refusal.body.contains("twice"), "{refusal:?}");
+    }
+    assert_eq!(ids(&server).len(), 0);
 }
