@@ -21,7 +21,7 @@ x-node: &node
     SIMSERVD_SIP__TRUSTED_PEERS: ${SIP_TRUSTED_PEERS:-127.0.0.1}
   volumes:
     - secret:/var/lib/simservd
-  tmpfs:
+    # Up to four imports of 1 GiB wait here, so each node has a volume on disk and not memory.
     - /tmp
 
 services:

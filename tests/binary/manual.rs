@@ -74,3 +74,13 @@ fn every_route_is_in_the_manual() {
         paths.filter(|path| !["`", "?"].iter().any(|end| manual.contains(&format!("{path}{end}")))).collect();
     assert_eq!(missing, BTreeSet::new());
 }
+
+#[test]
+fn the_deployments_keep_an_import_on_disk_and_journald_keeps_every_line() {
+    let (compose, unit) = (project_file("deploy/compose.yaml"), project_file("deploy/simservd.service"));
+    assert!(!compose.contains("tmpfs:") && compose.contains("\n    - /tmp\n"));
+    let setting = |name| unit.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix('='));
+    assert_eq!(setting("Environment"), Some("TMPDIR=/var/tmp"));
+    assert_eq!(setting("LogRateLimitIntervalSec"), Some("1s"));
+    assert!(setting("LogRateLimitBurst").unwrap().parse::<u32>().unwrap() >= 1_000_000);
+}
