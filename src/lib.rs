@@ -28,6 +28,7 @@ mod store;
 mod subscribers;
 #[cfg(any(test, fuzzing))]
 mod testbed;
+mod time;
 mod ut;
 mod xcap;
 mod xml;

@@ -14,6 +14,7 @@ use crate::identity::Uri;
 use crate::secret::Scope;
 use crate::services::{Blocked, Caller, Network, Registration};
 use crate::subscribers::{Block, Error, Name, blocklist_etag};
+use crate::time::Time;
 
 pub fn routes() -> Vec<Route> {
     vec![
@@ -85,9 +86,9 @@ struct Entry {
 struct NewEntry {
     identity: Uri,
     #[schema(value_type = Option<String>, format = DateTime)]
-    start: Option<Timestamp>,
+    start: Option<Time>,
     #[schema(value_type = Option<String>, format = DateTime)]
-    end: Option<Timestamp>,
+    end: Option<Time>,
     reason: Option<String>,
 }
 
@@ -133,7 +134,8 @@ async fn block(State(admin): State<Admin>, Named(id): Named, Json(new): Json<New
     let problem = "it must be a tel or SIP URI of at most 256 bytes that names one person, unlike anonymous";
     let caller = Caller::named(new.identity)
         .ok_or_else(|| Problem::at(StatusCode::UNPROCESSABLE_ENTITY, "identity", problem))?;
-    let block = Block { caller, start: new.start, end: new.end, reason: new.reason };
+    let (start, end) = (new.start.map(Time::timestamp), new.end.map(Time::timestamp));
+    let block = Block { caller, start, end, reason: new.reason };
     let blocked = admin.subscribers.block(&id, block, Timestamp::now()).await?;
     Ok((StatusCode::CREATED, axum::Json(entry(&blocked))).into_response())
 }

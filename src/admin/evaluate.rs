@@ -63,7 +63,7 @@ async fn network(State(admin): State<Admin>) -> Answer {
 async fn evaluate(State(admin): State<Admin>, mut query: Query, headers: HeaderMap, body: Body) -> Answer {
     let body = admin.bodies.read(&headers, body, admin.sip_message_bytes).await?;
     let circumstances = Circumstances {
-        now: query.take("at")?.unwrap_or_else(Timestamp::now),
+        now: query.time("at")?.unwrap_or_else(Timestamp::now),
         visited: query.take("visited")?,
         explains: true,
     };

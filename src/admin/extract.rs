@@ -6,6 +6,7 @@ use std::str::FromStr;
 use axum::extract::{FromRequest, FromRequestParts, Path, Request};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode, header};
+use jiff::Timestamp;
 use percent_encoding::percent_decode_str;
 use serde::de::DeserializeOwned;
 
@@ -14,6 +15,7 @@ use crate::identity::{Party, Plan};
 use crate::secret::Claims;
 use crate::simservs::provision::Draft;
 use crate::subscribers::{Author, Name, Via};
+use crate::time::Time;
 use crate::xml::encoding;
 use crate::{http, json};
 
@@ -71,6 +73,10 @@ impl Query {
     pub fn identity(&mut self, name: &str, plan: &Plan) -> Result<Vec<Party>, Problem> {
         let Some(text) = self.take::<String>(name)? else { return Ok(Vec::new()) };
         plan.readings(&text).map_err(|error| Problem::at(StatusCode::BAD_REQUEST, name, error))
+    }
+
+    pub fn time(&mut self, name: &str) -> Result<Option<Timestamp>, Problem> {
+        Ok(self.take(name)?.map(Time::timestamp))
     }
 
     /// Takes a parameter. An empty one counts as absent.

@@ -88,7 +88,7 @@ async fn audit(State(admin): State<Admin>, mut query: Query) -> Answer {
 
 fn period(mut query: Query, page: &Page) -> Result<Period<'_>, Problem> {
     let period =
-        Period { from: query.take("from")?, to: query.take("to")?, after: &page.after, limit: page.fetch() };
+        Period { from: query.time("from")?, to: query.time("to")?, after: &page.after, limit: page.fetch() };
     query.finish().map(|()| period)
 }
 

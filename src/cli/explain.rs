@@ -4,7 +4,6 @@ use std::fmt;
 use std::io::Read;
 use std::path::PathBuf;
 
-use jiff::Timestamp;
 use serde::Deserialize;
 
 use super::client::{Client, Connection};
@@ -12,6 +11,7 @@ use super::{Failure, harmless, print};
 use crate::config::Config;
 use crate::identity::Plmn;
 use crate::secret::Scope;
+use crate::time::Time;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -19,7 +19,7 @@ pub struct Arguments {
     file: PathBuf,
     /// Judge it at this time, such as 2030-01-31T22:00:00Z
     #[arg(long, value_name = "TIME")]
-    at: Option<Timestamp>,
+    at: Option<Time>,
     /// Put the served user in this network, such as 208-01
     #[arg(long, value_name = "MCC-MNC")]
     visited: Option<Plmn>,
@@ -60,7 +60,8 @@ pub async fn run(config: &Config, arguments: &Arguments) -> Result<(), Failure> 
         _ => std::fs::File::open(file).and_then(|mut file| file.read_to_end(&mut request)),
     };
     read.map_err(|error| format!("cannot read {}: {error}", file.display()))?;
-    let query = [at.map(|at| format!("at={at}")), visited.map(|network| format!("visited={network}"))];
+    let query =
+        [at.map(|at| format!("at={}", at.timestamp())), visited.map(|network| format!("visited={network}"))];
     let route = format!("/api/v1/evaluate?{}", query.into_iter().flatten().collect::<Vec<_>>().join("&"));
     let answer = Client::new(config, &arguments.connection, Scope::Evaluate)?
         .call(hyper::Method::POST, &route, request)

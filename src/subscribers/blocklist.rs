@@ -74,6 +74,12 @@ impl Subscribers {
     pub async fn block(&self, id: &Name, block: Block, now: Timestamp) -> Result<Blocked, Error> {
         let start = block.start.unwrap_or(now);
         let latest = start.checked_add(self.quotas.block_lifetime).unwrap_or(Timestamp::MAX);
+        if latest <= now {
+            return Err(Error::invalid(
+                "start",
+                "it is more than barring.block_lifetime ago, so the entry is over",
+            ));
+        }
         let end = block.end.map_or(latest, |end| end.min(latest));
         if end <= start.max(now) {
             return Err(Error::invalid("end", "it must be after the start, and in the future"));

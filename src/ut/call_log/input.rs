@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use super::refusal;
 use crate::services::call_log::{Criterion, Filter, Operator};
+use crate::time::Time;
 use crate::ut::reply::Refusal;
 use crate::xml::encoding;
 
@@ -98,7 +99,7 @@ fn criterion(item: &Value) -> Result<Criterion, Refusal> {
         "date" => {
             let (mut min, mut max) = (None, None);
             for bound in required(item, "value")?.split('&') {
-                match bound.split_once('=').map(|(name, time)| (name, time.parse())) {
+                match bound.split_once('=').map(|(name, time)| (name, time.parse().map(Time::timestamp))) {
                     Some(("minDate", Ok(time))) => min = Some(time),
                     Some(("maxDate", Ok(time))) => max = Some(time),
                     _ => return Err(invalid("value", "expected minDate=TIME&maxDate=TIME, or one of them")),

@@ -79,7 +79,9 @@ fn a_search_selects_by_flag_attribute_text_and_date() {
     let (unseen, incoming) = (flag_criterion(SEEN, false), attribute_criterion("direction", "in"));
     let bob = json!({"type": "AllTextAttributes", "value": "5550102"});
     let date = |bound| json!({"type": "Date", "value": format!("{bound}={}", declined.get("Date").unwrap())});
+    let ever = json!({"type": "Date", "value": "minDate=0000-01-01T00:00:00Z&maxDate=9999-12-31T23:59:59Z"});
     for (operator, criteria, expected) in [
+        ("And", json!([ever]), vec![&made, &declined, &missed]),
         ("And", json!([]), vec![&made, &declined, &missed]),
         ("And", json!([unseen]), vec![&missed]),
         ("And", json!([incoming]), vec![&declined, &missed]),
