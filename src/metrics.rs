@@ -11,7 +11,13 @@ use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::metrics::info::Info;
 use prometheus_client::registry::{Metric, Registry};
 
-pub const MEDIA_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+/// How the metrics are written. The series are the same in both.
+#[derive(Debug, Clone, Copy)]
+pub enum Format {
+    /// Prometheus's own text format, which every tool reads.
+    Prometheus,
+    OpenMetrics,
+}
 
 pub struct Metrics {
     registry: Registry,
@@ -55,12 +61,7 @@ impl Default for Metrics {
         let help = "Log lines that standard error was too slow for, or refused";
         registry.register("log_lines_dropped", help, crate::logging::DROPPED_LINES.clone());
         let (to, latencies) = (&mut registry, Family::new_with_constructor(seconds as fn() -> Histogram));
-        let unknown_users = Family::<Labels<2>, Counter>::default();
-        // An alert on a series that does not exist yet would miss its first rise.
-        for case in ["orig", "term", "register"] {
-            unknown_users.get_or_create_owned(&[("listener", Listener::Sip.name()), ("case", case)]);
-        }
-        Self {
+        let metrics = Self {
             requests: add(to, "requests", "Requests that have been answered", Family::default()),
             latencies: add(
                 to,
@@ -75,7 +76,7 @@ impl Default for Metrics {
                 to,
                 "unknown_users",
                 "Requests for a user who is no subscriber",
-                unknown_users,
+                Family::default(),
             ),
             connections: add(to, "connections", "Open TCP connections", Family::default()),
             commits: add(to, "store_commit_duration_seconds", "Time until a write is on disk", seconds()),
@@ -88,7 +89,9 @@ impl Default for Metrics {
             transactions: add(to, "sip_transactions", "Live SIP transactions", Gauge::default()),
             dialogs: add(to, "sip_dialogs", "SIP dialogs that a service follows", Gauge::default()),
             registry,
-        }
+        };
+        metrics.create_alerted_series();
+        metrics
     }
 }
 
@@ -127,10 +130,44 @@ impl Metrics {
         self.connections.get_or_create_owned(&[("listener", listener.name())])
     }
 
-    pub fn text(&self) -> String {
+    pub fn text(&self, format: Format) -> String {
         let mut output = String::new();
         text::encode(&mut output, &self.registry).expect("writing to a string cannot fail");
-        output
+        match format {
+            Format::Prometheus => in_prometheus_format(&output),
+            Format::OpenMetrics => output,
+        }
+    }
+
+    /// Prometheus sees no rise in a series that appears with its first count, so an alert on it would
+    /// miss the first burst. These are the series that the alerts in docs/monitoring.md select.
+    fn create_alerted_series(&self) {
+        let (sip, ut) = (Listener::Sip.name(), Listener::Ut.name());
+        for (listener, cause) in [
+            (sip, "store"),
+            (sip, "overload"),
+            (sip, "untrusted-peer"),
+            (ut, "store"),
+            (ut, "overload"),
+            (ut, "wrong-password"),
+            (ut, "incorrect-password"),
+        ] {
+            self.refusals.get_or_create_owned(&[("listener", listener), ("cause", cause)]);
+        }
+        for (listener, case) in
+            [(sip, "orig"), (sip, "term"), (sip, "orig-cdiv"), (sip, "register"), (ut, "document")]
+        {
+            self.unknown_users.get_or_create_owned(&[("listener", listener), ("case", case)]);
+        }
+    }
+}
+
+impl Format {
+    pub fn media_type(self) -> &'static str {
+        match self {
+            Self::Prometheus => "text/plain; version=0.0.4; charset=utf-8",
+            Self::OpenMetrics => "application/openmetrics-text; version=1.0.0; charset=utf-8",
+        }
     }
 }
 
@@ -142,6 +179,28 @@ impl Listener {
             Self::Sip => "sip",
         }
     }
+}
+
+/// Rewrites the comments that describe each family, and keeps every sample as it is. The library's own
+/// encoder writes the bucket `le="1.0"` as `le="1"`, which Prometheus takes for another series.
+fn in_prometheus_format(openmetrics: &str) -> String {
+    let (mut output, mut help) = (String::with_capacity(openmetrics.len()), "");
+    for line in openmetrics.lines() {
+        match line.splitn(4, ' ').collect::<Vec<_>>()[..] {
+            ["#", "HELP", _, text] => help = text,
+            ["#", "TYPE", name, kind] => {
+                let (suffix, kind) = match kind {
+                    "counter" => ("_total", kind),
+                    "info" => ("_info", "gauge"),
+                    _ => ("", kind),
+                };
+                output += &format!("# HELP {name}{suffix} {help}\n# TYPE {name}{suffix} {kind}\n");
+            }
+            ["#", ..] => {}
+            _ => output.extend([line, "\n"]),
+        }
+    }
+    output
 }
 
 fn seconds() -> Histogram {

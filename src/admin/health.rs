@@ -1,12 +1,13 @@
 //! What monitoring asks for, without a token.
 
 use axum::extract::State;
-use axum::http::{StatusCode, header};
+use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
 
 use super::{Access, Admin, Content, Problem, Route};
+use crate::http;
 use crate::lifecycle::Phase;
-use crate::metrics;
+use crate::metrics::Format;
 use crate::store::StoreError;
 use crate::subscribers::Error;
 
@@ -22,7 +23,12 @@ pub fn routes() -> Vec<Route> {
             .fails([503]),
         Route::new("GET /metrics", Access::Public, figures)
             .named("getMetrics", "Metrics for Prometheus")
-            .gives(200, "The metrics", Content::text(metrics::MEDIA_TYPE)),
+            .gives(
+                200,
+                "The metrics, as OpenMetrics if Accept prefers that",
+                Content::text(Format::Prometheus.media_type())
+                    .or(Content::text(Format::OpenMetrics.media_type())),
+            ),
     ]
 }
 
@@ -46,6 +52,9 @@ async fn ready(State(admin): State<Admin>) -> Result<&'static str, Problem> {
     Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, problem).counted_as("not-ready"))
 }
 
-async fn figures(State(admin): State<Admin>) -> impl IntoResponse {
-    ([(header::CONTENT_TYPE, metrics::MEDIA_TYPE)], admin.metrics.text())
+async fn figures(State(admin): State<Admin>, headers: HeaderMap) -> impl IntoResponse {
+    let quality = http::quality(&headers, "application/openmetrics-text");
+    let is_preferred = quality > 0.0 && quality >= http::quality(&headers, "text/plain");
+    let format = if is_preferred { Format::OpenMetrics } else { Format::Prometheus };
+    ([(header::CONTENT_TYPE, format.media_type()), (header::VARY, "Accept")], admin.metrics.text(format))
 }

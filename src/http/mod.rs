@@ -16,7 +16,7 @@ pub use listener::{Cause, Endpoint, Peer};
 pub use tls::Certificate;
 pub use trust::{Trust, certificate_flaw};
 
-use crate::message::parameter;
+use crate::message::{parameter, split_list};
 use crate::xcap::Preconditions;
 
 pub fn preconditions(headers: &HeaderMap) -> Preconditions {
@@ -34,6 +34,18 @@ pub fn media_type(headers: &HeaderMap) -> String {
 
 pub fn charset(headers: &HeaderMap) -> Option<&str> {
     parameter(content_type(headers), "charset")
+}
+
+/// How much Accept wants `media_type` (RFC 9110 12.4.2). It is 0 unless the type is named in full.
+pub fn quality(headers: &HeaderMap, media_type: &str) -> f32 {
+    let rows = headers.get_all(header::ACCEPT).into_iter().filter_map(|row| row.to_str().ok());
+    let mut best = 0.0_f32;
+    for range in rows.flat_map(|row| split_list(row, ',')) {
+        if range.split(';').next().unwrap_or_default().trim().eq_ignore_ascii_case(media_type) {
+            best = best.max(parameter(range, "q").and_then(|weight| weight.parse().ok()).unwrap_or(1.0));
+        }
+    }
+    best
 }
 
 /// What follows `scheme` in the Authorization header.

@@ -7,6 +7,7 @@ mod metrics;
 mod openapi;
 mod restoring;
 mod revocation;
+mod scraping;
 mod times;
 
 use std::process::Command;
