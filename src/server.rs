@@ -67,12 +67,14 @@ impl Server {
     }
 
     /// Serves until SIGTERM or SIGINT, or until one of its parts dies, and then finishes what it has
-    /// begun. A second signal cuts that short. SIGHUP reloads the TLS certificates.
+    /// begun. A second signal cuts that short. SIGHUP reloads the TLS certificates and the keys of an
+    /// outside issuer of tokens.
     pub async fn serve(self) -> Result<(), Fault> {
         let sip_address = self.sip_address().map(tracing::field::display);
         tracing::info!(ut = %self.ut_address(), admin = %self.admin_address(), sip = sip_address, version = env!("CARGO_PKG_VERSION"), "listening");
         let Self { ut: (ut, handsets), admin: (admin, router), sip, lifecycle, mut signals, .. } = self;
-        let reloaders = [ut.reloader(), admin.reloader()];
+        let reloaders: [&(dyn Fn() + Sync); 3] =
+            [&ut.reloader(), &admin.reloader(), &|| self.tokens.reload()];
         let supervise = async {
             tokio::select! {
                 () = next_stop(&mut signals, &reloaders) => {}

@@ -48,14 +48,14 @@ pub async fn authorize(
     let claims = claims(&admin, http::credentials(request.headers(), "Bearer")).await;
     let subject = claims.as_ref().ok().map(|claims| claims.subject.clone());
     let forbidden =
-        |lack: &str| Problem::new(StatusCode::FORBIDDEN, format!("the token lacks {lack}")).into_response();
+        |claims: Claims, what: &str| Problem::new(StatusCode::FORBIDDEN, claims.lack(what)).into_response();
     let mut response = match (claims, access) {
         (Err(problem), _) => problem.into_response(),
         (Ok(claims), Access::Scope(needed)) if !claims.allow(needed) => {
-            forbidden(&format!("the scope {needed}"))
+            forbidden(claims, &format!("the scope {needed}"))
         }
         (Ok(claims), _) if claims.scopes.iter().all(|scope| *scope == Scope::Ut) => {
-            forbidden("an operator's scope")
+            forbidden(claims, "an operator's scope")
         }
         (Ok(claims), _) => {
             request.extensions_mut().insert(claims);
@@ -76,9 +76,9 @@ pub async fn authorize(
 }
 
 async fn claims(admin: &Admin, token: Option<&str>) -> Result<Claims, Problem> {
-    let refuse = |problem| Problem::new(StatusCode::UNAUTHORIZED, problem);
+    let refuse = |problem: &str| Problem::new(StatusCode::UNAUTHORIZED, problem);
     let token = token.ok_or_else(|| refuse("a bearer token is needed; `simservd token` makes one"))?;
-    let claims = admin.tokens.verify(token).map_err(refuse)?;
+    let claims = admin.tokens.verify(token).map_err(|error| refuse(&error.to_string()))?;
     match admin.subscribers.is_revoked(&claims).await? {
         true => Err(refuse("the token has been revoked; `simservd token` makes a new one")),
         false => Ok(claims),

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::{Failure, harmless, note, print};
 use crate::config::Config;
 use crate::http::Certificate;
-use crate::secret::Tokens;
+use crate::secret::KeySet;
 use crate::{logging, server};
 
 pub fn check(config: &Config) -> Result<(), Failure> {
@@ -13,7 +13,11 @@ pub fn check(config: &Config) -> Result<(), Failure> {
         tls.as_ref().map(Certificate::load).transpose().map_err(|error| format!("{name}.tls: {error}"))?;
     }
     config.stir.as_ref().map(crate::sip::Signer::load).transpose()?;
-    config.tokens.as_ref().map(Tokens::check_issuer).transpose()?;
+    if let Some(issuer) = &config.tokens {
+        for warning in KeySet::read(&issuer.public_key)?.warnings {
+            note(&format!("warning: {warning}"));
+        }
+    }
     server::existing_secret(config)?;
 
     let network = &config.network;

@@ -165,12 +165,16 @@ impl FromStr for Config {
 }
 
 fn anchor_paths(table: &mut Table, directory: &Path) {
+    let anchor = |value: &mut Value| {
+        if let Value::String(path) = value {
+            *path = directory.join(&*path).to_string_lossy().into_owned();
+        }
+    };
     for (key, value) in table {
         match (key.as_str(), value) {
             (_, Value::Table(inner)) => anchor_paths(inner, directory),
-            ("secret_file" | "path" | "certificate" | "key" | "public_key", Value::String(path)) => {
-                *path = directory.join(&*path).to_string_lossy().into_owned();
-            }
+            ("public_key", Value::Array(paths)) => paths.iter_mut().for_each(anchor),
+            ("secret_file" | "path" | "certificate" | "key" | "public_key", path) => anchor(path),
             _ => {}
         }
     }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use serde::Deserialize;
 
-use super::values::{Header, List, Networks, Private, Root, Seconds, Zone};
+use super::values::{Files, Header, List, Networks, Private, Root, Seconds, Zone};
 use crate::identity::{Country, DialPrefix, Domain, Plmn, Uri};
 
 #[derive(Debug, Clone, Deserialize)]
@@ -102,7 +102,7 @@ pub struct Sip {
 #[serde(deny_unknown_fields)]
 pub struct Issuer {
     pub issuer: String,
-    pub public_key: PathBuf,
+    pub public_key: Files,
     pub audience: Option<String>,
 }
 

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::net::IpAddr;
 use std::ops::Deref;
+use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
 
@@ -18,6 +19,10 @@ use serde::{Deserialize, Deserializer};
 pub struct List<T>(Vec<T>);
 
 pub type Networks = List<Network>;
+
+/// One path, or an array of at least one. Unlike in a [`List`], a comma is part of the name.
+#[derive(Debug, Clone)]
+pub struct Files(Vec<PathBuf>);
 
 /// A CIDR, or one address.
 #[derive(Debug, Clone, Copy)]
@@ -85,6 +90,25 @@ impl<'de, T: FromStr<Err: Display>> Deserialize<'de> for List<T> {
             _ => Err(not_strings()),
         };
         items.map(Self)
+    }
+}
+
+impl Deref for Files {
+    type Target = [PathBuf];
+
+    fn deref(&self) -> &[PathBuf] {
+        &self.0
+    }
+}
+
+impl<'de> Deserialize<'de> for Files {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let value = toml::Value::deserialize(deserializer)?;
+        let items = value.as_array().map_or(std::slice::from_ref(&value), Vec::as_slice);
+        match items.iter().map(|item| item.as_str().map(PathBuf::from)).collect::<Option<Vec<_>>>() {
+            Some(paths) if !paths.is_empty() => Ok(Self(paths)),
+            _ => Err(D::Error::custom("expected the name of a file in quotes, or an array of them")),
+        }
     }
 }
 

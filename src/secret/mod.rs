@@ -1,5 +1,9 @@
 //! The server's one secret, and the keys that come from it.
 
+mod issuer;
+mod jwt;
+mod key_set;
+mod public_key;
 mod token;
 mod vault;
 
@@ -9,6 +13,7 @@ use std::path::{Path, PathBuf};
 
 use aws_lc_rs::hmac;
 
+pub use key_set::KeySet;
 pub use token::{Claims, Scope, Tokens};
 pub use vault::{Sealed, Vault};
 

@@ -5,18 +5,20 @@ use std::time::Duration;
 
 use clap::ValueEnum;
 use jiff::Timestamp;
-use jsonwebtoken::errors::{Error, ErrorKind};
+use jsonwebtoken::errors::Error;
 use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
-use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::Secret;
+use super::issuer::OutsideIssuer;
+use super::jwt::{self, Jwt, TokenError};
 use crate::config::Issuer;
 
 pub struct Tokens {
     encoding: EncodingKey,
-    ours: Verifier,
-    theirs: Option<Verifier>,
+    decoding: DecodingKey,
+    validation: Validation,
+    outside: Option<OutsideIssuer>,
 }
 
 /// What a token allows.
@@ -46,41 +48,27 @@ pub struct Claims {
     pub minted: Option<Timestamp>,
 }
 
-/// The claims that the library does not check for us.
-#[derive(Deserialize)]
-struct Payload {
-    sub: String,
-    exp: f64,
-    /// `scope` is the standard (RFC 8693 4.2), and `scp` what several issuers write.
-    #[serde(default)]
-    scope: Value,
-    #[serde(default)]
-    scp: Value,
-    /// `iat` in microseconds: a token made right after a revocation must be good.
-    #[serde(default)]
-    iat_us: i64,
-}
-
-/// Checks the tokens of one issuer.
-struct Verifier {
-    key: DecodingKey,
-    validation: Validation,
-}
-
 impl Tokens {
     pub fn new(secret: &Secret) -> Result<Self, Error> {
         let key = secret.derive("tokens");
-        let ours = Verifier::new(DecodingKey::from_secret(&key)?, Algorithm::HS256, NAME, NAME);
-        Ok(Self { encoding: EncodingKey::from_secret(&key)?, ours, theirs: None })
+        Ok(Self {
+            encoding: EncodingKey::from_secret(&key)?,
+            decoding: DecodingKey::from_secret(&key)?,
+            validation: jwt::validation(Algorithm::HS256, NAME, NAME, Duration::ZERO),
+            outside: None,
+        })
     }
 
     /// Also accepts the tokens of `issuer`, if there is one.
     pub fn trusting(self, issuer: Option<&Issuer>) -> Result<Self, String> {
-        Ok(Self { theirs: issuer.map(Verifier::of).transpose()?, ..self })
+        Ok(Self { outside: issuer.map(OutsideIssuer::load).transpose()?, ..self })
     }
 
-    pub fn check_issuer(issuer: &Issuer) -> Result<(), String> {
-        Verifier::of(issuer).map(drop)
+    /// Reads the outside issuer's keys again.
+    pub fn reload(&self) {
+        if let Some(outside) = &self.outside {
+            outside.reload();
+        }
     }
 
     pub fn mint(&self, subject: &str, scopes: &[Scope], lifetime: Duration) -> Result<String, Error> {
@@ -98,72 +86,58 @@ impl Tokens {
     }
 
     /// The claims of a token that is signed and in date, or what is wrong with it.
-    pub fn verify(&self, token: &str) -> Result<Claims, &'static str> {
-        // The header only picks the verifier, each of which insists on its own algorithm.
-        let is_ours =
-            || jsonwebtoken::decode_header(token).is_ok_and(|header| header.alg == Algorithm::HS256);
-        let theirs = self.theirs.as_ref().filter(|_| !is_ours());
-        let Verifier { key, validation } = theirs.unwrap_or(&self.ours);
-        let decoded =
-            jsonwebtoken::decode::<Payload>(token, key, validation).map_err(|error| match error.kind() {
-                ErrorKind::ExpiredSignature => "the token has expired",
-                ErrorKind::InvalidSignature if theirs.is_some() => {
-                    "the token was not signed with the issuer's key"
-                }
-                ErrorKind::InvalidSignature => "the token was not made with this server's secret",
-                ErrorKind::InvalidIssuer => "the token is from another issuer",
-                ErrorKind::InvalidAudience => "the token is for another audience",
-                _ => "the token is not valid",
-            });
-        let Payload { sub, exp, scope, scp, iat_us } = decoded?.claims;
-        let texts = [&scope, &scp]
-            .into_iter()
-            .flat_map(|value| value.as_array().map_or(std::slice::from_ref(value), |all| all));
-        let names = texts.filter_map(Value::as_str).flat_map(|text| text.split(' '));
-        Ok(Claims {
-            subject: sub,
-            scopes: names.filter_map(|name| Scope::from_str(name, false).ok()).collect(),
-            expires: Timestamp::from_second(exp as i64).unwrap_or(Timestamp::MAX),
-            minted: theirs.is_none().then(|| Timestamp::from_microsecond(iat_us).unwrap_or_default()),
-        })
-    }
-}
-
-impl Verifier {
-    fn new(key: DecodingKey, algorithm: Algorithm, issuer: &str, audience: &str) -> Self {
-        // By default the library lets a token without aud or iss through, and one just expired.
-        let mut validation = Validation::new(algorithm);
-        validation.set_required_spec_claims(&["exp", "aud", "iss"]);
-        validation.set_audience(&[audience]);
-        validation.set_issuer(&[issuer]);
-        validation.validate_nbf = true;
-        validation.leeway = 0;
-        Self { key, validation }
-    }
-
-    fn of(Issuer { issuer, public_key, audience }: &Issuer) -> Result<Self, String> {
-        let unusable =
-            |problem: &dyn fmt::Display| format!("tokens.public_key: {}: {problem}", public_key.display());
-        let pem = std::fs::read(public_key).map_err(|error| unusable(&error))?;
-        let rsa = DecodingKey::from_rsa_pem(&pem).map(|key| (key, Algorithm::RS256));
-        let found = rsa.or_else(|_| DecodingKey::from_ec_pem(&pem).map(|key| (key, Algorithm::ES256))).ok();
-        // The bytes of a point on P-256, and of the least RSA key that RFC 7518 3.3 allows.
-        let fits =
-            |length, algorithm| if algorithm == Algorithm::ES256 { length == 65 } else { length >= 268 };
-        let found = found.filter(|(key, algorithm)| {
-            key.try_get_as_bytes().is_ok_and(|bytes| fits(bytes.len(), *algorithm))
-        });
-        let (key, algorithm) = (found.filter(|_| memchr::memmem::find(&pem, b"PRIVATE KEY").is_none()))
-            .ok_or_else(|| {
-                unusable(&"it is not a public key in PEM, of P-256 or of RSA with 2048 bits or more")
-            })?;
-        Ok(Self::new(key, algorithm, issuer, audience.as_deref().unwrap_or(NAME)))
+    pub fn verify(&self, token: &str) -> Result<Claims, TokenError> {
+        let token = Jwt::parse(token)?;
+        // The header only picks the keys to try. Each key has its own algorithms.
+        if token.algorithm != Some(Algorithm::HS256) {
+            let outside = self.outside.as_ref().ok_or(TokenError::NoIssuer)?;
+            return Ok(Claims::read(&outside.verify(&token)?));
+        }
+        let claims = match token.verify(&self.decoding, &self.validation) {
+            Err(TokenError::Signature) if self.outside.is_some() => return Err(TokenError::SharedSecret),
+            Err(TokenError::Signature) => return Err(TokenError::OtherSecret),
+            result => result?,
+        };
+        // This is `iat` in microseconds, since a token made right after a revocation must be good.
+        let minted = Timestamp::from_microsecond(claims["iat_us"].as_i64().unwrap_or_default());
+        Ok(Claims { minted: Some(minted.unwrap_or_default()), ..Claims::read(&claims) })
     }
 }
 
 impl Claims {
     pub fn allow(&self, needed: Scope) -> bool {
         self.scopes.iter().any(|&scope| scope == needed || (scope, needed) == (Scope::Provision, Scope::Read))
+    }
+
+    /// Says that the token lacks `what`, and where we have looked if it has no scope of ours at all.
+    pub fn lack(&self, what: &str) -> String {
+        if self.scopes.is_empty() {
+            format!("the token lacks {what}; its claims scope, scp and roles name no scope of this server")
+        } else {
+            format!("the token lacks {what}")
+        }
+    }
+
+    /// `claims` have been validated.
+    fn read(claims: &Value) -> Self {
+        let texts = |name: &str| {
+            let value = &claims[name];
+            value
+                .as_array()
+                .map_or(std::slice::from_ref(value), Vec::as_slice)
+                .iter()
+                .filter_map(Value::as_str)
+        };
+        // `scope` is the standard (RFC 8693 4.2), and `scp` is what several issuers write. A role is one
+        // name, so that a role "read only" does not become the scope `read`.
+        let names = texts("scope").chain(texts("scp")).flat_map(|text| text.split(' ')).chain(texts("roles"));
+        let expires = claims["exp"].as_f64().unwrap_or_default();
+        Self {
+            subject: claims["sub"].as_str().unwrap_or_default().to_owned(),
+            scopes: names.filter_map(|name| Scope::from_str(name, false).ok()).collect(),
+            expires: Timestamp::from_second(expires as i64).unwrap_or(Timestamp::MAX),
+            minted: None,
+        }
     }
 }
 
@@ -174,7 +148,7 @@ impl fmt::Display for Scope {
 }
 
 /// Both the issuer and the audience.
-const NAME: &str = "simservd";
+pub(super) const NAME: &str = "simservd";
 
 #[cfg(test)]
 mod tests {

@@ -94,16 +94,16 @@ impl Authenticator {
     }
 
     async fn bearer(&self, token: &str) -> Result<Principal, Refusal> {
-        let refuse = |reason| {
+        let refuse = |reason: &str| {
             Refusal::new(StatusCode::UNAUTHORIZED, reason)
                 .with(header::WWW_AUTHENTICATE, "Bearer error=\"invalid_token\"")
         };
-        let claims = self.tokens.verify(token).map_err(refuse)?;
+        let claims = self.tokens.verify(token).map_err(|error| refuse(&error.to_string()))?;
         if self.subscribers.is_revoked(&claims).await.map_err(Refusal::unavailable)? {
             return Err(refuse("the token has been revoked"));
         }
         if !claims.allow(Scope::Ut) {
-            return Err(refuse("the token lacks the scope ut"));
+            return Err(refuse(&claims.lack("the scope ut")));
         }
         let identity =
             self.party(&claims.subject).ok_or_else(|| refuse("the subject of the token is no identity"))?;

@@ -1,5 +1,8 @@
 //! Tokens from an outside issuer, whose keys and signatures openssl makes (RFC 7515, 7518, 8725).
 
+mod reasons;
+mod rotation;
+
 use std::fs;
 
 use base64::Engine as _;
@@ -12,6 +15,8 @@ use crate::harness::simservd;
 const ISSUER: &str = "https://login.example.net";
 const RSA: &str = "-algorithm RSA -pkeyopt rsa_keygen_bits:2048";
 const P_256: &str = "-algorithm EC -pkeyopt ec_paramgen_curve:P-256";
+const P_384: &str = "-algorithm EC -pkeyopt ec_paramgen_curve:P-384";
+const ED_25519: &str = "-algorithm ED25519";
 const KINDS: [(&str, &str); 2] = [("RS256", RSA), ("ES256", P_256)];
 
 /// A directory with `private.pem` and `public.pem`.
@@ -36,32 +41,66 @@ impl Keys {
         format!("tokens.issuer = '{ISSUER}'\ntokens.public_key = '{}'\n", self.0.path().join(file).display())
     }
 
+    fn write(&self, file: &str, content: impl AsRef<[u8]>) {
+        fs::write(self.0.path().join(file), content).unwrap();
+    }
+
+    fn text(&self, file: &str) -> String {
+        fs::read_to_string(self.0.path().join(file)).unwrap()
+    }
+
+    /// The public key as a JWK (RFC 7518 6, RFC 8037 2). Its numbers are the end of its DER form,
+    /// whose length tells the kind.
+    fn jwk(&self, id: &str) -> Value {
+        let der = self.openssl("pkey -pubin -in public.pem -outform DER");
+        let last =
+            |from: usize, to: usize| BASE64_URL_SAFE_NO_PAD.encode(&der[der.len() - from..der.len() - to]);
+        match der.len() {
+            44 => json!({"kid": id, "kty": "OKP", "crv": "Ed25519", "x": last(32, 0)}),
+            91 => json!({"kid": id, "kty": "EC", "crv": "P-256", "x": last(64, 32), "y": last(32, 0)}),
+            120 => json!({"kid": id, "kty": "EC", "crv": "P-384", "x": last(96, 48), "y": last(48, 0)}),
+            162 => json!({"kid": id, "kty": "RSA", "n": last(133, 5), "e": last(3, 0)}),
+            _ => json!({"kid": id, "kty": "RSA", "n": last(261, 5), "e": last(3, 0)}),
+        }
+    }
+
     /// A token that may read, but for `changes` to its claims, in which null removes one.
     fn token(&self, algorithm: &str, changes: Value) -> String {
+        self.signed(json!({"alg": algorithm, "typ": "at+jwt", "kid": "1"}), changes)
+    }
+
+    fn signed(&self, header: Value, changes: Value) -> String {
         let mut claims =
             json!({"iss": ISSUER, "aud": "simservd", "sub": "desk", "scope": "read", "exp": now() + 3600});
         let members = claims.as_object_mut().unwrap();
         members.extend(changes.as_object().unwrap().clone());
         members.retain(|_, value| !value.is_null());
-        let header = json!({"alg": algorithm, "typ": "at+jwt", "kid": "1"});
-        let input = [header, claims].map(|part| BASE64_URL_SAFE_NO_PAD.encode(part.to_string())).join(".");
-        fs::write(self.0.path().join("input"), &input).unwrap();
-        let digest = |options: &str| self.openssl(&format!("dgst -binary {options} input"));
-        let public = hex::encode(fs::read(self.0.path().join("public.pem")).unwrap());
-        let signature = match algorithm {
-            "none" => Vec::new(),
-            "HS256" => digest(&format!("-sha256 -mac HMAC -macopt hexkey:{public}")),
-            "ES256" => two_numbers(&digest("-sha256 -sign private.pem")),
-            _ => digest(&format!("-sha{} -sign private.pem", &algorithm[2..])),
+        let input = [&header, &claims].map(|part| BASE64_URL_SAFE_NO_PAD.encode(part.to_string())).join(".");
+        self.write("input", &input);
+        let digest =
+            |bits: &str, options: &str| self.openssl(&format!("dgst -binary -sha{bits} {options} input"));
+        let signature = match header["alg"].as_str().unwrap().split_at(2) {
+            ("HS", bits) => {
+                digest(bits, &format!("-mac HMAC -macopt hexkey:{}", hex::encode(self.text("public.pem"))))
+            }
+            ("RS", bits) => digest(bits, "-sign private.pem"),
+            ("PS", bits) => {
+                digest(bits, "-sign private.pem -sigopt rsa_padding_mode:pss -sigopt rsa_pss_saltlen:digest")
+            }
+            ("ES", bits) => {
+                two_numbers(&digest(bits, "-sign private.pem"), bits.parse::<usize>().unwrap() / 8)
+            }
+            ("Ed", _) => self.openssl("pkeyutl -sign -rawin -inkey private.pem -in input"),
+            _ => Vec::new(),
         };
         format!("{input}.{}", BASE64_URL_SAFE_NO_PAD.encode(signature))
     }
 }
 
-/// An ECDSA signature in DER, as the 64 bytes of RFC 7518 3.4.
-fn two_numbers(der: &[u8]) -> Vec<u8> {
+/// An ECDSA signature in DER, as the two numbers of RFC 7518 3.4, each of `bytes`.
+fn two_numbers(der: &[u8], bytes: usize) -> Vec<u8> {
     let (r, rest) = der[4..].split_at(der[3].into());
-    [r, &rest[2..]].map(|number| [&[0; 32], number].concat().split_off(number.len())).concat()
+    [r, &rest[2..]].map(|number| [&vec![0; bytes], number].concat().split_off(number.len())).concat()
 }
 
 fn now() -> i64 {
@@ -93,7 +132,7 @@ fn an_outside_token_needs_the_issuer_audience_dates_and_scope() {
             (json!({"aud": []}), 401),
             (json!({"aud": 7}), 401),
             (json!({"aud": null}), 401),
-            (json!({"exp": now() - 5}), 401),
+            (json!({"exp": now() - 65}), 401),
             (json!({"exp": null}), 401),
             (json!({"nbf": now() + 3600}), 401),
             (json!({"sub": null}), 401),
@@ -118,7 +157,7 @@ fn an_outside_token_cannot_choose_its_key_or_algorithm() {
         let bad = [
             others[0].token("RS256", json!({})),
             others[1].token("ES256", json!({})),
-            keys.token("RS512", json!({})),
+            others[0].token("PS256", json!({})),
             keys.token("none", json!({})),
             // RFC 8725 2.1: the public key as the secret of an HMAC.
             keys.token("HS256", json!({})),
@@ -158,8 +197,9 @@ fn check_names_a_key_that_could_verify_no_token() {
         (P_256, "private.pem", false),
         (P_256, "missing.pem", false),
         (RSA, "private.pem", false),
-        ("-algorithm ED25519", "public.pem", false),
-        ("-algorithm EC -pkeyopt ec_paramgen_curve:P-384", "public.pem", false),
+        ("-algorithm X25519", "public.pem", false),
+        ("-algorithm EC -pkeyopt ec_paramgen_curve:P-521", "public.pem", false),
+        ("-algorithm EC -pkeyopt ec_paramgen_curve:secp256k1", "public.pem", false),
         // RFC 7518 3.3
         ("-algorithm RSA -pkeyopt rsa_keygen_bits:1024", "public.pem", false),
     ];
