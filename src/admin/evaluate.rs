@@ -61,7 +61,7 @@ async fn network(State(admin): State<Admin>) -> Answer {
 }
 
 async fn evaluate(State(admin): State<Admin>, mut query: Query, headers: HeaderMap, body: Body) -> Answer {
-    let body = admin.bodies.read(&headers, body, admin.sip_message_bytes).await?;
+    let body = admin.bodies.read(&headers, body, admin.sip_message_bytes, None).await?;
     let circumstances = Circumstances {
         now: query.time("at")?.unwrap_or_else(Timestamp::now),
         visited: query.take("visited")?,

@@ -116,7 +116,8 @@ impl<T: DeserializeOwned> FromRequest<Admin> for Json<T> {
 
     async fn from_request(request: Request, admin: &Admin) -> Result<Self, Problem> {
         let (head, body) = request.into_parts();
-        let bytes = admin.bodies.read(&head.headers, body, admin.subscribers.quotas().xml.bytes).await?;
+        let bytes =
+            admin.bodies.read(&head.headers, body, admin.subscribers.quotas().xml.bytes, None).await?;
         let malformed = |problem: &dyn Display| {
             Problem::new(StatusCode::BAD_REQUEST, format!("the body is not a JSON object: {problem}"))
         };
@@ -145,7 +146,7 @@ impl FromRequest<Admin> for Upload {
         let (head, body) = request.into_parts();
         let limits = admin.subscribers.quotas().xml;
         // In UTF-16 a document of the largest size takes twice the bytes.
-        let bytes = admin.bodies.read(&head.headers, body, 2 * limits.bytes).await?;
+        let bytes = admin.bodies.read(&head.headers, body, 2 * limits.bytes, None).await?;
         Ok(Self(Draft::upload(&bytes, http::charset(&head.headers), limits)?))
     }
 }

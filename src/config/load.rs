@@ -116,6 +116,7 @@ impl Config {
             ("limits.writes_per_minute", limits.writes_per_minute.into(), 1..=10_000_000, ""),
             ("limits.import_megabytes", limits.import_megabytes.into(), 1..=1 << 20, ""),
             ("limits.connections", limits.connections as u64, 4..=1_000_000, ""),
+            ("limits.connections_per_source", limits.connections_per_source() as u64, 1..=1_000_000, ""),
             ("limits.sip_transactions", limits.sip_transactions as u64, 16..=100_000_000, ""),
             ("limits.sip_dialogs", limits.sip_dialogs as u64, 1..=100_000_000, ""),
             ("ut.nonce_lifetime", ut.nonce_lifetime.0.as_secs(), 1..=86_400, " seconds"),

@@ -189,6 +189,7 @@ pub struct Limits {
     pub writes_per_minute: u32,
     pub import_megabytes: u32,
     pub connections: usize,
+    pub connections_per_source: Option<usize>,
     pub sip_transactions: usize,
     pub sip_dialogs: usize,
 }
@@ -338,6 +339,12 @@ impl Default for CallLog {
     }
 }
 
+impl Limits {
+    pub fn connections_per_source(&self) -> usize {
+        self.connections_per_source.unwrap_or(self.connections / 2)
+    }
+}
+
 impl Default for Limits {
     fn default() -> Self {
         let xml = crate::xml::Limits::default();
@@ -353,7 +360,8 @@ impl Default for Limits {
             history_entries: 20,
             writes_per_minute: 6000,
             import_megabytes: 1024,
-            connections: 2048,
+            connections: 10_000,
+            connections_per_source: None,
             sip_transactions: 300_000,
             sip_dialogs: 200_000,
         }

@@ -1,24 +1,40 @@
-//! The bodies of one listener's requests and responses, within one budget of memory.
+//! The bodies of one listener's requests and responses, within one budget of memory, of which one
+//! source gets at most half.
 
+use std::collections::HashMap;
 use std::ops::Deref;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use axum::body::{Body, Bytes, HttpBody};
 use axum::http::{HeaderMap, StatusCode, header};
 use http_body_util::BodyExt;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
-/// One permit for each [`UNIT`] of bytes.
+use super::Source;
+
 #[derive(Clone)]
-pub struct Bodies(Arc<Semaphore>);
+pub struct Bodies(Arc<Mutex<Budget>>);
+
+/// Counted in [`UNIT`]s of bytes.
+struct Budget {
+    size: usize,
+    spent: usize,
+    by_source: HashMap<Source, usize>,
+}
 
 /// Bytes, and their share of the budget. The first unit is free, so a usual request is never refused.
 #[derive(Default)]
 pub struct Held {
     bytes: Vec<u8>,
-    permits: Vec<OwnedSemaphorePermit>,
+    charge: Option<Charge>,
+}
+
+/// Units that go back to the budget when this is dropped.
+struct Charge {
+    bodies: Bodies,
+    source: Option<Source>,
+    units: usize,
 }
 
 #[derive(Debug, Clone, Copy, thiserror::Error)]
@@ -31,15 +47,24 @@ pub enum BodyError {
     Broken,
     #[error("too many large bodies are under way; try again later")]
     Overload,
+    #[error("too many large bodies are under way for this address; try again later")]
+    SourceOverload,
 }
 
 impl Bodies {
     pub fn new(document_bytes: usize) -> Self {
-        Self(Semaphore::new(LEAST_BUDGET.max(8 * document_bytes) / UNIT).into())
+        let size = LEAST_BUDGET.max(8 * document_bytes) / UNIT;
+        Self(Mutex::new(Budget { size, spent: 0, by_source: HashMap::new() }).into())
     }
 
     /// Reads a body, holding no more than `limit` bytes of it.
-    pub async fn read(&self, headers: &HeaderMap, mut body: Body, limit: usize) -> Result<Held, BodyError> {
+    pub async fn read(
+        &self,
+        headers: &HeaderMap,
+        mut body: Body,
+        limit: usize,
+        source: Option<Source>,
+    ) -> Result<Held, BodyError> {
         if body.is_end_stream() {
             return Ok(Held::default());
         }
@@ -57,7 +82,7 @@ impl Bodies {
                 let data = frame.map_err(|_| BodyError::Broken)?.into_data().unwrap_or_default();
                 length += data.len();
                 result = if length > limit { Err(BodyError::TooLarge(limit)) } else { result };
-                result = result.and_then(|held| self.charge(held, length));
+                result = result.and_then(|held| self.charge(held, length, source));
                 if result.is_ok() {
                     append(&mut pieces, &data);
                 } else {
@@ -71,20 +96,62 @@ impl Bodies {
     }
 
     /// A response's body, which counts until the client has taken it.
-    pub fn reply(&self, bytes: Bytes) -> Result<Bytes, BodyError> {
+    pub fn reply(&self, bytes: Bytes, source: Option<Source>) -> Result<Bytes, BodyError> {
         match bytes.len() {
             0..UNIT => Ok(bytes),
             length => {
-                self.charge(Held { bytes: bytes.into(), permits: Vec::new() }, length).map(Bytes::from_owner)
+                self.charge(Held { bytes: bytes.into(), charge: None }, length, source).map(Bytes::from_owner)
             }
         }
     }
 
-    fn charge(&self, mut held: Held, length: usize) -> Result<Held, BodyError> {
-        while held.permits.len() < length / UNIT {
-            held.permits.push(self.0.clone().try_acquire_owned().map_err(|_| BodyError::Overload)?);
+    /// Raises the charge for `held` to that for `length` bytes.
+    fn charge(&self, mut held: Held, length: usize, source: Option<Source>) -> Result<Held, BodyError> {
+        if length >= UNIT {
+            let charge = held.charge.get_or_insert_with(|| Charge { bodies: self.clone(), source, units: 0 });
+            self.budget().spend(length / UNIT - charge.units, source)?;
+            charge.units = length / UNIT;
         }
         Ok(held)
+    }
+
+    fn budget(&self) -> MutexGuard<'_, Budget> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Budget {
+    fn spend(&mut self, units: usize, source: Option<Source>) -> Result<(), BodyError> {
+        if self.spent + units > self.size {
+            return Err(BodyError::Overload);
+        }
+        if let Some(source) = source {
+            let share = self.by_source.get(&source).unwrap_or(&0) + units;
+            if share > self.size / 2 {
+                return Err(BodyError::SourceOverload);
+            }
+            self.by_source.insert(source, share);
+        }
+        self.spent += units;
+        Ok(())
+    }
+
+    fn refund(&mut self, units: usize, source: Option<Source>) {
+        self.spent -= units;
+        if let Some(source) = source
+            && let Some(share) = self.by_source.get_mut(&source)
+        {
+            *share -= units;
+            if *share == 0 {
+                self.by_source.remove(&source);
+            }
+        }
+    }
+}
+
+impl Drop for Charge {
+    fn drop(&mut self) {
+        self.bodies.budget().refund(self.units, self.source);
     }
 }
 
@@ -114,7 +181,7 @@ impl BodyError {
             Self::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
             Self::TimedOut => StatusCode::REQUEST_TIMEOUT,
             Self::Broken => StatusCode::BAD_REQUEST,
-            Self::Overload => StatusCode::SERVICE_UNAVAILABLE,
+            Self::Overload | Self::SourceOverload => StatusCode::SERVICE_UNAVAILABLE,
         }
     }
 }

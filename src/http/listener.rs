@@ -18,9 +18,9 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::{sleep, timeout};
 
-use super::Certificate;
-use super::connections::{Activity, Connections, Turn};
-use crate::config::{Config, Tls};
+use super::connections::{Activity, Connections, Limits, Turn};
+use super::{Certificate, Source};
+use crate::config::{Config, Networks, Tls};
 use crate::identity::Domain;
 use crate::metrics::{Listener, Metrics};
 
@@ -29,6 +29,9 @@ pub struct Endpoint {
     socket: TcpListener,
     pub address: SocketAddr,
     certificate: Option<Arc<Certificate>>,
+    limits: Limits,
+    /// The peers that count against no source. `None` if that holds for all, as it does for operators.
+    proxies: Option<Networks>,
     terms: Terms,
 }
 
@@ -36,7 +39,6 @@ pub struct Endpoint {
 struct Terms {
     listener: Listener,
     metrics: Arc<Metrics>,
-    connections: usize,
     head_bytes: usize,
     grace: Duration,
 }
@@ -46,6 +48,8 @@ struct Terms {
 pub struct Peer {
     /// An IPv4 address is given as one, even on an IPv6 socket.
     pub address: IpAddr,
+    /// Whose share of the connections and of the large bodies it uses, if anybody's.
+    pub source: Option<Source>,
     pub tls: bool,
 }
 
@@ -82,14 +86,26 @@ impl Endpoint {
         SockRef::from(&socket).set_tcp_user_timeout(Some(2 * HEADER_TIMEOUT)).map_err(unusable)?;
         // Digest repeats the target in a header.
         let head_bytes = 2 * config.limits.request_target_bytes + (64 << 10);
-        let terms = Terms {
-            listener,
-            metrics,
-            connections: config.limits.connections,
-            head_bytes,
-            grace: config.shutdown.grace.0,
-        };
-        Ok(Self { address: socket.local_addr().map_err(unusable)?, socket, certificate, terms })
+        let terms = Terms { listener, metrics, head_bytes, grace: config.shutdown.grace.0 };
+        let limits =
+            Limits { total: config.limits.connections, per_source: config.limits.connections_per_source() };
+        let connections = limits.within_open_files().total;
+        if connections < limits.total {
+            tracing::warn!(
+                listener = name,
+                connections,
+                "the limit on open files is too low for limits.connections"
+            );
+        }
+        let proxies = (listener == Listener::Ut).then(|| config.ut.trusted_proxies.clone());
+        Ok(Self {
+            address: socket.local_addr().map_err(unusable)?,
+            socket,
+            certificate,
+            limits,
+            proxies,
+            terms,
+        })
     }
 
     /// What reads the certificate again, if there is one.
@@ -108,10 +124,10 @@ impl Endpoint {
         H: Fn(Request<Body>, Peer) -> F + Clone + Send + 'static,
         F: Future<Output = Response<Body>> + Send + 'static,
     {
-        let Self { socket, certificate, terms, .. } = self;
+        let Self { socket, certificate, limits, proxies, terms, .. } = self;
         let (tls, gauge) =
             (certificate.as_ref().map(Certificate::acceptor), terms.metrics.connections(terms.listener));
-        let (mut connections, graceful) = (Connections::new(terms.connections), GracefulShutdown::new());
+        let (mut connections, graceful) = (Connections::new(limits), GracefulShutdown::new());
         tokio::pin!(stop);
         loop {
             gauge.set(connections.count() as i64);
@@ -129,17 +145,22 @@ impl Endpoint {
                     continue;
                 }
             };
-            if !connections.make_room() {
+            let address = address.ip().to_canonical();
+            let source = match &proxies {
+                Some(proxies) if !proxies.include(address) => Some(Source::of(address)),
+                _ => None,
+            };
+            if !connections.make_room(source) {
                 terms.metrics.refused(terms.listener, "overload");
                 drop(tls.is_none().then(|| turn_away(stream)));
                 continue;
             }
             // Without it the connection is slower, but it works.
             let _ = stream.set_nodelay(true);
-            let peer = Peer { address: address.ip().to_canonical(), tls: tls.is_some() };
+            let peer = Peer { address, source, tls: tls.is_some() };
             let (tls, handler, terms, watcher) =
                 (tls.clone(), handler.clone(), terms.clone(), graceful.watcher());
-            connections.add(|activity| async move {
+            connections.add(source, |activity| async move {
                 let Some(tls) = tls else {
                     return terms.converse(stream, peer, handler, activity, watcher).await;
                 };

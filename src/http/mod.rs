@@ -6,6 +6,7 @@ mod connections;
 mod listener;
 mod private_authority;
 mod public_key;
+mod source;
 mod tls;
 mod trust;
 
@@ -13,6 +14,7 @@ use axum::http::{HeaderMap, HeaderName, header};
 
 pub use bodies::{Bodies, BodyError, next_chunk};
 pub use listener::{Cause, Endpoint, Peer};
+pub use source::Source;
 pub use tls::Certificate;
 pub use trust::{Trust, certificate_flaw};
 

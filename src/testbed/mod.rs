@@ -106,7 +106,10 @@ impl Testbed {
             let response = match is_operator {
                 true => self.admin.clone().oneshot(request).await.unwrap(),
                 false => {
-                    self.ut.clone().handle(request, Peer { address: [127, 0, 0, 1].into(), tls: false }).await
+                    self.ut
+                        .clone()
+                        .handle(request, Peer { address: [127, 0, 0, 1].into(), source: None, tls: false })
+                        .await
                 }
             };
             let status = response.status().as_u16();

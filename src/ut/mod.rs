@@ -70,10 +70,11 @@ impl Ut {
         let (head, body) = request.into_parts();
         let (dialect, mut exchange) = (Dialect::new(self.strict), Exchange::new(peer));
         let result = self.answer(&head, body, &dialect, &mut exchange).await;
-        let mut reply = result.and_then(|reply| reply.within(&self.bodies)).unwrap_or_else(|refusal| {
-            exchange.reason = Some(refusal.reason);
-            refusal.reply
-        });
+        let mut reply =
+            result.and_then(|reply| reply.within(&self.bodies, peer.source)).unwrap_or_else(|refusal| {
+                exchange.reason = Some(refusal.reason);
+                refusal.reply
+            });
         if let Some(proof) = &exchange.proof {
             let body = if head.method == "HEAD" { b"" } else { reply.body() };
             let info = proof.authentication_info(body, &self.authenticator);
@@ -100,7 +101,8 @@ impl Ut {
                 format!("the request target is longer than the limit of {} bytes", self.target_bytes);
             return Err(Refusal::new(StatusCode::URI_TOO_LONG, reason));
         }
-        let body = self.bodies.read(&head.headers, body, self.subscribers.quotas().xml.bytes).await?;
+        let limit = self.subscribers.quotas().xml.bytes;
+        let body = self.bodies.read(&head.headers, body, limit, exchange.peer.source).await?;
         if let Some(path) = call_log::Path::parse(head.uri.path(), self.subscribers.policy()).transpose()? {
             let principal = self.admit(head, &body, dialect, exchange).await?;
             let origin = exchange.peer.origin(&head.headers);

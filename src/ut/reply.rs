@@ -6,7 +6,7 @@ use axum::body::{Body, Bytes};
 use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 use axum::response::Response;
 
-use crate::http::{Bodies, BodyError, Cause};
+use crate::http::{Bodies, BodyError, Cause, Source};
 use crate::subscribers;
 use crate::xcap::ETag;
 
@@ -50,8 +50,8 @@ impl Reply {
     }
 
     /// This reply, if the budget has room for its body.
-    pub fn within(self, bodies: &Bodies) -> Result<Self, Refusal> {
-        Ok(Self { body: bodies.reply(self.body)?, ..self })
+    pub fn within(self, bodies: &Bodies, source: Option<Source>) -> Result<Self, Refusal> {
+        Ok(Self { body: bodies.reply(self.body, source)?, ..self })
     }
 
     /// A write through one URI changes what others return, so caches must ask (RFC 4825 9).
@@ -123,7 +123,7 @@ impl Refusal {
 impl From<BodyError> for Refusal {
     fn from(error: BodyError) -> Self {
         let refusal = Self::new(error.status(), error.to_string());
-        if let BodyError::Overload = error { refusal.retry_after(PAUSE) } else { refusal }
+        if error.status() == StatusCode::SERVICE_UNAVAILABLE { refusal.retry_after(PAUSE) } else { refusal }
     }
 }
 

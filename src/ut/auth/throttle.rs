@@ -3,9 +3,11 @@
 //! Failures from one source never count against another, so nobody can lock a user out from afar.
 
 use std::hash::{BuildHasher, RandomState};
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::IpAddr;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
+
+use crate::http::Source;
 
 pub struct Throttle {
     attempts: u8,
@@ -41,7 +43,7 @@ impl Throttle {
         now: Instant,
         login: impl FnOnce() -> Option<T>,
     ) -> Result<Option<T>, Duration> {
-        let key = self.hasher.hash_one((name, site(source)));
+        let key = self.hasher.hash_one((name, Source::of(source)));
         let mut set = self.sets[key as usize % SETS].lock().unwrap_or_else(PoisonError::into_inner);
         for slot in set.iter_mut() {
             slot.take_if(|failures| failures.until <= now);
@@ -59,14 +61,6 @@ impl Throttle {
             *slot = Some(Failures { key, count: known.map_or(0, |f| f.count) + 1, until: now + self.pause });
         }
         Ok(result)
-    }
-}
-
-/// A device has a whole IPv6 /64 to pick addresses from.
-fn site(source: IpAddr) -> IpAddr {
-    match source {
-        IpAddr::V4(_) => source,
-        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
     }
 }
 

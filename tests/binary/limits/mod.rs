@@ -5,6 +5,7 @@ mod connections;
 mod floods;
 mod overload;
 mod quotas;
+mod sources;
 mod timeouts;
 mod wire;
 mod xml;
@@ -26,9 +27,13 @@ struct Capped {
 impl Capped {
     fn start(settings: &str) -> Self {
         let (server, cap) = (Server::with_alice(settings), Some(2 << 30));
-        let pid = Pid::from_raw(server.pid().cast_signed());
-        prlimit(pid, Resource::Data, Rlimit { current: cap, maximum: cap }).unwrap();
-        Self { peak_at_start: peak_bytes(&server), server }
+        let capped = Self { peak_at_start: peak_bytes(&server), server };
+        capped.limit(Resource::Data, Rlimit { current: cap, maximum: cap });
+        capped
+    }
+
+    fn limit(&self, resource: Resource, limit: Rlimit) {
+        prlimit(Pid::from_raw(self.pid().cast_signed()), resource, limit).unwrap();
     }
 
     /// The server answers, and its resident memory never grew by more than this.

@@ -1,9 +1,11 @@
 //! Clients that can stop halfway, and SIP requests in any number.
 
 use std::io::{ErrorKind, Read, Write};
-use std::net::{SocketAddr, TcpStream};
+use std::net::{Ipv4Addr, SocketAddr, TcpStream};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
+
+use socket2::{Domain, Socket, Type};
 
 use super::list_path;
 use crate::harness::{ALICE, Peer, Response, Server, Sip};
@@ -19,7 +21,18 @@ pub struct Door {
 
 impl Link {
     pub fn open(to: SocketAddr, start: &str) -> Self {
-        let link = Self(TcpStream::connect(to).unwrap());
+        Self::over(TcpStream::connect(to).unwrap(), start)
+    }
+
+    pub fn open_from(source: Ipv4Addr, to: SocketAddr, start: &str) -> Self {
+        let socket = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
+        socket.bind(&SocketAddr::from((source, 0)).into()).unwrap();
+        socket.connect(&to.into()).unwrap();
+        Self::over(socket.into(), start)
+    }
+
+    fn over(stream: TcpStream, start: &str) -> Self {
+        let link = Self(stream);
         link.0.set_read_timeout(Some(PATIENCE)).unwrap();
         link.0.set_write_timeout(Some(PATIENCE)).unwrap();
         link.offer(start);
