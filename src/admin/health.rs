@@ -25,7 +25,7 @@ pub fn routes() -> Vec<Route> {
             .named("getMetrics", "Metrics for Prometheus")
             .gives(
                 200,
-                "The metrics, as OpenMetrics if Accept prefers that",
+                "The metrics, as OpenMetrics if Accept prefers that or is missing",
                 Content::text(Format::Prometheus.media_type())
                     .or(Content::text(Format::OpenMetrics.media_type())),
             ),
@@ -55,6 +55,11 @@ async fn ready(State(admin): State<Admin>) -> Result<&'static str, Problem> {
 async fn figures(State(admin): State<Admin>, headers: HeaderMap) -> impl IntoResponse {
     let quality = http::quality(&headers, "application/openmetrics-text");
     let is_preferred = quality > 0.0 && quality >= http::quality(&headers, "text/plain");
-    let format = if is_preferred { Format::OpenMetrics } else { Format::Prometheus };
+    // Release 0.1.0 had only OpenMetrics, which a client that says nothing still gets.
+    let format = if is_preferred || !headers.contains_key(header::ACCEPT) {
+        Format::OpenMetrics
+    } else {
+        Format::Prometheus
+    };
     ([(header::CONTENT_TYPE, format.media_type()), (header::VARY, "Accept")], admin.metrics.text(format))
 }

@@ -16,18 +16,19 @@ pub(super) struct PublicKey {
 }
 
 impl PublicKey {
-    /// Reads a public key, or the key in a certificate.
+    /// Reads a public key, or the key in a certificate. A key is for one algorithm (RFC 8725 3.1), and
+    /// PEM cannot say which. So it is for RS256 or ES256.
     pub fn from_pem(block: &pem::Pem) -> Result<Self, String> {
         let text = pem::encode(block).into_bytes();
-        if let Ok(key) = DecodingKey::from_rsa_pem(&text) {
-            let der = key.try_get_as_bytes().map_err(|_| KINDS)?;
-            return Self::rsa(RsaParameters::public_modulus_len(der).map_err(|_| KINDS)? as usize, key);
-        }
-        if let Ok(key) = DecodingKey::from_ec_pem(&text) {
-            return Self::ecdsa(key.try_get_as_bytes().map_err(|_| KINDS)?);
-        }
-        let key = DecodingKey::from_ed_pem(&text).map_err(|_| KINDS)?;
-        Self::ed25519(key.try_get_as_bytes().map_err(|_| KINDS)?)
+        let mut key = if let Ok(key) = DecodingKey::from_rsa_pem(&text) {
+            let der = key.try_get_as_bytes().map_err(|_| PEM_KINDS)?;
+            Self::rsa(RsaParameters::public_modulus_len(der).map_err(|_| PEM_KINDS)? as usize, key)?
+        } else {
+            let key = DecodingKey::from_ec_pem(&text).map_err(|_| PEM_KINDS)?;
+            Self::ecdsa(key.try_get_as_bytes().map_err(|_| PEM_KINDS)?).map_err(|_| PEM_KINDS)?
+        };
+        key.algorithms.retain(|algorithm| matches!(algorithm, Algorithm::RS256 | Algorithm::ES256));
+        if key.algorithms.is_empty() { Err(PEM_KINDS.into()) } else { Ok(key) }
     }
 
     /// Reads a JWK (RFC 7517 4, RFC 7518 6, RFC 8037 2).
@@ -99,6 +100,7 @@ impl PublicKey {
     }
 }
 
+const PEM_KINDS: &str = "it is not a public key of RSA or P-256; give P-384 and Ed25519 as a JWK";
 const KINDS: &str = "it is not a public key of RSA, P-256, P-384 or Ed25519";
 /// The first byte of a point that is given by both its coordinates.
 const UNCOMPRESSED: u8 = 4;

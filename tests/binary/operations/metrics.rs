@@ -222,6 +222,8 @@ fn the_manual_lists_every_metric_that_a_scrape_has() {
     dial(&server, "*33*1*2*3", 403);
     server.api("GET", "/nowhere", "").expect(404);
     let scraped = send(server.admin, "GET", "/metrics", &[], "").expect(200);
+    assert!(scraped.header("Content-Type").unwrap().starts_with("application/openmetrics-text"));
+    assert!(scraped.body.ends_with("\n# EOF\n"));
 
     let manual = include_str!("../../../docs/monitoring.md");
     let families = scraped.body.lines().filter_map(|line| line.strip_prefix("# TYPE ")?.split(' ').next());

@@ -77,7 +77,7 @@ fn every_series_that_an_alert_names_is_zero_from_the_start() {
 #[ignore = "needs promtool"]
 fn promtool_accepts_what_curl_gets() {
     for server in [Server::start(""), busy_server()] {
-        for accept in ["", "*/*"] {
+        for accept in ["*/*", "text/plain"] {
             let file = server.directory().join("metrics");
             std::fs::write(&file, scrape(&server, accept).body).unwrap();
             let verdict =
@@ -96,7 +96,7 @@ fn accept_chooses_the_format_and_both_have_the_same_series() {
         (PROMETHEUS, true),
         ("application/openmetrics-text", true),
         ("*/*;q=0.1, Application/OpenMetrics-Text; version=1.0.0; charset=utf-8", true),
-        ("", false),
+        ("", true),
         ("*/*", false),
         ("text/html", false),
         ("text/plain;version=0.0.4", false),

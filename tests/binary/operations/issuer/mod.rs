@@ -157,7 +157,7 @@ fn an_outside_token_cannot_choose_its_key_or_algorithm() {
         let bad = [
             others[0].token("RS256", json!({})),
             others[1].token("ES256", json!({})),
-            others[0].token("PS256", json!({})),
+            keys.token("RS512", json!({})),
             keys.token("none", json!({})),
             // RFC 8725 2.1: the public key as the secret of an HMAC.
             keys.token("HS256", json!({})),
@@ -197,6 +197,8 @@ fn check_names_a_key_that_could_verify_no_token() {
         (P_256, "private.pem", false),
         (P_256, "missing.pem", false),
         (RSA, "private.pem", false),
+        (ED_25519, "public.pem", false),
+        (P_384, "public.pem", false),
         ("-algorithm X25519", "public.pem", false),
         ("-algorithm EC -pkeyopt ec_paramgen_curve:P-521", "public.pem", false),
         ("-algorithm EC -pkeyopt ec_paramgen_curve:secp256k1", "public.pem", false),

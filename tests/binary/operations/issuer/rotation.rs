@@ -11,7 +11,7 @@ fn check(keys: &Keys, file: &str) -> (i32, String) {
 
 #[test]
 #[ignore = "needs openssl"]
-fn a_key_verifies_every_algorithm_that_fits_it_as_pem_or_in_a_jwk_set() {
+fn a_jwk_verifies_every_algorithm_that_fits_it_and_a_pem_key_only_rs256_or_es256() {
     let kinds: [(_, &[_]); 4] = [
         (RSA, &["RS256", "RS384", "RS512", "PS256", "PS384", "PS512"]),
         (P_256, &["ES256"]),
@@ -25,7 +25,9 @@ fn a_key_verifies_every_algorithm_that_fits_it_as_pem_or_in_a_jwk_set() {
         let server = Server::with_alice(&all[0].settings(file));
         for (keys, (_, algorithms)) in all.iter().zip(kinds) {
             for algorithm in algorithms {
-                assert_eq!(read(&server, &keys.token(algorithm, json!({}))), 200, "{file} {algorithm}");
+                let status =
+                    if file == "all.json" || ["RS256", "ES256"].contains(algorithm) { 200 } else { 401 };
+                assert_eq!(read(&server, &keys.token(algorithm, json!({}))), status, "{file} {algorithm}");
             }
         }
     }
