@@ -143,10 +143,10 @@ fn losses(loss: &Loss, mended: &[(String, Finding)]) -> String {
         let (start, end) = (bound("from", period.start), bound("up to", period.end));
         lines.push(format!("Any change{start}{end} may be lost. The server's log says who made which."));
     }
-    if let Some(count @ 1..) = loss.missing_records {
-        lines.push(format!(
-            "{count} records are missing, of subscribers, their identities and their history."
-        ));
+    match loss.missing_records {
+        Some(1) => lines.push("1 record is missing.".into()),
+        Some(count @ 2..) => lines.push(format!("{count} records are missing.")),
+        _ => {}
     }
     lines.into_iter().map(|line| line + "\n").collect()
 }

@@ -58,6 +58,11 @@ impl Key {
         Self(format_smolstr!("h/{id}/{slot}"))
     }
 
+    /// The prefix of all subscribers' earlier states.
+    pub fn histories() -> Self {
+        Self("h/".into())
+    }
+
     /// The time up to which our own tokens are revoked.
     pub fn revocation() -> Self {
         Self("revoked".into())

@@ -1,6 +1,7 @@
 //! Makes a salvaged store consistent again. A subscriber and the keys that find them are written
 //! together, so whichever of them has survived tells of the others.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use super::index::claims;
@@ -12,10 +13,11 @@ use crate::store::{Key, Store, StoreError, Transaction};
 /// What mending has found out about one subscriber.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Finding {
-    /// Only the index knew of them. The identity or user name is free again.
+    /// Only the index or their history knew of them. These identities and user names are free again.
     Lost {
-        had: String,
+        had: Vec<String>,
     },
+    /// Their record is there, but makes no sense.
     Unreadable,
     /// The index knew more of them than their record does.
     Outdated {
@@ -32,13 +34,18 @@ pub enum Finding {
     },
 }
 
+/// By id, what the index had of each.
+type Lost = BTreeMap<String, Vec<String>>;
+
 /// Rebuilds the indexes from the subscribers' records. Returns what cannot be mended, by subscriber.
 pub async fn mend(store: &dyn Store) -> Result<Vec<(String, Finding)>, StoreError> {
-    let mut findings = Vec::new();
+    let (mut findings, mut lost) = (Vec::new(), Lost::new());
     restore_templates(store).await?;
     for prefix in [Key::identity(""), Key::username("")] {
-        prune_index(store, prefix, &mut findings).await?;
+        prune_index(store, prefix, &mut findings, &mut lost).await?;
     }
+    find_orphaned_history(store, &mut lost).await?;
+    findings.extend(lost.into_iter().map(|(id, had)| (id, Finding::Lost { had })));
     let prefix = Key::subscriber("");
     let mut snapshot = store.snapshot(prefix.clone()).await?;
     while let Some(page) = snapshot.next_page().await? {
@@ -76,6 +83,7 @@ async fn prune_index(
     store: &dyn Store,
     prefix: Key,
     findings: &mut Vec<(String, Finding)>,
+    lost: &mut Lost,
 ) -> Result<(), StoreError> {
     let mut snapshot = store.snapshot(prefix.clone()).await?;
     while let Some(page) = snapshot.next_page().await? {
@@ -83,19 +91,30 @@ async fn prune_index(
         for (key, holder) in page {
             let id = String::from_utf8_lossy(&holder).into_owned();
             let had = key.as_str()[prefix.as_str().len()..].to_owned();
-            let finding =
-                match store.get(&Key::subscriber(&id)).await?.map(|entry| record_of(&id, entry.value)) {
-                    None => Finding::Lost { had },
-                    Some(Some(record)) if !claims(Some(&record)).iter().any(|claim| claim.0 == key) => {
-                        Finding::Outdated { had }
-                    }
-                    // An unreadable subscriber keeps the entry, so that their calls fail instead of passing.
-                    Some(_) => continue,
-                };
+            match store.get(&Key::subscriber(&id)).await?.map(|entry| record_of(&id, entry.value)) {
+                None => lost.entry(id).or_default().push(had),
+                Some(Some(record)) if !claims(Some(&record)).iter().any(|claim| claim.0 == key) => {
+                    findings.push((id, Finding::Outdated { had }));
+                }
+                // An unreadable subscriber keeps the entry, so that their calls fail instead of passing.
+                Some(_) => continue,
+            }
             transaction.delete(key);
-            findings.push((id, finding));
         }
         store.commit(transaction).await?;
+    }
+    Ok(())
+}
+
+/// A history is deleted with its subscriber, so one that is alone tells of a loss.
+async fn find_orphaned_history(store: &dyn Store, lost: &mut Lost) -> Result<(), StoreError> {
+    let mut after = String::new();
+    while let Some(slot) = store.list(&Key::histories(), &after, 1).await?.pop() {
+        let id = slot.split_once('/').map_or(&slot[..], |(id, _)| id);
+        if store.get(&Key::subscriber(id)).await?.is_none() {
+            lost.entry(id.into()).or_default();
+        }
+        after = format!("{id}/{}", char::MAX);
     }
     Ok(())
 }
@@ -141,7 +160,11 @@ fn record_of(id: &str, value: Vec<u8>) -> Option<Record> {
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
-            Self::Lost { had } => write!(f, "is lost, and had {had:?}"),
+            Self::Lost { had } if had.is_empty() => f.write_str("is lost"),
+            Self::Lost { had } => {
+                let quoted: Vec<_> = had.iter().map(|claim| format!("{claim:?}")).collect();
+                write!(f, "is lost, and had {}", quoted.join(", "))
+            }
             Self::Unreadable => f.write_str("cannot be read"),
             Self::Outdated { had } => write!(f, "is out of date, and also had {had:?}"),
             Self::Collides { claim, holder } => write!(f, "has {claim:?}, which belongs to {holder:?}"),

@@ -11,7 +11,7 @@ use super::files::log::{Hole, Log, segment_of};
 use super::files::page_table::{PageTable, SnapshotFiles};
 use super::files::replay::{Reach, Replay};
 use super::files::{DATA_FILE, Image, PageId, SETTINGS_FILE, checked};
-use super::layout::Tree;
+use super::layout::{Role, Tree};
 use super::ledger::{ACKNOWLEDGED_FILE, Acknowledged, Ledger};
 use crate::store::{Key, format};
 
@@ -129,7 +129,10 @@ fn judge(side: SideFiles, image: Image, replay: Replay, depth: Depth) -> Inspect
     let bytes = |hole: &Hole| Damage::Bytes { offset: hole.offset, length: hole.lsns.end - hole.lsns.start };
     damage.extend(replay.holes.iter().map(bytes));
     if let Some(audit) = &audit {
-        damage.extend(audit.unreadable.iter().cloned().map(Damage::Unreadable));
+        // The keys of chunks say nothing to an operator, so one range of them stands for all.
+        let named =
+            audit.unreadable.partition_point(|range| !matches!(Role::of(&range.start), Role::Chunk(_)));
+        damage.extend(audit.unreadable.iter().take(named + 1).cloned().map(Damage::Unreadable));
         if image.root.is_none() || (audit.unreadable.is_empty() && !audit.is_complete()) {
             damage.push(Damage::DamagedIndex);
         }

@@ -36,7 +36,7 @@ async fn the_files_read_as_sled_reads_them_through_splits_merges_and_restarts() 
                     model.remove(&key);
                     transaction.delete(key);
                 } else {
-                    let value = vec![n.to_le_bytes()[0]; if n % 50 == 0 { 9000 } else { 40 }];
+                    let value = vec![n.to_le_bytes()[0]; if n.is_multiple_of(50) { 9000 } else { 40 }];
                     model.insert(key.clone(), value.clone());
                     transaction.put(key, value);
                 }
@@ -55,7 +55,7 @@ async fn the_files_read_as_sled_reads_them_through_splits_merges_and_restarts() 
         let Found::Store(inspection) = inspection::inspect(directory.path(), Depth::AsNeeded).unwrap() else {
             panic!("no store");
         };
-        assert!(inspection.audit.is_none(), "a clean stop needs no audit");
+        assert_eq!(inspection.audit.is_some(), inspection.replay.lacks_blob, "only that needs an audit");
         let image: &dyn Tree = &inspection.image;
         assert!(image.list("", "", usize::MAX).unwrap().iter().eq(model.keys().map(Key::as_str)));
         for (key, value) in model.iter().step_by(40) {

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use super::{ALICE, ALICE_TEL, Response, Schema, TRUSTED, send};
+use super::{ALICE, ALICE_TEL, Response, Schema, TRUSTED, send, wait_until};
 
 pub struct Server {
     pub ut: SocketAddr,
@@ -173,6 +173,7 @@ impl Server {
 
     /// The lines logged since the last start.
     pub fn log(&self) -> Vec<Value> {
+        wait_for_log(self.pid());
         log_in(self.directory())
     }
 
@@ -245,6 +246,16 @@ fn address(listening: &Value, listener: &str) -> SocketAddr {
 
 fn sip_address(listening: &Value) -> Option<SocketAddr> {
     listening["sip"].is_string().then(|| address(listening, "sip"))
+}
+
+/// A line is queued before its response leaves, which wakes the thread that writes the log. So all
+/// lines so far are written once that thread sleeps again, or is gone.
+pub fn wait_for_log(pid: u32) {
+    wait_until("the log", || {
+        let threads = fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
+        let mut states = threads.filter_map(|thread| fs::read_to_string(thread.path().join("stat")).ok());
+        !states.any(|state| state.contains("(log-writer) R") || state.contains("(log-writer) D"))
+    });
 }
 
 fn log_in(directory: &Path) -> Vec<Value> {

@@ -7,6 +7,7 @@ use std::process::Command;
 
 use proptest::prelude::Rng;
 use proptest::test_runner::{RngAlgorithm, TestRng};
+use regex::Regex;
 use serde_json::json;
 
 use super::readiness;
@@ -16,18 +17,19 @@ use crate::harness::wait_until;
 #[test]
 fn a_store_damaged_in_any_way_serves_all_that_was_acknowledged_or_says_what_is_damaged() {
     let number = |name, usual| std::env::var(name).map_or(usual, |text| text.parse().expect("a number"));
-    let (cases, seed) = (number("SIMSERVD_DAMAGE_CASES", 24), number("SIMSERVD_DAMAGE_SEED", 0));
+    let (cases, seed) = (number("SIMSERVD_DAMAGE_CASES", 32), number("SIMSERVD_DAMAGE_SEED", 0));
     let mut random = TestRng::from_seed(RngAlgorithm::ChaCha, &[u8::try_from(seed).unwrap(); 32]);
     let mut specimens = [
-        ("never restarted", used(false).stop()),
-        ("restarted", used(true).stop()),
-        ("restarted and killed", used(true).crash()),
+        ("never restarted", used(None).stop()),
+        ("restarted half way", used(Some(4)).stop()),
+        ("restarted half way and killed", used(Some(4)).crash()),
+        ("restarted after its last write", used(Some(ROUNDS - 1)).stop()),
     ];
     let mut outcomes = BTreeMap::<_, usize>::new();
     for case in 0..cases {
-        let (history, specimen) = &mut specimens[case % 3];
+        let (history, specimen) = &mut specimens[case % 4];
         let mut files = specimen.files.clone();
-        let (kind, detail) = damage(&mut files, case / 3, |below| random.next_u64() as usize % below);
+        let (kind, detail) = damage(&mut files, case / 4, |below| random.next_u64() as usize % below);
         println!("case {case}: {history}, {kind}, {detail}");
         *outcomes.entry((kind, try_to_serve(specimen, &files))).or_default() += 1;
     }
@@ -184,31 +186,38 @@ fn verify_and_salvage_say_why_they_cannot_run() {
     assert!(!specimen.server.directory().join("new").exists());
 }
 
-fn used(is_restarted: bool) -> Specimen {
+fn used(restart_after: Option<usize>) -> Specimen {
     let mut specimen = Specimen::new(160);
-    for round in 0..8 {
-        if is_restarted && round == 4 {
+    for round in 0..ROUNDS {
+        specimen.churn(round);
+        if restart_after == Some(round) {
             specimen.server.crash_and_restart();
         }
-        specimen.churn(round);
     }
     specimen
 }
+
+const ROUNDS: usize = 8;
 
 /// Returns the kind of damage and its place. `pick` gives a number below its argument.
 fn damage(files: &mut Files, turn: usize, mut pick: impl FnMut(usize) -> usize) -> (&'static str, String) {
     let is_side_file = |name: &&PathBuf| !["db", "secret"].contains(&name.to_str().unwrap());
     let side_files: Vec<_> = files.keys().filter(is_side_file).cloned().collect();
     let (side_file, length) = (&side_files[pick(side_files.len())], data_file(files).len());
+    // Most of the file is outdated, so half of the damage is aimed at the subscribers' latest records.
+    let latest = places_of(files, &format!(r#""username":"round-{}-"#, ROUNDS - 1));
+    let is_aimed = turn % 8 >= 4;
+    let mut place = || if is_aimed { latest[pick(latest.len())] } else { pick(length) };
+    let places = [(); 5].map(|()| place());
     match turn % 8 {
         0 | 4 => {
-            let places: Vec<_> = (0..[1, 1, 1, 5][pick(4)]).map(|_| pick(length)).collect();
+            let places = &places[..[1, 1, 1, 5][pick(4)]];
             places.iter().for_each(|place| data_file(files)[*place] ^= 1 << pick(8));
             ("bits flipped", format!("at {places:?}"))
         }
         1 | 5 => {
             let size = [512, 4096, 65_536, 524_288][pick(4)];
-            let start = pick(length) / size * size;
+            let start = places[0] / size * size;
             data_file(files)[start..length.min(start + size)].fill(0);
             ("a block zeroed", format!("{size} bytes at {start}"))
         }
@@ -279,16 +288,25 @@ fn try_to_serve(specimen: &mut Specimen, files: &Files) -> &'static str {
     let is_named = |n: &usize| report.contains(&format!("{:?}", id(*n)));
     let are_all_named = failed.iter().chain(&wrong).all(is_named);
     assert!(status == 1 || (failed.is_empty() && wrong.is_empty()), "{wrong:?} {failed:?}: {report}");
-    assert!(are_all_named || report.contains("Any change"), "{wrong:?} {failed:?}: {report}");
+    let ranges = Regex::new(r#"records (?:from "([^"]*)" (?:up to "([^"]*)"|on)|before "([^"]*)")"#).unwrap();
+    let is_in_a_range = |n: &usize| {
+        let key = format!("s/{}", id(*n));
+        ranges.captures_iter(&report).any(|range| {
+            let (start, end) = (range.get(1), range.get(2).or(range.get(3)));
+            start.is_none_or(|start| *start.as_str() <= *key) && end.is_none_or(|end| *key < *end.as_str())
+        })
+    };
+    let untold: Vec<_> = failed.iter().chain(&wrong).filter(|n| !is_named(n) && !is_in_a_range(n)).collect();
+    assert!(untold.is_empty() || report.contains("Any change"), "{untold:?}: {report}");
     println!("  salvaged but for {} subscribers", failed.len() + wrong.len());
     match (is_refused, status, are_all_named) {
         (true, 0, _) => "refused, and salvaged whole",
         (true, _, true) => "refused, and salvaged with every loss named",
-        (true, _, false) => "refused, and salvaged with losses given by their time",
+        (true, _, false) => "refused, and salvaged with losses given by range or time",
         (false, 0, _) => "serves all but what it cannot read, and salvaged whole",
         (false, _, true) => "serves all but what it cannot read, and salvaged with every loss named",
         (false, _, false) => {
-            "serves all but what it cannot read, and salvaged with losses given by their time"
+            "serves all but what it cannot read, and salvaged with losses given by range or time"
         }
     }
 }

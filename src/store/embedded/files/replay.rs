@@ -36,8 +36,10 @@ pub struct Replay {
     is_torn: bool,
     pub batches_after_tear: usize,
     /// Where the current batch ends, and its messages so far.
-    batch: Option<(Lsn, Vec<(Kind, PageId, Place)>)>,
+    batch: Option<(Lsn, Vec<Change>)>,
 }
+
+type Change = (Kind, PageId, Place);
 
 impl Replay {
     pub fn run(log: &Log, table: &mut PageTable, reach: Reach) -> Self {
