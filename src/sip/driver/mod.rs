@@ -7,8 +7,10 @@ mod pace;
 mod sockets;
 mod tcp;
 mod thread;
+mod udp;
 
-use std::net::SocketAddr;
+use std::io;
+use std::net::{IpAddr, SocketAddr};
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -22,6 +24,7 @@ pub use sockets::Sockets;
 use super::application::Application;
 use super::proxy::{
     Answer, BranchId, Flow, Hop, Id, Instruction, Output, Proxy, Question, Settings, Transport,
+    closed_by_peer,
 };
 use crate::config::{Config, Networks};
 use crate::message::{Arrival, Message};
@@ -31,7 +34,6 @@ use crate::subscribers::Subscribers;
 
 pub struct Server {
     sockets: Sockets,
-    interfaces: sockets::Interfaces,
     proxy: Proxy,
     application: Arc<Application>,
     resolver: Arc<dns::Resolver>,
@@ -55,6 +57,8 @@ pub struct Server {
 
 struct Outgoing {
     to: Hop,
+    /// The source address of a datagram, if it is not the kernel's to choose.
+    from: Option<IpAddr>,
     /// Where to connect if there is no connection `to`.
     listener: SocketAddr,
     bytes: Vec<u8>,
@@ -65,8 +69,11 @@ struct Outgoing {
 enum Event {
     Received(Arrival, Flow),
     Instructed(Id, Instruction),
-    Resolved(BranchId, Vec<Hop>),
-    SendFailed(BranchId, Hop),
+    /// With the search, if it may yet find more.
+    Resolved(BranchId, Vec<Hop>, Option<Box<dns::Search>>),
+    /// By an ICMP error.
+    Unreachable(Hop, io::Error),
+    Ended(tcp::Ended),
     Stored,
 }
 
@@ -99,7 +106,6 @@ impl Server {
                 reports,
             ),
             trusted_peers: sip.trusted_peers.clone(),
-            interfaces: sockets.interfaces(),
             sockets,
             message_bytes,
             metrics,
@@ -150,7 +156,7 @@ impl Server {
         tokio::pin!(timer, stop);
         loop {
             let event = tokio::select! {
-                _ = self.sockets.udp.readable() => {
+                () = self.sockets.udp.ready() => {
                     self.read_datagrams(&mut buffer).await;
                     None
                 }
@@ -163,7 +169,7 @@ impl Server {
                 () = &mut timer => None,
                 () = &mut stop => return,
             };
-            self.work(event).await;
+            self.work(event);
             let (transactions, dialogs) = self.proxy.load();
             self.metrics.transactions.set(transactions as i64);
             self.metrics.dialogs.set(dialogs as i64);
@@ -178,7 +184,7 @@ impl Server {
     }
 
     /// Takes the events, fires the timers, and sends what comes of them.
-    async fn work(&mut self, events: impl IntoIterator<Item = Event>) {
+    fn work(&mut self, events: impl IntoIterator<Item = Event>) {
         self.proxy.advance(Instant::now());
         self.perform_all();
         for event in events {
@@ -186,14 +192,14 @@ impl Server {
             self.perform_all();
         }
         while !self.outbox.is_empty() {
-            for Outgoing { to, listener, bytes, branch } in std::mem::take(&mut self.outbox) {
-                let is_sent = match to.transport {
-                    Transport::Udp => self.sockets.send(&bytes, to.address).await,
+            for Outgoing { to, from, listener, bytes, branch } in std::mem::take(&mut self.outbox) {
+                let result = match to.transport {
+                    Transport::Udp => self.sockets.udp.send(&bytes, from, to.address),
                     Transport::Tcp => self.connections.send(to.address, listener, bytes, branch),
                 };
                 // If a response is lost, its request is repeated or times out.
-                if let Some(branch) = branch.filter(|_| !is_sent) {
-                    self.proxy.send_failed(branch, to);
+                if let (Some(branch), Err(error)) = (branch, result) {
+                    self.proxy.send_failed(branch, to, &error);
                 }
             }
             self.perform_all();
@@ -202,21 +208,30 @@ impl Server {
 
     async fn read_datagrams(&mut self, buffer: &mut [u8]) {
         let (mut events, mut count) = (Vec::new(), 0);
-        while count < MOST_IN_A_ROW
-            && let Ok((length, source)) = self.sockets.udp.try_recv_from(buffer)
-        {
+        while count < MOST_IN_A_ROW {
+            match self.sockets.udp.try_receive(buffer) {
+                Ok(datagram) => events.extend(self.on_datagram(&datagram, buffer)),
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => break,
+                // It stands for an entry of the error queue.
+                Err(_) => {}
+            }
             count += 1;
-            events.extend(self.on_datagram(&buffer[..length], source));
+        }
+        // These come after the datagrams, since a peer may have answered before it closed its port.
+        for report in std::iter::from_fn(|| self.sockets.udp.next_report()).take(MOST_REPORTS_IN_A_ROW) {
+            if let udp::Report::Unreachable(address, error) = report {
+                events.push(Event::Unreachable(Hop { transport: Transport::Udp, address }, error));
+            }
         }
         self.pace.count(count);
-        self.work(events).await;
+        self.work(events);
         if count == MOST_IN_A_ROW {
             // Reading without waiting leaves the TCP connections no turn of their own.
             return tokio::task::yield_now().await;
         }
         // What is ready must not wait out the rest.
         while let Some(event) = self.events.try_recv().ok().or_else(|| self.tasks.try_join_next()?.ok()) {
-            self.work([event]).await;
+            self.work([event]);
         }
         self.pace.rest();
     }
@@ -229,23 +244,39 @@ impl Server {
         match event {
             Event::Received(arrival, flow) => self.proxy.receive(arrival, flow),
             Event::Instructed(id, instruction) => self.proxy.instruct(id, instruction),
-            Event::Resolved(branch, hops) => self.proxy.resolved(branch, hops),
-            Event::SendFailed(branch, hop) => self.proxy.send_failed(branch, hop),
+            Event::Resolved(branch, hops, None) => self.proxy.resolved(branch, hops),
+            Event::Resolved(branch, hops, Some(search)) => {
+                self.proxy.resolved_in_part(branch, hops);
+                self.spawn(further_hops(branch, *search));
+            }
+            Event::Unreachable(hop, error) => self.proxy.hop_unreachable(hop, &error),
+            Event::Ended(ended) => self.on_connection_end(ended),
             Event::Stored => {}
         }
     }
 
-    fn on_datagram(&mut self, bytes: &[u8], source: SocketAddr) -> Option<Event> {
-        let address = SocketAddr::new(source.ip().to_canonical(), source.port());
-        let flow = Flow {
-            peer: Hop { transport: Transport::Udp, address },
-            local: self.interfaces.local_towards(address),
-        };
+    fn on_datagram(&self, datagram: &udp::Datagram, buffer: &[u8]) -> Option<Event> {
+        let bytes = &buffer[..datagram.length];
+        let flow =
+            Flow { peer: Hop { transport: Transport::Udp, address: datagram.source }, local: datagram.local };
         let is_keep_alive = bytes.iter().all(|byte| byte.is_ascii_whitespace() || *byte == 0);
         (!is_keep_alive).then(|| Event::Received(Message::receive(bytes, self.message_bytes), flow))
     }
 
-    async fn on_accept(&mut self, accepted: std::io::Result<(tokio::net::TcpStream, SocketAddr)>) {
+    fn on_connection_end(&mut self, tcp::Ended { peer, error, sent, unsent }: tcp::Ended) {
+        for branch in sent {
+            match &error {
+                Some(error) => self.proxy.connection_broken(branch, peer, error),
+                None => self.proxy.connection_closed(branch, peer),
+            }
+        }
+        let error = error.unwrap_or_else(closed_by_peer);
+        for branch in unsent {
+            self.proxy.send_failed(branch, peer, &error);
+        }
+    }
+
+    async fn on_accept(&mut self, accepted: io::Result<(tokio::net::TcpStream, SocketAddr)>) {
         match accepted {
             Ok((stream, peer)) if self.trusted_peers.include(peer.ip()) => {
                 if !self.connections.adopt(stream, peer) {
@@ -270,16 +301,16 @@ impl Server {
     fn perform(&mut self, output: Output) {
         match output {
             Output::Request { to, bytes, branch } => {
-                self.outbox.push(Outgoing { to, listener: to.address, bytes, branch })
+                self.outbox.push(Outgoing { to, from: None, listener: to.address, bytes, branch })
             }
-            Output::Response { to, listener, bytes } => {
-                self.outbox.push(Outgoing { to, listener, bytes, branch: None })
+            Output::Response { to, from, listener, bytes } => {
+                self.outbox.push(Outgoing { to, from: Some(from), listener, bytes, branch: None })
             }
             Output::Resolve { branch, host, port, transport } => {
                 let resolver = self.resolver.clone();
-                self.spawn(
-                    async move { Event::Resolved(branch, resolver.locate(&host, port, transport).await) },
-                );
+                self.spawn(async move {
+                    further_hops(branch, resolver.search(host, port, transport).await).await
+                });
             }
             Output::Report(watch, report) => {
                 let application = self.application.clone();
@@ -318,4 +349,11 @@ impl Server {
     }
 }
 
+async fn further_hops(branch: BranchId, mut search: dns::Search) -> Event {
+    let hops = search.next().await;
+    Event::Resolved(branch, hops, (!search.is_over()).then(|| search.into()))
+}
+
 const MOST_IN_A_ROW: u32 = 64;
+/// Each datagram that is read may cause several to be sent, and each of those a report.
+const MOST_REPORTS_IN_A_ROW: usize = 1024;

@@ -1,16 +1,19 @@
 //! The UDP socket and the TCP listener, on one address.
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::io;
 use std::net::{IpAddr, SocketAddr};
+use std::time::{Duration, Instant};
 
 use socket2::SockRef;
-use tokio::net::{TcpListener, UdpSocket};
+use tokio::net::TcpListener;
 
 use super::thread::OwnRuntime;
+use super::udp::Udp;
 
 pub struct Sockets {
-    pub(super) udp: UdpSocket,
+    pub(super) udp: Udp,
     pub(super) tcp: TcpListener,
     /// The sockets belong to it.
     pub(super) runtime: Option<OwnRuntime>,
@@ -21,6 +24,8 @@ pub struct Sockets {
 pub(super) struct Interfaces {
     address: SocketAddr,
     routes: HashMap<IpAddr, IpAddr>,
+    /// When `routes` was last emptied.
+    since: Instant,
 }
 
 impl Sockets {
@@ -34,36 +39,18 @@ impl Sockets {
         self.address
     }
 
-    /// Returns whether the datagram has left.
-    pub(super) async fn send(&self, bytes: &[u8], to: SocketAddr) -> bool {
-        let to = match to.ip() {
-            IpAddr::V4(ip) if self.address.is_ipv6() => {
-                SocketAddr::new(ip.to_ipv6_mapped().into(), to.port())
-            }
-            _ => to,
-        };
-        self.udp
-            .send_to(bytes, to)
-            .await
-            .inspect_err(|error| tracing::warn!(%to, %error, "cannot send a datagram"))
-            .is_ok()
-    }
-
     pub(super) fn interfaces(&self) -> Interfaces {
-        Interfaces { address: self.address, routes: HashMap::new() }
+        Interfaces { address: self.address, routes: HashMap::new(), since: Instant::now() }
     }
 
     fn bind_both(address: SocketAddr) -> io::Result<Self> {
         let tcp = std::net::TcpListener::bind(address)?;
         let address = tcp.local_addr()?;
         let udp = std::net::UdpSocket::bind(address)?;
-        // The kernel grants as much of this as it allows; the default loses a burst of calls.
-        SockRef::from(&udp).set_recv_buffer_size(8 << 20)?;
         SockRef::from(&tcp).listen(1024)?;
         tcp.set_nonblocking(true)?;
-        udp.set_nonblocking(true)?;
         let runtime = OwnRuntime::new()?;
-        let (udp, tcp) = runtime.within(|| (UdpSocket::from_std(udp), TcpListener::from_std(tcp)));
+        let (udp, tcp) = runtime.within(|| (Udp::new(udp), TcpListener::from_std(tcp)));
         Ok(Self { udp: udp?, tcp: tcp?, runtime: Some(runtime), address })
     }
 }
@@ -73,8 +60,9 @@ impl Interfaces {
         if !self.address.ip().is_unspecified() {
             return self.address;
         }
-        if self.routes.len() >= MOST_ROUTES {
+        if self.routes.len() >= MOST_ROUTES || self.since.elapsed() >= ROUTE_LIFETIME {
             self.routes.clear();
+            self.since = Instant::now();
         }
         // Connecting a UDP socket sends nothing, but makes the kernel pick the source address.
         let probe = || {
@@ -82,9 +70,15 @@ impl Interfaces {
             socket.connect(peer)?;
             socket.local_addr()
         };
-        let ip = self.routes.entry(peer.ip()).or_insert_with(|| probe().unwrap_or(self.address).ip());
-        SocketAddr::new(*ip, self.address.port())
+        let ip = match self.routes.entry(peer.ip()) {
+            Entry::Occupied(known) => *known.get(),
+            // With no route, nothing can be sent now, and there may be one for the next request.
+            Entry::Vacant(unknown) => probe().map_or(self.address.ip(), |local| *unknown.insert(local.ip())),
+        };
+        SocketAddr::new(ip, self.address.port())
     }
 }
 
 const MOST_ROUTES: usize = 1024;
+/// The host's addresses change, as when a service address moves.
+const ROUTE_LIFETIME: Duration = Duration::from_secs(5);

@@ -1,11 +1,12 @@
 //! TCP connections. Each has a task of its own, so that a slow peer holds up nobody else.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::io;
 use std::net::SocketAddr;
 use std::time::Duration;
 
 use prometheus_client::metrics::gauge::Gauge;
+use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpSocket, TcpStream};
 use tokio::sync::mpsc::{self, Receiver, Sender};
@@ -13,6 +14,7 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until, timeout, timeout_at};
 
 use super::Event;
+use super::udp::canonical;
 use crate::config::Config;
 use crate::message::{Arrival, Frame, Framer, Message};
 use crate::sip::proxy::{BranchId, Flow, Hop, Transport};
@@ -34,13 +36,34 @@ type Parcel = (Vec<u8>, Option<BranchId>);
 struct Link {
     listen: SocketAddr,
     message_bytes: usize,
+    /// Timers B and F.
+    transaction_timeout: Duration,
     reports: Sender<Event>,
     count: Gauge,
 }
 
+/// The branches that want to know if a connection ends.
+#[derive(Default)]
+struct Carried {
+    /// The one whose request is being written.
+    unsent: Option<BranchId>,
+    /// Those whose requests have been written, each until its transaction would time out.
+    sent: VecDeque<(Instant, BranchId)>,
+}
+
+/// A connection has ended, perhaps before some requests were answered.
+pub struct Ended {
+    pub peer: Hop,
+    /// `None` if the peer has closed it in good order.
+    pub error: Option<io::Error>,
+    pub sent: Vec<BranchId>,
+    pub unsent: Vec<BranchId>,
+}
+
 impl Connections {
     pub fn new(listen: SocketAddr, config: &Config, count: Gauge, reports: Sender<Event>) -> Self {
-        let link = Link { listen, message_bytes: config.limits.sip_message_bytes, reports, count };
+        let (message_bytes, transaction_timeout) = (config.limits.sip_message_bytes, 64 * config.sip.t1.0);
+        let link = Link { listen, message_bytes, transaction_timeout, reports, count };
         Self {
             open: HashMap::new(),
             sweep_at: 64,
@@ -52,8 +75,7 @@ impl Connections {
 
     /// False if there is no room for it. Some is always left for the connections that we make.
     pub fn adopt(&mut self, stream: TcpStream, peer: SocketAddr) -> bool {
-        let peer = SocketAddr::new(peer.ip().to_canonical(), peer.port());
-        self.start(peer, Some(stream), self.limit).is_some()
+        self.start(canonical(peer), Some(stream), self.limit).is_some()
     }
 
     /// Lets each connection send what it has been given.
@@ -62,19 +84,20 @@ impl Connections {
         drop(timeout(CONNECT_TIMEOUT, self.tasks.join_all()).await);
     }
 
-    /// Sends over the connection with `peer`, or else one to `listener`. False if it is congested.
+    /// Sends over the connection with `peer`, or else one to `listener`.
     pub fn send(
         &mut self,
         peer: SocketAddr,
         listener: SocketAddr,
         bytes: Vec<u8>,
         branch: Option<BranchId>,
-    ) -> bool {
+    ) -> io::Result<()> {
         let open = [peer, listener]
             .into_iter()
             .find_map(|address| self.open.get(&address).filter(|queue| !queue.is_closed()));
         let queue = open.cloned().or_else(|| self.start(listener, None, self.limit + self.limit / 4));
-        queue.is_some_and(|queue| queue.try_send((bytes, branch)).is_ok())
+        let queue = queue.ok_or_else(|| io::Error::other("limits.connections leaves no room to connect"))?;
+        queue.try_send((bytes, branch)).map_err(|_| io::Error::other("the connection is congested"))
     }
 
     fn start(&mut self, peer: SocketAddr, stream: Option<TcpStream>, limit: usize) -> Option<Sender<Parcel>> {
@@ -99,26 +122,28 @@ impl Connections {
 
 impl Link {
     async fn run(self, peer: Hop, stream: Option<TcpStream>, mut parcels: Receiver<Parcel>) {
-        let mut unsent = None;
+        let mut carried = Carried::default();
         self.count.inc();
         let conversation = async {
             let stream = match stream {
                 Some(stream) => stream,
-                None => timeout(CONNECT_TIMEOUT, self.connect(peer.address)).await??,
+                None => timeout(CONNECT_TIMEOUT, self.connect(peer.address))
+                    .await
+                    .or(Err(io::ErrorKind::TimedOut))??,
             };
-            self.converse(stream, peer, &mut parcels, &mut unsent).await
+            self.converse(stream, peer, &mut parcels, &mut carried).await
         };
-        if let Err(error) = conversation.await {
+        let error = conversation.await.err();
+        if let Some(error) = &error {
             tracing::debug!(peer = %peer.address, %error, "SIP connection ended");
         }
         self.count.dec();
         parcels.close();
-        let queued: Vec<_> =
-            std::iter::from_fn(|| parcels.try_recv().ok()).filter_map(|(_, branch)| branch).collect();
-        for branch in unsent.into_iter().chain(queued) {
-            // It fails only when the server is stopping.
-            let _ = self.reports.send(Event::SendFailed(branch, peer)).await;
-        }
+        let queued = std::iter::from_fn(|| parcels.try_recv().ok()).filter_map(|(_, branch)| branch);
+        let unsent = carried.unsent.into_iter().chain(queued).collect();
+        let sent = carried.sent.into_iter().map(|(_, branch)| branch).collect();
+        // It fails only when the server is stopping.
+        let _ = self.reports.send(Event::Ended(Ended { peer, error, sent, unsent })).await;
     }
 
     /// From the address on which we listen, which is the one that peers trust.
@@ -135,9 +160,15 @@ impl Link {
         mut stream: TcpStream,
         peer: Hop,
         parcels: &mut Receiver<Parcel>,
-        unsent: &mut Option<BranchId>,
+        carried: &mut Carried,
     ) -> io::Result<()> {
         stream.set_nodelay(true)?;
+        // Left to itself, the kernel takes a quarter of an hour to give up on a peer that has vanished.
+        let socket = SockRef::from(&stream);
+        socket.set_tcp_user_timeout(Some(ACKNOWLEDGEMENT_TIMEOUT))?;
+        socket.set_tcp_keepalive(
+            &TcpKeepalive::new().with_time(KEEPALIVE).with_interval(ACKNOWLEDGEMENT_TIMEOUT),
+        )?;
         let flow = Flow {
             peer,
             local: SocketAddr::new(stream.local_addr()?.ip().to_canonical(), self.listen.port()),
@@ -156,7 +187,7 @@ impl Link {
                 },
                 parcel = parcels.recv() => {
                     let Some(parcel) = parcel else { return Ok(()) };
-                    deliver(&mut stream, parcel, unsent).await?;
+                    self.deliver(&mut stream, parcel, carried).await?;
                 }
                 () = sleep_until(deadline) => return Err(io::ErrorKind::TimedOut.into()),
             }
@@ -171,7 +202,7 @@ impl Link {
                         self.report(Err(unreadable), flow).await?;
                         let end = Instant::now() + REFUSAL_TIMEOUT;
                         while let Ok(Some(parcel)) = timeout_at(end, parcels.recv()).await {
-                            deliver(&mut stream, parcel, unsent).await?;
+                            self.deliver(&mut stream, parcel, carried).await?;
                         }
                         return Err(io::Error::other("the end of a message cannot be found"));
                     }
@@ -190,22 +221,33 @@ impl Link {
             .await
             .or(Err(io::ErrorKind::ConnectionAborted.into()))
     }
-}
 
-async fn deliver(
-    stream: &mut TcpStream,
-    (bytes, branch): Parcel,
-    unsent: &mut Option<BranchId>,
-) -> io::Result<()> {
-    *unsent = branch;
-    timeout(MESSAGE_TIMEOUT, stream.write_all(&bytes)).await??;
-    *unsent = None;
-    Ok(())
+    async fn deliver(
+        &self,
+        stream: &mut TcpStream,
+        (bytes, branch): Parcel,
+        carried: &mut Carried,
+    ) -> io::Result<()> {
+        carried.unsent = branch;
+        timeout(MESSAGE_TIMEOUT, stream.write_all(&bytes)).await??;
+        if let Some(branch) = carried.unsent.take() {
+            let now = Instant::now();
+            while carried.sent.front().is_some_and(|(until, _)| *until <= now) {
+                carried.sent.pop_front();
+            }
+            carried.sent.push_back((now + self.transaction_timeout, branch));
+        }
+        Ok(())
+    }
 }
 
 const QUEUE_LENGTH: usize = 4096;
 /// Short, because a large request waits this long before it falls back to UDP.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+/// How long the peer's kernel may take to acknowledge what we send. It allows four retransmissions.
+const ACKNOWLEDGEMENT_TIMEOUT: Duration = Duration::from_secs(5);
+/// Short enough to find a dead peer before a request that it has acknowledged times out.
+const KEEPALIVE: Duration = Duration::from_secs(15);
 /// How long a connection that has lost its framing stays open, to carry the refusal.
 const REFUSAL_TIMEOUT: Duration = Duration::from_millis(250);
 const MESSAGE_TIMEOUT: Duration = Duration::from_secs(32);

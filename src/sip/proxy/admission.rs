@@ -2,12 +2,9 @@
 
 use std::net::SocketAddr;
 
-use super::{Answer, Flow, Hop, Id, Proxy, Transport};
+use super::{Answer, Flow, Hop, Id, Proxy, ReplyTo, Transport};
 use crate::message::{Fields, Request, Unreadable, Via};
 use crate::metrics::Listener;
-
-/// Where responses go, and where to connect if that connection is gone.
-type ReplyTo = (Hop, SocketAddr);
 
 impl Proxy {
     /// `None` if the request has been refused.
@@ -38,7 +35,7 @@ impl Proxy {
     }
 
     pub(super) fn refuse(&mut self, request: &Request, reply_to: ReplyTo, refusal: &Answer) {
-        self.refusals.note_answer(refusal, reply_to.0.address, Some(request), self.now);
+        self.refusals.note_answer(refusal, reply_to.hop.address, Some(request), self.now);
         if request.method() != "ACK" {
             self.settings.metrics.answered(Listener::Sip, request.method(), refusal.status);
             self.respond_statelessly(reply_to, &self.own_response(request, refusal, self.stateless_tag()));
@@ -76,5 +73,6 @@ fn sender(request: &mut Request, flow: Flow) -> Option<(Via, ReplyTo)> {
     }
     let to_source = flow.peer.transport == Transport::Tcp || via.wants_source_port();
     let listener = via.listener(source);
-    Some((via, (Hop { address: if to_source { source } else { listener }, ..flow.peer }, listener)))
+    let hop = Hop { address: if to_source { source } else { listener }, ..flow.peer };
+    Some((via, ReplyTo { hop, from: flow.local.ip(), listener }))
 }

@@ -1,11 +1,10 @@
 //! What we need where we act as a user agent: responses that are repeated until they are
 //! acknowledged, and requests of our own.
 
-use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use super::timers::Alarm;
-use super::{Answer, Context, Flow, Hop, Id, Leg, Proxy};
+use super::{Answer, Context, Flow, Id, Leg, Proxy, ReplyTo};
 use crate::message::{Fields, Request, Response};
 
 /// The user part of our Contact.
@@ -14,7 +13,7 @@ pub(super) const USER: &str = "simservd";
 pub(super) struct Repeat {
     /// `None` once it is acknowledged.
     response: Option<Response>,
-    reply_to: (Hop, SocketAddr),
+    reply_to: ReplyTo,
     interval: Duration,
     gives_up: Instant,
 }

@@ -1,10 +1,11 @@
-//! Sending a request on (RFC 3261 16.6): the next hop, fail-over, CANCEL and Timer C.
+//! Sending a request on (RFC 3261 16.6): the next hop, CANCEL and Timer C.
 
-use std::collections::VecDeque;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::failover::{NOT_REACHED, closed_by_peer};
+use super::hops::NextHops;
 use super::timers::Alarm;
 use super::transaction::{Client, Effect, Effects};
 use super::{
@@ -15,11 +16,10 @@ use crate::message::{Fields, Request, Response};
 pub(super) struct Branch {
     /// Without our Via and Record-Route, which depend on the hop.
     request: Request,
-    /// The addresses that have not been tried.
-    hops: VecDeque<Hop>,
+    pub hops: NextHops,
     pub client: Option<Id>,
     /// The value of our Via, and the address at which it was sent.
-    sent: Option<(String, Hop)>,
+    pub sent: Option<(String, Hop)>,
     pub state: State,
     cancel: Cancel,
     deadline: Option<Instant>,
@@ -29,6 +29,7 @@ pub(super) struct Branch {
 }
 
 pub(super) enum State {
+    /// It waits for its first address, or for a further one.
     Resolving,
     Calling,
     Proceeding,
@@ -51,14 +52,15 @@ impl Branch {
 
     /// It may be kept for long, so it lets go of what it no longer needs.
     pub fn finish(&mut self, response: Option<Response>) {
-        (self.state, self.hops, self.sent) = (State::Done(response.map(Box::new)), VecDeque::new(), None);
+        (self.state, self.sent) = (State::Done(response.map(Box::new)), None);
+        self.hops.clear();
         self.request.shrink();
     }
 
     /// A server that got the request by TCP does not get it again by UDP.
-    fn forget_reached_server(&mut self) {
+    pub fn forget_reached_server(&mut self) {
         if let Some((_, reached)) = &self.sent {
-            self.hops.retain(|hop| hop.address != reached.address);
+            self.hops.forget(reached.address);
         }
     }
 }
@@ -66,33 +68,12 @@ impl Branch {
 impl Proxy {
     /// Takes the addresses for an [`Output::Resolve`], best first; none if the look-up failed.
     pub fn resolved(&mut self, id: BranchId, hops: Vec<Hop>) {
-        let Some(branch) = self.branch_mut(id).filter(|branch| matches!(branch.state, State::Resolving))
-        else {
-            return;
-        };
-        // RFC 3261 18.1.1: a large request goes by TCP, and by UDP only if that is refused.
-        let is_large = branch.request.size() + OUR_HEADERS > LARGEST_DATAGRAM;
-        let by_size = |hop: Hop| {
-            [Hop { transport: Transport::Tcp, ..hop }, hop]
-                .into_iter()
-                .skip((!is_large || hop.transport == Transport::Tcp).into())
-        };
-        branch.hops = hops.into_iter().take(MOST_HOPS).flat_map(by_size).collect();
-        self.try_next_hop(id, &unreachable("The next hop has no address"));
+        self.add_hops(id, hops, true);
     }
 
-    /// The request of this branch could not be sent to `hop`.
-    pub fn send_failed(&mut self, id: BranchId, hop: Hop) {
-        let is_current = |branch: &&mut Branch| {
-            matches!(branch.state, State::Calling) && branch.sent.as_ref().is_some_and(|(_, at)| *at == hop)
-        };
-        if let Some(branch) = self.branch_mut(id).filter(is_current) {
-            branch.sent = None;
-            if let Some(client) = branch.client.take() {
-                self.clients.remove(&client);
-            }
-            self.try_next_hop(id, &unreachable("The next hop cannot be reached"));
-        }
+    /// Takes the addresses that are known so far. Others may follow.
+    pub fn resolved_in_part(&mut self, id: BranchId, hops: Vec<Hop>) {
+        self.add_hops(id, hops, false);
     }
 
     pub(super) fn fork(&mut self, id: Id, legs: Vec<Leg>) {
@@ -109,7 +90,7 @@ impl Proxy {
             }
             let dialog = treatment.map(|treatment| (self.open_dialog(id, &request, &treatment), treatment));
             let Some(context) = self.contexts.get_mut(&id) else { return };
-            let (hops, state, cancel) = (VecDeque::new(), State::Resolving, Cancel::No);
+            let (hops, state, cancel) = (NextHops::default(), State::Resolving, Cancel::No);
             context.branches.push(Branch {
                 request,
                 hops,
@@ -134,14 +115,24 @@ impl Proxy {
         let client = self.fresh_id();
         let Some(Context { request: received, flow, .. }) = self.context(id.0) else { return };
         let (flow, prefix) = (*flow, self.branch_prefix(received));
-        let Some(branch) = self.branch_mut(id) else { return };
+        let Some(branch) = self.contexts.get_mut(&id.0).and_then(|context| context.branches.get_mut(id.1))
+        else {
+            return;
+        };
         if !matches!(branch.cancel, Cancel::No) {
             return self.fail_branch(id, &Answer::new(487, "Request Terminated"));
         }
         branch.forget_reached_server();
-        let Some(hop) = branch.hops.pop_front() else { return self.fail_branch(id, failure) };
+        let Some(hop) = branch.hops.take_next(&self.failed_hops, self.now) else {
+            if branch.hops.is_exhausted() {
+                return self.fail_branch(id, failure);
+            }
+            (branch.state, branch.client, branch.sent, branch.deadline) =
+                (State::Resolving, None, None, None);
+            return;
+        };
         // It is needed again only for another address, or for a CANCEL.
-        let is_needed = !branch.hops.is_empty() || branch.request.method() == "INVITE";
+        let is_needed = !branch.hops.is_exhausted() || branch.request.method() == "INVITE";
         let mut request = if is_needed { branch.request.clone() } else { branch.request.shrink() };
         let dialog = branch.dialog.as_ref().map(|(dialog, _)| *dialog);
         let onward = Flow { peer: hop, local: (self.settings.local_towards)(hop.address) };
@@ -158,7 +149,7 @@ impl Proxy {
         }
         if request.method() == "ACK" {
             // Nothing answers an ACK, so its branch lives only to try UDP if TCP is refused.
-            let may_retry = !branch.hops.is_empty() && hop.transport == Transport::Tcp;
+            let may_retry = !branch.hops.is_exhausted() && hop.transport == Transport::Tcp;
             (branch.state, branch.sent) =
                 (if may_retry { State::Calling } else { State::Done(None) }, Some((via, hop)));
             self.outputs.push_back(Output::Request { to: hop, bytes: request.to_bytes(), branch: Some(id) });
@@ -168,6 +159,8 @@ impl Proxy {
             return self.reap(id.0);
         }
         (branch.state, branch.client, branch.sent) = (State::Calling, Some(client), Some((via, hop)));
+        self.unanswered.insert((hop, client), id);
+        self.failed_hops.note_request(hop, self.now);
         self.start_client(client, request, hop, Some(id));
     }
 
@@ -175,7 +168,7 @@ impl Proxy {
     pub(super) fn can_fail_over(&mut self, id: BranchId) -> bool {
         self.branch_mut(id).is_some_and(|branch| {
             branch.forget_reached_server();
-            !branch.hops.is_empty() && matches!(branch.cancel, Cancel::No)
+            !branch.hops.is_exhausted() && matches!(branch.cancel, Cancel::No)
         })
     }
 
@@ -190,12 +183,15 @@ impl Proxy {
                     self.outputs.push_back(Output::Request { to: hop, bytes, branch: current })
                 }
                 (Effect::Start(timer, delay), _) => self.after(delay, Alarm::Client(id, timer)),
-                (Effect::Response(response), Some(branch)) => self.on_branch_response(branch, *response),
-                (Effect::TimedOut, Some(branch)) => {
-                    self.try_next_hop(branch, &Answer::refusal(408, "Request Timeout", "next-hop"))
+                (Effect::Response(response), Some(branch)) => {
+                    if self.unanswered.remove(&(hop, id)).is_some() {
+                        self.failed_hops.note_response(hop);
+                    }
+                    self.on_branch_response(branch, *response)
                 }
+                (Effect::TimedOut, Some(branch)) => self.on_timeout(branch, hop),
                 (Effect::Ended, _) => {
-                    self.clients.remove(&id);
+                    self.remove_client(id);
                     branch.inspect(|branch| self.reap(branch.0));
                 }
                 (Effect::Response(_) | Effect::TimedOut | Effect::Ack | Effect::SayTrying, _) => {}
@@ -208,6 +204,10 @@ impl Proxy {
         let Some(branch) = self.branch_mut(id).filter(|branch| !branch.is_done()) else { return };
         let is_first = matches!(branch.state, State::Calling);
         branch.state = State::Proceeding;
+        if is_first {
+            // This ends the wait for a response after a connection was closed.
+            branch.deadline = None;
+        }
         if status > 100 || branch.request.method() != "INVITE" {
             // RFC 3263 4.3: this server has taken the request on.
             branch.hops.clear();
@@ -240,12 +240,33 @@ impl Proxy {
             branch.has_rung_out = true;
             return self.cancel_branch(id, &["SIP;cause=408;text=\"No answer\"".into()]);
         }
+        if let (State::Calling, Some(_), Some((_, hop))) = (&branch.state, branch.client, &branch.sent) {
+            // Its connection was closed, and no response has come on a new one.
+            let hop = *hop;
+            return self.send_failed(id, hop, &closed_by_peer());
+        }
         let (status, reason) =
             if branch.has_rung_out { (408, "Request Timeout") } else { (487, "Request Terminated") };
         if let Some(client) = branch.client.take() {
-            self.clients.remove(&client);
+            self.remove_client(client);
         }
         self.fail_branch(id, &Answer::new(status, reason));
+    }
+
+    pub(super) fn remove_client(&mut self, id: Id) {
+        if let Some(client) = self.clients.remove(&id) {
+            self.unanswered.remove(&(client.hop, id));
+        }
+    }
+
+    fn add_hops(&mut self, id: BranchId, hops: Vec<Hop>, is_last: bool) {
+        let Some(branch) = self.branch_mut(id) else { return };
+        let is_large = branch.request.size() + OUR_HEADERS > LARGEST_DATAGRAM;
+        branch.hops.extend(hops, is_large, is_last);
+        if matches!(branch.state, State::Resolving) {
+            let why = if branch.hops.is_untried() { "The next hop has no address" } else { NOT_REACHED };
+            self.try_next_hop(id, &unreachable(why));
+        }
     }
 
     fn locate(&mut self, id: BranchId) {
@@ -284,7 +305,7 @@ impl Proxy {
         self.drive_client(id, |_| effects);
     }
 
-    fn set_deadline(&mut self, id: BranchId, delay: std::time::Duration) {
+    pub(super) fn set_deadline(&mut self, id: BranchId, delay: std::time::Duration) {
         let due = self.now + delay;
         if let Some(branch) = self.branch_mut(id) {
             branch.deadline = Some(due);
@@ -328,11 +349,10 @@ impl Proxy {
     }
 }
 
-fn unreachable(why: &str) -> Answer {
+pub(super) fn unreachable(why: &str) -> Answer {
     Answer::refusal(503, "Service Unavailable", "next-hop").because(why)
 }
 
 const LARGEST_DATAGRAM: usize = 1300;
 /// Room for our Via and Record-Route.
 const OUR_HEADERS: usize = 160;
-const MOST_HOPS: usize = 4;

@@ -1,11 +1,10 @@
 //! Requests as they arrive: server transactions, the checks of RFC 3261 16.3, and CANCEL (16.10).
 
 use std::hash::{BuildHasher, Hash, Hasher};
-use std::net::SocketAddr;
 
 use super::timers::Alarm;
 use super::transaction::{Effect, Effects, Server};
-use super::{Answer, Context, Flow, Hop, Id, Instruction, Leg, Output, Proxy, Question, Transport};
+use super::{Answer, Context, Flow, Id, Instruction, Leg, Output, Proxy, Question, ReplyTo, Transport};
 use crate::message::{Fault, Fields, Request, Response, Via};
 use crate::metrics::Listener;
 use crate::services::{ADDITIONAL_IDENTITY, Reception};
@@ -126,8 +125,8 @@ impl Proxy {
         self.apply_server_effects(id, effects.unwrap_or_default());
     }
 
-    pub(super) fn respond_statelessly(&mut self, (to, listener): (Hop, SocketAddr), response: &Response) {
-        self.outputs.push_back(Output::Response { to, listener, bytes: response.to_bytes() });
+    pub(super) fn respond_statelessly(&mut self, reply_to: ReplyTo, response: &Response) {
+        self.outputs.push_back(reply_to.output(response.to_bytes()));
     }
 
     /// What our Via's branch starts with. It covers all that decides where a request goes, so a
@@ -154,9 +153,8 @@ impl Proxy {
     fn apply_server_effects(&mut self, id: Id, effects: Effects) {
         for effect in effects {
             let Some(context) = self.contexts.get_mut(&id) else { return };
-            let (to, listener) = context.reply_to;
             match effect {
-                Effect::Send(bytes) => self.outputs.push_back(Output::Response { to, listener, bytes }),
+                Effect::Send(bytes) => self.outputs.push_back(context.reply_to.output(bytes)),
                 Effect::Start(timer, delay) => self.after(delay, Alarm::Server(id, timer)),
                 Effect::Ended => {
                     context.server = None;
@@ -245,7 +243,7 @@ impl Context {
             request,
             flow,
             server: None,
-            reply_to: (flow.peer, flow.peer.address),
+            reply_to: ReplyTo { hop: flow.peer, from: flow.local.ip(), listener: flow.peer.address },
             branches: Vec::new(),
             answered: None,
             waiting: 0,

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::fmt;
 use std::hash::{BuildHasherDefault, Hasher};
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use smol_str::SmolStr;
@@ -15,7 +15,7 @@ use crate::services::Session;
 use crate::sip::call::{Report, Watch};
 
 /// Names a context, a client transaction or a dialog. It is even, so that its CANCEL has one too.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Id(u64);
 
 pub(super) type ById<T> = HashMap<Id, T, BuildHasherDefault<IdHasher>>;
@@ -28,13 +28,13 @@ pub(super) struct IdHasher(u64);
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct BranchId(pub(super) Id, pub(super) usize);
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Transport {
     Udp,
     Tcp,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Hop {
     pub transport: Transport,
     pub address: SocketAddr,
@@ -47,13 +47,24 @@ pub struct Flow {
     pub local: SocketAddr,
 }
 
+/// Where the responses to a request go (RFC 3261 18.2.2).
+#[derive(Debug, Clone, Copy)]
+pub(super) struct ReplyTo {
+    pub hop: Hop,
+    /// Our address at which the request arrived.
+    pub from: IpAddr,
+    /// Where to connect if the connection with `hop` is gone.
+    pub listener: SocketAddr,
+}
+
 #[derive(Debug)]
 pub enum Output {
     /// If it cannot be sent, tell [`super::Proxy::send_failed`] about `branch`.
     Request { to: Hop, bytes: Vec<u8>, branch: Option<BranchId> },
-    /// If the TCP connection `to` is gone, open one to `listener`.
-    Response { to: Hop, listener: SocketAddr, bytes: Vec<u8> },
-    /// Answer with [`super::Proxy::resolved`] (RFC 3263 4).
+    /// A datagram leaves `from` the address that got the request (RFC 3581 4). If the TCP connection
+    /// `to` is gone, open one to `listener`.
+    Response { to: Hop, from: IpAddr, listener: SocketAddr, bytes: Vec<u8> },
+    /// Answer with [`super::Proxy::resolved`], perhaps after [`super::Proxy::resolved_in_part`] (RFC 3263 4).
     Resolve { branch: BranchId, host: Domain, port: Option<u16>, transport: Option<Transport> },
     /// Answer with [`super::Proxy::instruct`].
     Ask(Id, Question),
@@ -103,6 +114,9 @@ pub struct Leg {
 }
 
 impl Id {
+    pub(super) const MIN: Self = Self(u64::MIN);
+    pub(super) const MAX: Self = Self(u64::MAX);
+
     pub(super) fn new(hash: u64) -> Self {
         Self(hash & !1)
     }
@@ -141,6 +155,18 @@ impl Hasher for IdHasher {
 impl fmt::Display for Id {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(&self.text())
+    }
+}
+
+impl fmt::Display for Hop {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{} {}", self.transport.name(), self.address)
+    }
+}
+
+impl ReplyTo {
+    pub fn output(self, bytes: Vec<u8>) -> Output {
+        Output::Response { to: self.hop, from: self.from, listener: self.listener, bytes }
     }
 }
 

@@ -7,7 +7,9 @@ mod agent;
 mod branch;
 mod capacity;
 mod dialog;
+mod failover;
 mod farewell;
+mod hops;
 mod inbound;
 mod inquiry;
 mod interface;
@@ -19,13 +21,14 @@ mod timers;
 mod transaction;
 mod watching;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 pub use dialog::{Blockable, Conceal, Treatment};
+pub use failover::closed_by_peer;
 pub use interface::{Answer, BranchId, Flow, Hop, Id, Instruction, Leg, Output, Question, Transport};
 
 use super::call::Side;
@@ -36,8 +39,9 @@ use crate::services::Policy;
 use agent::Repeat;
 use branch::Branch;
 use dialog::Dialog;
+use hops::FailedHops;
 use inquiry::Inquiry;
-use interface::ById;
+use interface::{ById, ReplyTo};
 use refusals::RefusalLog;
 use timers::{Alarm, Alarms};
 use transaction::{Client, Server};
@@ -66,6 +70,9 @@ pub struct Proxy {
     now: Instant,
     contexts: ById<Box<Context>>,
     clients: ById<ClientEntry>,
+    /// The client transactions of branches that have had no response, in the order of their hops.
+    unanswered: BTreeMap<(Hop, Id), BranchId>,
+    failed_hops: FailedHops,
     dialogs: ById<Dialog>,
     calls: ById<Watched>,
     /// By our tag: the BYE that is to end a call which we have answered, if the caller gave a contact.
@@ -91,8 +98,7 @@ struct Context {
     flow: Flow,
     /// `None` once it has ended, and for an ACK or a request of our own.
     server: Option<Server>,
-    /// Where responses go, and the address to connect to if that connection is gone.
-    reply_to: (Hop, SocketAddr),
+    reply_to: ReplyTo,
     branches: Vec<Branch>,
     /// The status of the final response that has been sent.
     answered: Option<u16>,
@@ -150,6 +156,8 @@ impl Proxy {
             now,
             contexts: ById::default(),
             clients: ById::default(),
+            unanswered: BTreeMap::new(),
+            failed_hops: FailedHops::default(),
             dialogs: ById::default(),
             calls: ById::default(),
             farewells: ById::default(),

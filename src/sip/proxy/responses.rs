@@ -40,7 +40,7 @@ impl Proxy {
             context.request.rows("Via").for_each(|via| response.append("Via", &via));
         }
         // RFC 3261 18.3
-        if context.reply_to.0.transport == Transport::Tcp && !response.has("Content-Length") {
+        if context.reply_to.hop.transport == Transport::Tcp && !response.has("Content-Length") {
             response.set_body(response.body().to_vec());
         }
         let from_delegate = context.branches.get(id.1).is_some_and(is_delegate);

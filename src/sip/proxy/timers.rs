@@ -13,7 +13,8 @@ pub enum Alarm {
     Server(Id, Timer),
     /// Timers A to F, K and M of a client transaction.
     Client(Id, Timer),
-    /// Timer C (RFC 3261 16.8), or the end of the wait for a cancelled branch (9.1).
+    /// Timer C (RFC 3261 16.8), or the end of the wait for a cancelled branch (9.1) or for a
+    /// response on a new connection (18.2.2).
     Branch(BranchId),
     /// Repeats a response of our own until it is acknowledged.
     Repeat(Id),

@@ -2,10 +2,6 @@
 
 use super::*;
 
-const NEXT: &str = "<sip:scscf.example.net;lr>";
-const BY_UDP: &str = "_sip._udp.scscf.example.net";
-const BY_TCP: &str = "_sip._tcp.scscf.example.net";
-
 #[test]
 fn a_name_with_a_port_needs_only_its_address_which_is_cached() {
     for listen in ["127.0.0.1", "[::1]"] {
@@ -35,18 +31,9 @@ fn srv_records_choose_the_port_and_the_transport() {
     }
 }
 
-/// The callee is the second choice, after the node that is returned.
-fn with_first_choice(settings: &str, service: &str) -> (Rig, Node) {
-    let rig = Rig::new(settings);
-    let first = Node::new(rig.proxy);
-    rig.dns.service(service, 20, rig.callee.address);
-    rig.dns.service(service, 10, first.address);
-    (rig, first)
-}
-
 #[test]
 fn a_503_fails_over_in_a_new_transaction_and_another_refusal_does_not() {
-    let (rig, first) = with_first_choice("", BY_UDP);
+    let (rig, first) = Rig::with_first_choice("", BY_UDP);
     rig.caller.send(&rig.request_via("MESSAGE", NEXT));
     first.send(&first.expect("MESSAGE").response("500 Broken"));
     rig.caller.expect("SIP/2.0 500 Broken");
@@ -67,7 +54,7 @@ fn a_503_fails_over_in_a_new_transaction_and_another_refusal_does_not() {
 
 #[test]
 fn silence_fails_over() {
-    let (rig, first) = with_first_choice(HURRIED, BY_UDP);
+    let (rig, first) = Rig::with_first_choice(HURRIED, BY_UDP);
     rig.caller.send(&rig.request_via("INVITE", NEXT));
     first.expect("INVITE");
     rig.answer(&rig.callee.expect("INVITE"), "200 OK");
@@ -76,7 +63,7 @@ fn silence_fails_over() {
 
 #[test]
 fn a_refused_connection_fails_over() {
-    let (rig, _refusing) = with_first_choice("", BY_TCP);
+    let (rig, _refusing) = Rig::with_first_choice("", BY_TCP);
     rig.callee.listen();
     rig.caller.send(&rig.request_via("INVITE", NEXT));
     let link = rig.callee.accept();
@@ -107,4 +94,106 @@ fn a_slow_look_up_holds_up_nobody_and_can_be_cancelled() {
     rig.caller.send(&invite.sibling("CANCEL"));
     rig.caller.expect("SIP/2.0 200");
     rig.caller.expect("SIP/2.0 487");
+}
+
+/// Ten calls, one after another, reach the callee in half the time of one DNS timeout for each.
+#[track_caller]
+fn expect_no_wait_for_dns(rig: &Rig, next: &str) {
+    let started = Instant::now();
+    for _ in 0..10 {
+        rig.answer(&rig.relay(&rig.request_via("MESSAGE", next)), "200 OK");
+        assert!(started.elapsed() < Duration::from_secs(10), "the calls wait for DNS");
+    }
+}
+
+#[test]
+fn a_target_whose_name_gets_no_answer_delays_no_call_to_another() {
+    // As a backup, and as the first choice.
+    for lame_priority in [30, 10] {
+        let rig = Rig::new("");
+        rig.dns.service(BY_UDP, 20, rig.callee.address);
+        rig.dns.target(BY_UDP, lame_priority, "silent.example.net", rig.callee.address.port());
+        expect_no_wait_for_dns(&rig, NEXT);
+    }
+}
+
+#[test]
+fn an_address_family_that_gets_no_answer_delays_no_call_over_the_other() {
+    let rig = Rig::new("sip.listen = '[::]:0'");
+    rig.dns.host("scscf.example.net", rig.callee.address.ip());
+    rig.dns.fail("scscf.example.net", Failure::SilentAaaa);
+    expect_no_wait_for_dns(&rig, &format!("<sip:scscf.example.net:{};lr>", rig.callee.address.port()));
+    let line = rig.logged("a DNS look-up has failed");
+    assert_eq!([&line["query"], &line["error"]], ["AAAA scscf.example.net", "no answer in time"]);
+}
+
+#[test]
+fn a_backup_whose_address_comes_late_is_still_tried() {
+    let rig = Rig::new("");
+    let first = Node::new(rig.proxy);
+    rig.dns.service(BY_UDP, 10, first.address);
+    rig.dns.target(BY_UDP, 20, "backup.example.net", rig.callee.address.port());
+    rig.dns.host("backup.example.net", rig.callee.address.ip());
+    rig.dns.fail("backup.example.net", Failure::Withheld);
+    rig.caller.send(&rig.request_via("INVITE", NEXT));
+    first.send(&first.expect("INVITE").response("503 Service Unavailable"));
+    first.expect("ACK");
+    rig.dns.mend("backup.example.net");
+    rig.answer(&rig.callee.expect("INVITE"), "200 OK");
+}
+
+#[test]
+fn tcp_is_used_when_udp_is_not_offered_or_its_records_cannot_be_had() {
+    for failure in [None, Some(Failure::Servfail), Some(Failure::Withheld)] {
+        let rig = Rig::new("");
+        rig.callee.listen();
+        rig.dns.service(BY_TCP, 1, rig.callee.address);
+        match failure {
+            // RFC 2782: the target "." says that there is no such service.
+            None => rig.dns.target(BY_UDP, 0, "", 0),
+            Some(failure) => rig.dns.fail(BY_UDP, failure),
+        }
+        rig.caller.send(&rig.request_via("MESSAGE", NEXT));
+        rig.callee.accept().expect("MESSAGE");
+    }
+}
+
+// RFC 3263 4.2: the name's own address is for a domain that is known to have no SRV records.
+#[test]
+fn a_failed_srv_look_up_is_not_taken_for_an_empty_one_and_the_log_says_why() {
+    for (failure, why) in [
+        (Some(Failure::Servfail), "the name server answers Server Failure"),
+        (Some(Failure::Withheld), "no answer in time"),
+        (None, "the service is not offered"),
+    ] {
+        let rig = Rig::new("");
+        match failure {
+            None => rig.dns.target(BY_UDP, 0, "", 0),
+            Some(failure) => rig.dns.fail(BY_UDP, failure),
+        }
+        rig.caller.send(&rig.request_via("INVITE", NEXT));
+        rig.caller.expect("SIP/2.0 500");
+        assert!(!rig.dns.asked().contains(&"scscf.example.net".into()), "{:?}", rig.dns.asked());
+        let line = rig.logged("the next hop has no address");
+        assert!(line["reason"].as_str().unwrap().contains(&format!("SRV {BY_UDP}: {why}")), "{line}");
+    }
+}
+
+#[test]
+fn the_log_names_a_target_that_does_not_exist() {
+    let rig = Rig::new("");
+    rig.dns.target(BY_UDP, 1, "gone.example.net", rig.callee.address.port());
+    rig.caller.send(&rig.request_via("INVITE", NEXT));
+    rig.caller.expect("SIP/2.0 500");
+    assert_eq!(rig.logged("the next hop has no address")["reason"], "A gone.example.net.: no such name");
+}
+
+#[test]
+fn a_silent_name_server_costs_one_timeout() {
+    let rig = Rig::new("");
+    let started = Instant::now();
+    rig.caller.send(&rig.request_via("INVITE", "<sip:silent.example.net;lr>"));
+    rig.caller.expect("SIP/2.0 500");
+    // One takes 2 s. Three look-ups in a row, each made twice, would take 12 s.
+    assert!(started.elapsed() < Duration::from_secs(8), "{:?}", started.elapsed());
 }

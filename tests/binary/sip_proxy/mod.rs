@@ -1,5 +1,7 @@
 //! The SIP proxy on real sockets: RFC 3261 16 to 18, RFC 3263, RFC 3581 and RFC 6026.
 
+mod as_root;
+mod failover;
 mod forking;
 mod guards;
 mod locating;
@@ -8,15 +10,16 @@ mod node;
 mod routing;
 mod transactions;
 mod transport;
+mod wildcard;
 
 use std::net::SocketAddr;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::harness::{Server, Sip, simservs};
-use name_server::NameServer;
+use name_server::{Failure, NameServer};
 use node::{Node, Wire};
 
 const CALLER: &str = "tel:+12125550102";
@@ -26,6 +29,13 @@ const CALLEE: &str = "sip:+12125550103@ims.example.net";
 const OFFICE: &str = "tel:+15550100900";
 const DELEGATE: &str = "tel:+15550100001";
 
+/// A next hop that is found by name, and its SRV records.
+const NEXT: &str = "<sip:scscf.example.net;lr>";
+const BY_UDP: &str = "_sip._udp.scscf.example.net";
+const BY_TCP: &str = "_sip._tcp.scscf.example.net";
+
+/// Transactions outlast a test's patience, so whatever the test sees has not come of their timeout.
+const UNHURRIED: &str = "sip.t1 = '2s'";
 /// Transactions time out after 3.2 s.
 const HURRIED: &str = "sip.t1 = '50ms'";
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -58,6 +68,27 @@ impl Rig {
         let service = format!(r#"<multi-identity active="true">{user}</multi-identity>"#);
         rig.server.upload("office", &simservs(&service));
         rig
+    }
+
+    /// The callee is the second choice of `service`, after the node that is returned.
+    fn with_first_choice(settings: &str, service: &str) -> (Self, Node) {
+        let rig = Self::new(settings);
+        let first = Node::new(rig.proxy);
+        rig.dns.service(service, 20, rig.callee.address);
+        rig.dns.service(service, 10, first.address);
+        (rig, first)
+    }
+
+    /// The first line of the log with this message, once it is there.
+    fn logged(&self, message: &str) -> Value {
+        let deadline = Instant::now() + PATIENCE;
+        loop {
+            if let Some(line) = self.server.log().into_iter().find(|line| line["message"] == message) {
+                return line;
+            }
+            assert!(Instant::now() < deadline, "the log lacks {message:?}");
+            std::thread::sleep(Duration::from_millis(20));
+        }
     }
 
     /// A new request from the caller, routed through the proxy to the callee.

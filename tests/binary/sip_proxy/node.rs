@@ -3,8 +3,9 @@
 use std::cell::RefCell;
 use std::io::{BufRead, BufReader, ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpStream, UdpSocket};
+use std::time::Duration;
 
-use socket2::{Domain, Socket, Type};
+use socket2::{Domain, SockFilter, SockRef, Socket, Type};
 
 use super::{PATIENCE, Sip};
 
@@ -81,6 +82,21 @@ impl Node {
         self.tcp.listen(8).unwrap();
     }
 
+    /// Datagrams from the proxy get an ICMP "port unreachable", though no other test can take the port.
+    pub fn close_udp(&self) {
+        self.udp.connect(self.address).unwrap();
+    }
+
+    pub fn reopen_udp(&self) {
+        self.udp.connect(self.proxy).unwrap();
+    }
+
+    /// Attempts to connect get no answer at all.
+    pub fn listen_in_a_black_hole(&self) {
+        self.tcp.attach_filter(&DROP_ALL).unwrap();
+        self.listen();
+    }
+
     pub fn accept(&self) -> Link {
         Link::new(self.tcp.accept().expect("the proxy did not connect").0)
     }
@@ -135,6 +151,15 @@ impl Link {
         line
     }
 
+    pub fn reset(self) {
+        SockRef::from(self.0.borrow().get_ref()).set_linger(Some(Duration::ZERO)).unwrap();
+    }
+
+    /// What the proxy sends from here on is lost, and not even acknowledged.
+    pub fn become_a_black_hole(&self) {
+        SockRef::from(self.0.borrow().get_ref()).attach_filter(&DROP_ALL).unwrap();
+    }
+
     /// Returns once the proxy has closed its end too.
     pub fn close(self) {
         self.0.borrow().get_ref().shutdown(std::net::Shutdown::Write).unwrap();
@@ -176,3 +201,6 @@ fn bound(address: SocketAddr) -> Socket {
     socket.set_read_timeout(Some(PATIENCE)).unwrap();
     socket
 }
+
+/// A socket filter of the one instruction `ret #0`.
+const DROP_ALL: [SockFilter; 1] = [SockFilter::new(0x06, 0, 0, 0)];

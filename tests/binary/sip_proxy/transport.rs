@@ -208,3 +208,13 @@ fn a_large_request_that_was_answered_over_tcp_is_not_sent_again_by_udp() {
     rig.caller.expect("SIP/2.0 500");
     rig.callee.expect_no_datagram();
 }
+
+// socket(7): the kernel cuts the size that is asked for down to rmem_max.
+#[test]
+fn the_log_says_so_if_the_udp_buffer_is_smaller_than_asked_for() {
+    let most: u64 = std::fs::read_to_string("/proc/sys/net/core/rmem_max").unwrap().trim().parse().unwrap();
+    let log = Server::start("").log();
+    let line = log.iter().find(|line| line["message"].as_str().unwrap().contains("net.core.rmem_max"));
+    let expected = (most < 8 << 20).then(|| json!([8 << 20, most]));
+    assert_eq!(line.map(|line| json!([line["asked"], line["granted"]])), expected);
+}

@@ -2,6 +2,7 @@
 
 mod calls;
 mod chaos;
+mod failover;
 mod transactions;
 
 use super::*;
@@ -21,6 +22,10 @@ struct Bench {
     /// What the services decide: how many are called, and what is watched.
     callees: u16,
     watch: Option<Arc<Watch>>,
+    /// What DNS says of the first callee. With none, it is routed to by its address.
+    hops: Vec<Hop>,
+    /// The branch of the latest request.
+    branch: Option<BranchId>,
     /// What has left: when, to which port, and the text.
     sent: Vec<(Duration, u16, String)>,
     reports: Vec<Report>,
@@ -40,6 +45,8 @@ impl Bench {
             elapsed,
             callees: 1,
             watch: None,
+            hops: Vec::new(),
+            branch: None,
             sent: Vec::new(),
             reports: Vec::new(),
             invocations: 0,
@@ -101,6 +108,7 @@ impl Bench {
             (self.proxy.load(), self.proxy.calls.len(), self.proxy.next_deadline()),
             ((0, 0), 0, None)
         );
+        assert!(self.proxy.unanswered.is_empty());
     }
 
     fn matching(&self, port: u16, start: &str) -> impl Iterator<Item = &(Duration, u16, String)> {
@@ -109,11 +117,14 @@ impl Bench {
 
     fn work(&mut self) {
         while let Some(output) = self.proxy.poll() {
+            if let Output::Request { branch, .. } = output {
+                self.branch = branch;
+            }
             match output {
                 Output::Request { to, bytes, .. } | Output::Response { to, bytes, .. } => {
                     self.sent.push((self.elapsed, to.address.port(), String::from_utf8_lossy(&bytes).into()));
                 }
-                Output::Resolve { branch, .. } => self.proxy.resolved(branch, Vec::new()),
+                Output::Resolve { branch, .. } => self.proxy.resolved(branch, self.hops.clone()),
                 Output::Report(_, report) => self.reports.push(*report),
                 Output::Ask(id, Question::Request(request, _)) if !request.is_in_dialog() => {
                     let legs = (0..self.callees).map(|n| self.leg(&request, CALLEE + n)).collect();
@@ -130,7 +141,8 @@ impl Bench {
 
     fn leg(&self, received: &Request, port: u16) -> Leg {
         let mut request = self.proxy.settings.policy.onward(received);
-        request.set("Route", &format!("<sip:127.0.0.1:{port};lr>"));
+        let host = if self.hops.is_empty() { "127.0.0.1" } else { "callee.example.net" };
+        request.set("Route", &format!("<sip:{host}:{port};lr>"));
         let session = Session::new(crate::services::Case::Originating, Vec::new(), Vec::new());
         let watched = Treatment {
             served: Side::Callee,
