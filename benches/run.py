@@ -1,6 +1,8 @@
 """Runs the benchmarks named on the command line, or all, and prints their tables in Markdown."""
 
+import os
 import random
+import signal
 import subprocess
 import sys
 import tempfile
@@ -139,6 +141,25 @@ def scale(directory: Path) -> None:
         )
 
 
+def checking(directory: Path) -> None:
+    """What it takes to find out whether an embedded store is whole."""
+    heading("Subscribers", "Ready after a stop, s", "Ready after kill -9, s", "verify, s", "salvage, s")
+    for count in (100_000, 1_000_000):
+        file = subscribers.write_import(directory / "import", count, own_documents=10)
+        ready = []
+        for is_killed in (False, True):
+            home = directory / f"checking-{count}-{is_killed}"
+            with servers.simservd(home) as simservd:
+                servers.command(home, "import", str(file))
+                if is_killed:
+                    os.kill(simservd.pid, signal.SIGKILL)
+            started = time.monotonic()
+            with servers.simservd(home):
+                ready.append(time.monotonic() - started)
+        seconds = [*ready, timed(home, "verify"), timed(home, "salvage", "salvaged")]
+        row(f"{count:,}", *(f"{taken:.1f}" for taken in seconds))
+
+
 def growth(directory: Path) -> None:
     """Whether ten times the rule costs ten times as much."""
     heading("Shape", "n", "Store, ms", "Edit, ms", "Evaluate, ms")
@@ -226,7 +247,7 @@ def disk_megabytes(home: Path) -> int:
 
 
 def main() -> None:
-    benchmarks = {benchmark.__name__: benchmark for benchmark in (peers, scale, growth, database, soak)}
+    benchmarks = {benchmark.__name__: benchmark for benchmark in (peers, scale, checking, growth, database, soak)}
     if not set(sys.argv[1:]) <= set(benchmarks):
         raise SystemExit(f"usage: scripts/bench [{' | '.join(benchmarks)}]...")
     for name in sys.argv[1:] or benchmarks:

@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 use x509_cert::Certificate;
 use x509_cert::der::Decode;
-use x509_cert::ext::pkix::BasicConstraints;
 
 use super::public_key::PublicKey;
 use crate::xml::encoding;
@@ -67,11 +66,11 @@ fn pem_entries(text: &str) -> Result<Vec<Entry>, String> {
     if blocks.len() != text.matches(PEM_START).count() {
         return Err("one of its PEM blocks is damaged or cut short".into());
     }
-    let mut certificates = blocks.iter().filter(|block| block.tag() == CERTIFICATE);
-    let is_chain = certificates.any(|block| !is_self_issued(block));
+    let certificates: Vec<_> =
+        blocks.iter().filter_map(|block| Certificate::from_der(block.contents()).ok()).collect();
     let entry = |(number, block): (usize, &pem::Pem)| {
         // An authority vouches for the issuer's certificate, and must not become an issuer by that.
-        if is_chain && number > 1 && block.tag() == CERTIFICATE && may_be_authority(block) {
+        if has_issued_one_of(block, &certificates) {
             return Err(format!("block {number}: it is an authority in a chain of certificates"));
         }
         PublicKey::from_pem(block).map_err(|problem| format!("block {number}: {problem}"))
@@ -79,21 +78,11 @@ fn pem_entries(text: &str) -> Result<Vec<Entry>, String> {
     Ok((1..).zip(&blocks).map(entry).collect())
 }
 
-fn is_self_issued(block: &pem::Pem) -> bool {
-    let Ok(Certificate { tbs_certificate, .. }) = Certificate::from_der(block.contents()) else {
-        return false;
-    };
-    tbs_certificate.issuer == tbs_certificate.subject
-}
-
-fn may_be_authority(block: &pem::Pem) -> bool {
-    let Ok(certificate) = Certificate::from_der(block.contents()) else { return true };
-    match certificate.tbs_certificate.get::<BasicConstraints>() {
-        Ok(Some((_, constraints))) => constraints.ca,
-        // A root of X.509 version 1 has no extensions.
-        Ok(None) => is_self_issued(block),
-        Err(_) => true,
-    }
+/// Self-signed certificates may share a name, as an issuer's old and new one do.
+fn has_issued_one_of(block: &pem::Pem, certificates: &[Certificate]) -> bool {
+    let Ok(authority) = Certificate::from_der(block.contents()) else { return false };
+    let mut others = certificates.iter().map(|certificate| &certificate.tbs_certificate);
+    others.any(|other| other.issuer == authority.tbs_certificate.subject && other.issuer != other.subject)
 }
 
 fn jwk_entries(text: &str) -> Result<Vec<Entry>, String> {
@@ -118,5 +107,4 @@ fn jwk_entries(text: &str) -> Result<Vec<Entry>, String> {
 }
 
 const PEM_START: &str = "-----BEGIN ";
-const CERTIFICATE: &str = "CERTIFICATE";
 const PRIVATE: &str = "it holds a private key, which only the issuer should have; give the public key";

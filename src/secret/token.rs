@@ -128,13 +128,19 @@ impl Claims {
                 .iter()
                 .filter_map(Value::as_str)
         };
-        // `scope` is the standard (RFC 8693 4.2), and `scp` is what several issuers write. A role is one
-        // name, so that a role "read only" does not become the scope `read`.
-        let names = texts("scope").chain(texts("scp")).flat_map(|text| text.split(' ')).chain(texts("roles"));
+        // `scope` is the standard (RFC 8693 4.2), and `scp` is what several issuers write.
+        let known = |name| Scope::from_str(name, false).ok();
+        let names = texts("scope").chain(texts("scp")).flat_map(|text| text.split(' '));
+        let mut scopes: Vec<_> = names.filter_map(known).collect();
+        // Roles are all that the user may do, and must not widen a token that was issued for less.
+        // A role is one name, so that "read only" does not become the scope `read`.
+        if scopes.is_empty() {
+            scopes = texts("roles").filter_map(known).collect();
+        }
         let expires = claims["exp"].as_f64().unwrap_or_default();
         Self {
             subject: claims["sub"].as_str().unwrap_or_default().to_owned(),
-            scopes: names.filter_map(|name| Scope::from_str(name, false).ok()).collect(),
+            scopes,
             expires: Timestamp::from_second(expires as i64).unwrap_or(Timestamp::MAX),
             minted: None,
         }

@@ -59,7 +59,12 @@ impl Signer {
         let Some(dest) = number_in(request, "To", plan) else { return };
         let Some(date) = fresh_date(request, now) else { return };
         let origid = Uuid::new_v4().to_string();
-        let claims = json!({"attest": "A", "dest": {"tn": [dest]}, "orig": {"tn": orig}, "origid": origid});
+        let mut claims =
+            json!({"attest": "A", "dest": {"tn": [dest]}, "orig": {"tn": orig}, "origid": origid});
+        let keys = media_keys(request);
+        if !keys.is_empty() {
+            claims["mky"] = json!(keys);
+        }
         self.sign(request, "shaken", claims, date);
     }
 
@@ -81,13 +86,9 @@ impl Signer {
         }
     }
 
-    /// Adds the claims that every PASSporT has, and then the Identity header.
+    /// Adds the time, and then the Identity header.
     fn sign(&self, request: &mut Request, kind: &str, mut claims: Value, iat: Timestamp) {
         claims["iat"] = iat.as_second().into();
-        let keys = media_keys(request);
-        if !keys.is_empty() {
-            claims["mky"] = json!(keys);
-        }
         // The members of both objects must be in alphabetical order (RFC 8225 9).
         claims.sort_all_objects();
         let url = &self.certificate_url;

@@ -45,7 +45,7 @@ pub async fn rehearse(config: &Config, subscribers: &Arc<Subscribers>, script: &
                 Some(Output::Request { bytes, .. } | Output::Response { bytes, .. }) => {
                     sent.push(String::from_utf8_lossy(&bytes).into())
                 }
-                Some(Output::Resolve { branch, .. }) => proxy.resolved(branch, vec![flow.peer]),
+                Some(Output::Resolve(branch, _)) => proxy.resolved(branch, vec![flow.peer]),
                 Some(Output::Report(watch, report)) => application.store(&watch, *report).await,
                 Some(Output::Ask(id, question)) => proxy.instruct(id, application.answer(question).await),
                 None if now == end => break,

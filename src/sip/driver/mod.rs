@@ -306,11 +306,9 @@ impl Server {
             Output::Response { to, from, listener, bytes } => {
                 self.outbox.push(Outgoing { to, from: Some(from), listener, bytes, branch: None })
             }
-            Output::Resolve { branch, host, port, transport } => {
+            Output::Resolve(branch, lookup) => {
                 let resolver = self.resolver.clone();
-                self.spawn(async move {
-                    further_hops(branch, resolver.search(host, port, transport).await).await
-                });
+                self.spawn(async move { further_hops(branch, resolver.search(lookup).await).await });
             }
             Output::Report(watch, report) => {
                 let application = self.application.clone();

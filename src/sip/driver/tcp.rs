@@ -166,9 +166,8 @@ impl Link {
         // Left to itself, the kernel takes a quarter of an hour to give up on a peer that has vanished.
         let socket = SockRef::from(&stream);
         socket.set_tcp_user_timeout(Some(ACKNOWLEDGEMENT_TIMEOUT))?;
-        socket.set_tcp_keepalive(
-            &TcpKeepalive::new().with_time(KEEPALIVE).with_interval(ACKNOWLEDGEMENT_TIMEOUT),
-        )?;
+        socket
+            .set_tcp_keepalive(&TcpKeepalive::new().with_time(KEEPALIVE).with_interval(KEEPALIVE_INTERVAL))?;
         let flow = Flow {
             peer,
             local: SocketAddr::new(stream.local_addr()?.ip().to_canonical(), self.listen.port()),
@@ -244,10 +243,12 @@ impl Link {
 const QUEUE_LENGTH: usize = 4096;
 /// Short, because a large request waits this long before it falls back to UDP.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
-/// How long the peer's kernel may take to acknowledge what we send. It allows four retransmissions.
-const ACKNOWLEDGEMENT_TIMEOUT: Duration = Duration::from_secs(5);
-/// Short enough to find a dead peer before a request that it has acknowledged times out.
-const KEEPALIVE: Duration = Duration::from_secs(15);
+/// How long the peer's kernel may take to acknowledge what we send. Linux also counts the time for which
+/// a live peer reads nothing and has its buffer full, so it must outlast a pause of the peer.
+const ACKNOWLEDGEMENT_TIMEOUT: Duration = Duration::from_secs(10);
+/// That timeout also ends an idle connection, counted from its last packet. Three probes fit in it.
+const KEEPALIVE: Duration = Duration::from_secs(4);
+const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(2);
 /// How long a connection that has lost its framing stays open, to carry the refusal.
 const REFUSAL_TIMEOUT: Duration = Duration::from_millis(250);
 const MESSAGE_TIMEOUT: Duration = Duration::from_secs(32);

@@ -9,7 +9,8 @@ use super::hops::NextHops;
 use super::timers::Alarm;
 use super::transaction::{Client, Effect, Effects};
 use super::{
-    Answer, BranchId, ClientEntry, Context, Flow, Hop, Id, Leg, Output, Proxy, Transport, Treatment, routing,
+    Answer, BranchId, ClientEntry, Context, Flow, Hop, Id, Leg, Lookup, Output, Proxy, Transport, Treatment,
+    routing,
 };
 use crate::message::{Fields, Request, Response};
 
@@ -185,7 +186,7 @@ impl Proxy {
                 (Effect::Start(timer, delay), _) => self.after(delay, Alarm::Client(id, timer)),
                 (Effect::Response(response), Some(branch)) => {
                     if self.unanswered.remove(&(hop, id)).is_some() {
-                        self.failed_hops.note_response(hop);
+                        self.failed_hops.note_response(hop, self.now);
                     }
                     self.on_branch_response(branch, *response)
                 }
@@ -295,7 +296,14 @@ impl Proxy {
                 let address = SocketAddr::new(ip.to_canonical(), uri.port().unwrap_or(5060));
                 self.resolved(id, vec![Hop { transport: transport.unwrap_or(Transport::Udp), address }]);
             }
-            None => self.outputs.push_back(Output::Resolve { branch: id, host, port: uri.port(), transport }),
+            None => {
+                let branch = self.contexts.get(&id.0).and_then(|context| context.branches.get(id.1));
+                let is_emergency = branch.is_some_and(|branch| {
+                    self.settings.policy.plan.is_emergency_anywhere(branch.request.uri())
+                });
+                let wanted = Lookup { host, port: uri.port(), transport, is_emergency };
+                self.outputs.push_back(Output::Resolve(id, wanted));
+            }
         }
     }
 

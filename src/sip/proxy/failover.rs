@@ -2,11 +2,13 @@
 //! 18.4, RFC 3263 4.3). A branch that has had a response stays where it is.
 
 use std::io;
+use std::time::Duration;
 
 use super::branch::{Branch, State, unreachable};
 use super::{Answer, BranchId, Hop, Id, Proxy, Transport};
 
 pub(super) const NOT_REACHED: &str = "The next hop cannot be reached";
+const WAIT_AFTER_CLOSE: Duration = Duration::from_millis(300);
 
 impl Proxy {
     /// The request of this branch could not be sent to `hop`.
@@ -41,17 +43,17 @@ impl Proxy {
     pub fn connection_closed(&mut self, id: BranchId, hop: Hop) {
         let Some(branch) = self.awaiting_response(id, hop) else { return };
         branch.forget_reached_server();
-        if branch.hops.is_exhausted() {
-            // With nowhere else to go, it can wait for a response on a new connection (RFC 3261 18.2.2).
-            self.set_deadline(id, 4 * self.settings.t1);
-        } else {
-            self.send_failed(id, hop, &closed_by_peer());
-        }
+        // The response may come on a new connection (RFC 3261 18.2.2), and the next hop would then get
+        // the request too. With nowhere else to go, it can wait longer.
+        let wait = if branch.hops.is_exhausted() { 4 * self.settings.t1 } else { WAIT_AFTER_CLOSE };
+        self.set_deadline(id, wait);
     }
 
     /// Timer B or F.
     pub(super) fn on_timeout(&mut self, id: BranchId, hop: Hop) {
-        if self.calling(id, hop).is_some() {
+        // A proxy stays silent about a phone that does not answer a MESSAGE (RFC 4320), and is healthy.
+        let is_alive = self.failed_hops.has_responded_within(hop, self.patience(), self.now);
+        if self.calling(id, hop).is_some() && !is_alive {
             self.note_failure(hop, &io::Error::new(io::ErrorKind::TimedOut, "no response in time"));
             // The next large request would otherwise wait as long for the same server by UDP.
             if hop.transport == Transport::Tcp {

@@ -20,7 +20,11 @@ pub(super) struct NextHops {
 
 /// The hops that have failed and have not answered since.
 #[derive(Default)]
-pub(super) struct FailedHops(HashMap<Hop, Penalty>);
+pub(super) struct FailedHops {
+    penalties: HashMap<Hop, Penalty>,
+    /// When each hop, failed or not, last began to respond to a request.
+    last_heard: HashMap<Hop, Instant>,
+}
 
 struct Penalty {
     /// It goes last until then.
@@ -88,37 +92,45 @@ impl NextHops {
 
 impl FailedHops {
     fn goes_last(&self, hop: Hop, now: Instant) -> bool {
-        self.0.get(&hop).is_some_and(|penalty| now < penalty.until)
+        self.penalties.get(&hop).is_some_and(|penalty| now < penalty.until)
     }
 
     fn has_timed_out(&self, hop: Hop) -> bool {
-        self.0.get(&hop).is_some_and(|penalty| penalty.has_timed_out)
+        self.penalties.get(&hop).is_some_and(|penalty| penalty.has_timed_out)
     }
 
     /// Returns whether the hop was in good standing until now.
     pub fn note_failure(&mut self, hop: Hop, has_timed_out: bool, now: Instant) -> bool {
-        if self.0.len() >= MOST_FAILED && !self.0.contains_key(&hop) {
-            self.0.retain(|_, penalty| now < penalty.until);
+        if self.penalties.len() >= MOST_FAILED && !self.penalties.contains_key(&hop) {
+            self.penalties.retain(|_, penalty| now < penalty.until);
             // All of these are recent. Forgetting them costs each no more than a second failure.
-            if self.0.len() > MOST_FAILED / 2 {
-                self.0.clear();
+            if self.penalties.len() > MOST_FAILED / 2 {
+                self.penalties.clear();
             }
         }
-        self.0.insert(hop, Penalty { until: now + PENALTY, has_timed_out }).is_none()
+        self.penalties.insert(hop, Penalty { until: now + PENALTY, has_timed_out }).is_none()
     }
 
     /// When a hop's time is up, one request finds out whether it is back. The others keep away
     /// until it has answered, or else each of them might wait for a timeout.
     pub fn note_request(&mut self, hop: Hop, now: Instant) {
-        if let Some(penalty) = self.0.get_mut(&hop) {
+        if let Some(penalty) = self.penalties.get_mut(&hop) {
             penalty.until = now + PENALTY;
         }
     }
 
-    pub fn note_response(&mut self, hop: Hop) {
-        if !self.0.is_empty() {
-            self.0.remove(&hop);
+    pub fn note_response(&mut self, hop: Hop, now: Instant) {
+        if !self.penalties.is_empty() {
+            self.penalties.remove(&hop);
         }
+        if self.last_heard.len() >= MOST_FAILED {
+            self.last_heard.clear();
+        }
+        self.last_heard.insert(hop, now);
+    }
+
+    pub fn has_responded_within(&self, hop: Hop, period: Duration, now: Instant) -> bool {
+        self.last_heard.get(&hop).is_some_and(|heard| now - *heard < period)
     }
 }
 
@@ -137,7 +149,7 @@ mod tests {
         for port in 1..=u16::MAX {
             let hop = Hop { transport: Transport::Udp, address: ([127, 0, 0, 1], port).into() };
             failed.note_failure(hop, false, now);
-            assert!(failed.goes_last(hop, now) && failed.0.len() <= MOST_FAILED);
+            assert!(failed.goes_last(hop, now) && failed.penalties.len() <= MOST_FAILED);
         }
     }
 }

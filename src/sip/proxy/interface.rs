@@ -65,11 +65,21 @@ pub enum Output {
     /// `to` is gone, open one to `listener`.
     Response { to: Hop, from: IpAddr, listener: SocketAddr, bytes: Vec<u8> },
     /// Answer with [`super::Proxy::resolved`], perhaps after [`super::Proxy::resolved_in_part`] (RFC 3263 4).
-    Resolve { branch: BranchId, host: Domain, port: Option<u16>, transport: Option<Transport> },
+    Resolve(BranchId, Lookup),
     /// Answer with [`super::Proxy::instruct`].
     Ask(Id, Question),
     /// Store this; nothing waits for it.
     Report(Arc<Watch>, Box<Report>),
+}
+
+/// A next hop that has a name, as its URI gives it.
+#[derive(Debug)]
+pub struct Lookup {
+    pub host: Domain,
+    pub port: Option<u16>,
+    pub transport: Option<Transport>,
+    /// A doubtful address is then better than none.
+    pub is_emergency: bool,
 }
 
 #[derive(Debug)]

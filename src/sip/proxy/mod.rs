@@ -29,7 +29,7 @@ use std::time::{Duration, Instant};
 
 pub use dialog::{Blockable, Conceal, Treatment};
 pub use failover::closed_by_peer;
-pub use interface::{Answer, BranchId, Flow, Hop, Id, Instruction, Leg, Output, Question, Transport};
+pub use interface::{Answer, BranchId, Flow, Hop, Id, Instruction, Leg, Lookup, Output, Question, Transport};
 
 use super::call::Side;
 use crate::config::{Config, Networks};

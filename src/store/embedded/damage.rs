@@ -31,6 +31,8 @@ pub enum Damage {
     SideFile(String),
     NoAcknowledgedFile,
     NoDataFile,
+    /// In a store whose last commit is not known.
+    TornEnd,
     /// Bytes of the data file that fail their checksum.
     Bytes {
         offset: u64,
@@ -73,6 +75,9 @@ impl fmt::Display for Damage {
             Self::SideFile(name) => write!(f, "the file {name:?} is damaged, but holds no data"),
             Self::NoAcknowledgedFile => f.write_str(
                 "the file \"acknowledged\" is missing or damaged, so a loss of the newest writes would not show",
+            ),
+            Self::TornEnd => f.write_str(
+                "the file \"db\" ends in the middle of a write; unless a crash explains that, the newest writes are lost",
             ),
             Self::NoDataFile => f.write_str("the file \"db\" is missing or empty"),
             Self::Bytes { offset, length } => {

@@ -143,6 +143,9 @@ fn judge(side: SideFiles, image: Image, replay: Replay, depth: Depth) -> Inspect
             damage.push(Damage::Mismatch { found: audit.tally.records, expected: expected.tally.records });
         }
     }
+    if commits(acknowledged) == 0 && replay.ends_in_torn_write() {
+        damage.push(Damage::TornEnd);
+    }
     damage.extend(side.damaged);
     if acknowledged.is_none() && found.is_some() {
         damage.push(Damage::NoAcknowledgedFile);

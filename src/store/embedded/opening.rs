@@ -33,6 +33,7 @@ impl Opened {
         let Some(inspection) = inspect_for_serving(directory)? else {
             drop(lock);
             sync_parent(directory)?;
+            remove_unfinished_snapshots(directory)?;
             return Database::open(settings, Ledger::default()).map(Self::Writable);
         };
         log_findings(&inspection.report);
@@ -98,7 +99,7 @@ fn log_findings(report: &Report) {
     } else if !report.damage.is_empty() {
         tracing::warn!(
             damage = report.summary(),
-            "the store's files are damaged, but its records add up; check the disk"
+            "the store's files are damaged, but no record is known to be lost; check the disk"
         );
     }
 }
@@ -106,15 +107,12 @@ fn log_findings(report: &Report) {
 fn start_sled(settings: &Settings, inspection: Inspection, lock: Option<File>) -> io::Result<Database> {
     let Inspection { image, replay, report, ledger, needs_snapshot, .. } = inspection;
     let directory = &settings.directory;
-    let snapshots = SnapshotFiles::find(directory)?;
-    for name in snapshots.unfinished {
-        fs::remove_file(directory.join(name))?;
-    }
+    remove_unfinished_snapshots(directory)?;
     let damaged = report.damage.into_iter().filter_map(|damage| match damage {
         Damage::SideFile(name) => Some(name),
         _ => None,
     });
-    for name in damaged.chain(snapshots.others) {
+    for name in damaged.chain(SnapshotFiles::find(directory)?.others) {
         fs::rename(directory.join(&name), directory.join(format!("set-aside.{name}")))?;
     }
     if needs_snapshot {
@@ -132,6 +130,13 @@ fn start_sled(settings: &Settings, inspection: Inspection, lock: Option<File>) -
         return Err(io::Error::new(ErrorKind::InvalidData, message));
     }
     Ok(database)
+}
+
+fn remove_unfinished_snapshots(directory: &Path) -> io::Result<()> {
+    SnapshotFiles::find(directory)?
+        .unfinished
+        .iter()
+        .try_for_each(|name| fs::remove_file(directory.join(name)))
 }
 
 const REFUSED_WRITES: [ErrorKind; 4] = [

@@ -27,7 +27,7 @@ pub(super) struct Job {
 type Heads<'k> = HashMap<&'k Key, Option<Head>>;
 
 impl Shared {
-    /// Works until the store is dropped.
+    /// Works until the store is dropped, or cannot be reopened.
     pub(super) fn serve(&self, jobs: &Receiver<Job>) {
         let (mut last_upkeep, mut next_group) = (Instant::now(), Instant::now());
         loop {
@@ -36,7 +36,10 @@ impl Shared {
                 received => received.ok(),
             };
             if last_upkeep.elapsed() >= UPKEEP_PAUSE {
-                self.upkeep();
+                if let Err(error) = self.upkeep() {
+                    // Nothing can be read either, so the server must stop, and its next start says why.
+                    return tracing::error!(%error, "the store cannot be reopened");
+                }
                 last_upkeep = Instant::now();
             }
             let Some(first) = first else { continue };
@@ -110,26 +113,22 @@ impl Shared {
         applied
     }
 
-    /// What is done once a second.
-    fn upkeep(&self) {
+    /// What is done once a second. Fails if the store has turned out to be damaged.
+    fn upkeep(&self) -> io::Result<()> {
         if self.check_health().is_ok() {
             // A failure is noted, and the next round deals with it.
             let _ = self.with(|opened| {
                 opened.writable()?.check()?;
                 opened.writable()?.sync_note()
             });
-            return;
+            return Ok(());
         }
         match self.reopen() {
             Ok(()) => tracing::info!("the store accepts writes again"),
-            Err(error) if error.kind() == io::ErrorKind::InvalidData => {
-                let failure = StoreError::Failed(error.to_string());
-                if lock(&self.failure).replace(failure.clone()) != Some(failure) {
-                    tracing::error!(%error, "the store cannot be reopened");
-                }
-            }
+            Err(error) if error.kind() == io::ErrorKind::InvalidData => return Err(error),
             Err(error) => tracing::debug!(%error, "the store cannot be reopened yet"),
         }
+        Ok(())
     }
 
     fn close(&self) {

@@ -8,7 +8,7 @@ use std::process::Command;
 use proptest::prelude::Rng;
 use proptest::test_runner::{RngAlgorithm, TestRng};
 use regex::Regex;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::readiness;
 use super::specimen::{Deviations, Files, Specimen, data_file, id, identity, places_of, read};
@@ -106,7 +106,7 @@ fn a_data_file_that_is_missing_or_empty_does_not_start_a_new_store() {
 }
 
 #[test]
-fn a_damaged_store_of_the_first_release_is_refused_as_it_is() {
+fn a_damaged_store_of_the_first_release_is_refused_as_it_is_and_a_torn_end_is_warned_of() {
     let mut specimen = Specimen::new(0).stop();
     let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures/format-1");
     specimen.install(&Files::from([("secret".into(), fs::read(fixture.join("secret")).unwrap())]));
@@ -121,6 +121,16 @@ fn a_damaged_store_of_the_first_release_is_refused_as_it_is() {
     );
     let mut files = read(&specimen.data());
     assert_eq!(specimen.run(&["verify"]).0, 0);
+
+    // That release has left no note of its last write, and a crash can leave such an end too.
+    let mut shortened = files.clone();
+    data_file(&mut shortened).truncate(places_of(&files, r#"{"identities":["#).pop().unwrap());
+    specimen.install(&shortened);
+    specimen.server.crash_and_restart();
+    let is_warning =
+        |line: &Value| line["damage"].as_str().is_some_and(|text| text.contains("middle of a write"));
+    assert!(specimen.server.log().iter().any(is_warning));
+
     for place in places_of(&files, r#"{"identities":["#) {
         data_file(&mut files)[place] ^= 1;
     }

@@ -180,6 +180,38 @@ fn a_failed_srv_look_up_is_not_taken_for_an_empty_one_and_the_log_says_why() {
 }
 
 #[test]
+fn the_names_own_address_is_used_if_srv_is_refused_or_the_call_is_an_emergency() {
+    for (service, failure, target) in [
+        (BY_UDP, Failure::Refused, CALLEE),
+        (BY_TCP, Failure::Servfail, CALLEE),
+        (BY_UDP, Failure::Servfail, "urn:service:sos"),
+        (BY_UDP, Failure::Withheld, "tel:112"),
+    ] {
+        let rig = Rig::new("");
+        rig.dns.fail(service, failure);
+        rig.caller.send(
+            &rig.request_for("INVITE", target).set("Route", &format!("<sip:{};lr>, {NEXT}", rig.proxy)),
+        );
+        // No test can count on port 5060, so the name has no address.
+        rig.caller.expect("SIP/2.0 500");
+        assert_eq!(rig.logged("the next hop has no address")["reason"], "A scscf.example.net: no such name");
+    }
+}
+
+#[test]
+fn one_name_server_that_answers_among_silent_ones_is_enough() {
+    let (dns, silent) =
+        (NameServer::start(), [(); 7].map(|()| std::net::UdpSocket::bind("127.0.0.1:0").unwrap()));
+    let servers: Vec<_> =
+        silent.iter().map(|socket| socket.local_addr().unwrap()).chain([dns.address]).collect();
+    let server = Server::start(&format!("sip.dns_servers = {}", json!(servers)));
+    let proxy = server.sip.unwrap();
+    let rig = Rig { server, proxy, caller: Node::new(proxy), callee: Node::new(proxy), dns };
+    rig.dns.service(BY_UDP, 10, rig.callee.address);
+    rig.relay(&rig.request_via("MESSAGE", NEXT));
+}
+
+#[test]
 fn the_log_names_a_target_that_does_not_exist() {
     let rig = Rig::new("");
     rig.dns.target(BY_UDP, 1, "gone.example.net", rig.callee.address.port());

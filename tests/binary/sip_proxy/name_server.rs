@@ -15,6 +15,7 @@ pub struct NameServer {
 #[derive(Clone, Copy)]
 pub enum Failure {
     Servfail,
+    Refused,
     /// They get their answers only when the name is mended.
     Withheld,
     SilentAaaa,
@@ -113,6 +114,7 @@ impl Zone {
         let answers: Vec<_> = named.iter().filter(|record| record.1 == kind).collect();
         let flags = match self.failures.get(&name) {
             Some(Failure::Servfail) => SERVER_FAILURE,
+            Some(Failure::Refused) => REFUSED,
             Some(Failure::Withheld) => {
                 self.withheld.push((query.to_vec(), client));
                 return None;
@@ -139,3 +141,4 @@ const SRV: u16 = 33;
 const NO_ERROR: u16 = 0x8580;
 const SERVER_FAILURE: u16 = 0x8582;
 const NO_SUCH_NAME: u16 = 0x8583;
+const REFUSED: u16 = 0x8585;

@@ -132,7 +132,10 @@ fn a_delegates_branch_gains_a_div_passport_that_continues_the_callers() {
     // The caller's network has signed for another number than the one that it asserts.
     let iat = Timestamp::now().as_second() - 5;
     let original = callers_passport(&keys, "12125550199", "15550100900", iat);
-    let [owner, delegate] = fork_with(&net, &format!("Identity: {original}"));
+    // The media's keys are no claim of a div PASSporT.
+    let headers = format!("{}Identity: {original}\nContent-Type: application/sdp", from(BOB));
+    let offer = sdp("-", "audio") + "a=fingerprint:sha-256 4A:AD\n";
+    let [owner, delegate] = net.fork(&net.request("INVITE", OFFICE, &headers, &offer));
     assert_eq!(owner.rows("Identity"), [&original]);
     let [kept, identity] = delegate.rows("Identity")[..] else { panic!("{}", delegate.0) };
     assert_eq!(kept, original);

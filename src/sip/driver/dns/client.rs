@@ -9,7 +9,7 @@ use std::time::Duration;
 use hickory_resolver::config::{NameServerConfig, ResolverConfig};
 use hickory_resolver::net::runtime::TokioRuntimeProvider;
 use hickory_resolver::net::{DnsError, NetError};
-use hickory_resolver::proto::op;
+use hickory_resolver::proto::op::{self, ResponseCode};
 use hickory_resolver::proto::rr::{RData, RecordType};
 use hickory_resolver::{Hosts, TokioResolver};
 
@@ -41,6 +41,9 @@ pub enum Cause {
     /// The only target of the SRV records is "." (RFC 2782).
     #[error("the service is not offered")]
     NotOffered,
+    /// The name server does not deal with such queries, and will not at the next try either.
+    #[error("the name server answers {0}")]
+    Declined(ResponseCode),
     /// It is not known whether there are records.
     #[error("{0}")]
     Unknown(String),
@@ -67,6 +70,8 @@ impl Client {
         let options = builder.options_mut();
         // `attempts` counts those after the first. Within one, a lost datagram is sent again anyway.
         (options.timeout, options.attempts) = (TIMEOUT, 0);
+        // There is no time to ask them in turn.
+        options.num_concurrent_reqs = MOST_SERVERS;
         let (mut resolver, hosts) = (builder.build(), Arc::new(Hosts::from_system().unwrap_or_default()));
         match &mut resolver {
             Ok(resolver) => resolver.set_hosts(hosts.clone()),
@@ -79,7 +84,7 @@ impl Client {
     pub async fn ask(&self, query: &Query) -> Result<Vec<RData>, Cause> {
         let result = self.records(query).await;
         let mut lame = self.lame();
-        let Err(Cause::Unknown(error)) = &result else {
+        let Err(error @ (Cause::Declined(_) | Cause::Unknown(_))) = &result else {
             lame.remove(query);
             return result;
         };
@@ -87,7 +92,7 @@ impl Client {
             lame.clear();
         }
         if lame.insert(query.clone()) {
-            tracing::warn!(%query, error, "a DNS look-up has failed");
+            tracing::warn!(%query, %error, "a DNS look-up has failed");
         }
         result
     }
@@ -122,6 +127,9 @@ impl From<&NetError> for Cause {
             _ if error.is_nx_domain() => Self::NoName,
             _ if error.is_no_records_found() => Self::NoRecord,
             NetError::Timeout => Self::Unknown("no answer in time".into()),
+            NetError::Dns(DnsError::ResponseCode(
+                code @ (ResponseCode::Refused | ResponseCode::NotImp | ResponseCode::FormErr),
+            )) => Self::Declined(*code),
             NetError::Dns(DnsError::ResponseCode(code)) => {
                 Self::Unknown(format!("the name server answers {code}"))
             }
@@ -143,4 +151,5 @@ impl fmt::Display for Failure {
 }
 
 const TIMEOUT: Duration = Duration::from_secs(2);
+const MOST_SERVERS: usize = 16;
 const MOST_LAME: usize = 1024;

@@ -10,7 +10,7 @@ use hickory_resolver::proto::rr::{RData, RecordType};
 
 use crate::identity::Domain;
 use crate::secret;
-use crate::sip::proxy::{Hop, Transport};
+use crate::sip::proxy::{Hop, Lookup, Transport};
 use client::{Cause, Client, Failure, Query};
 use race::Race;
 
@@ -45,10 +45,10 @@ impl Resolver {
         Self { client: Arc::new(Client::new(servers)), families }
     }
 
-    pub async fn search(&self, host: Domain, port: Option<u16>, transport: Option<Transport>) -> Search {
+    pub async fn search(&self, Lookup { host, port, transport, is_emergency }: Lookup) -> Search {
         let targets = match port {
             Some(port) => Ok(vec![Target::itself(&host, port, transport)]),
-            None => self.targets(&host, transport).await,
+            None => self.targets(&host, transport, is_emergency).await,
         };
         let mut addresses = Race::new();
         match targets {
@@ -59,7 +59,12 @@ impl Resolver {
     }
 
     /// Those of the first transport that the SRV records offer, or the host itself if it has none.
-    async fn targets(&self, host: &Domain, wanted: Option<Transport>) -> Result<Vec<Target>, Vec<Failure>> {
+    async fn targets(
+        &self,
+        host: &Domain,
+        wanted: Option<Transport>,
+        is_emergency: bool,
+    ) -> Result<Vec<Target>, Vec<Failure>> {
         let mut services = Race::new();
         for transport in [Transport::Udp, Transport::Tcp] {
             if wanted.is_none_or(|wanted| wanted == transport) && !services.has_found() {
@@ -72,8 +77,9 @@ impl Resolver {
         }
         let itself = Target::itself(host, 5060, wanted);
         let rules_itself_out = |failure: &Failure| match failure.cause {
-            Cause::NoName | Cause::NoRecord => false,
-            Cause::NotOffered => failure.query == service(host, itself.transport),
+            _ if is_emergency || failure.query != service(host, itself.transport) => false,
+            Cause::NoName | Cause::NoRecord | Cause::Declined(_) => false,
+            Cause::NotOffered => true,
             // Port 5060 of the domain's own address may be another server altogether. The hosts
             // file, however, must work where there is no DNS.
             Cause::Unknown(_) => {

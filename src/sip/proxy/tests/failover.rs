@@ -34,6 +34,38 @@ fn after_a_minute_one_request_finds_out_whether_a_failed_hop_is_back() {
     bench.assert_nothing_is_left();
 }
 
+// RFC 4320 4.2
+#[test]
+fn a_hop_that_responds_to_other_requests_keeps_its_place_after_a_timeout() {
+    let hops = [CALLEE, BACKUP].map(|port| hop(Transport::Udp, port));
+    let mut bench = Bench { hops: hops.into(), ..Bench::new("") };
+    send(&mut bench, "MESSAGE", "");
+    bench.wait(1000);
+    send(&mut bench, "INVITE", "");
+    bench.reply(CALLEE, "INVITE", 486, "", "");
+    bench.wait(31_000);
+    assert_eq!(bench.got(BACKUP, "MESSAGE").len(), 1);
+    assert_eq!(send(&mut bench, "INVITE", ""), CALLEE);
+    bench.assert_nothing_is_left();
+}
+
+// RFC 3261 18.2.2
+#[test]
+fn a_hop_that_closes_its_connection_and_responds_on_a_new_one_shares_the_request_with_no_backup() {
+    for (responds, at_backup) in [(false, vec![300]), (true, vec![])] {
+        let hops = [CALLEE, BACKUP].map(|port| hop(Transport::Tcp, port));
+        let mut bench = Bench { hops: hops.into(), ..Bench::new("") };
+        send(&mut bench, "MESSAGE", "");
+        bench.proxy.connection_closed(bench.branch.unwrap(), hops[0]);
+        bench.wait(200);
+        if responds {
+            bench.reply(CALLEE, "MESSAGE", 200, "", "");
+        }
+        bench.assert_nothing_is_left();
+        assert_eq!(bench.times(BACKUP, "MESSAGE"), at_backup);
+    }
+}
+
 #[test]
 fn a_large_request_tries_tcp_again_after_a_refusal_but_not_after_silence() {
     let large = format!("Subject: {}\r\n", "x".repeat(1300));

@@ -124,7 +124,7 @@ impl Bench {
                 Output::Request { to, bytes, .. } | Output::Response { to, bytes, .. } => {
                     self.sent.push((self.elapsed, to.address.port(), String::from_utf8_lossy(&bytes).into()));
                 }
-                Output::Resolve { branch, .. } => self.proxy.resolved(branch, self.hops.clone()),
+                Output::Resolve(branch, _) => self.proxy.resolved(branch, self.hops.clone()),
                 Output::Report(_, report) => self.reports.push(*report),
                 Output::Ask(id, Question::Request(request, _)) if !request.is_in_dialog() => {
                     let legs = (0..self.callees).map(|n| self.leg(&request, CALLEE + n)).collect();

@@ -84,6 +84,11 @@ impl Replay {
         replay
     }
 
+    /// Whether the log goes on after [`Self::end`].
+    pub fn ends_in_torn_write(&self) -> bool {
+        self.is_torn || self.batch.is_some()
+    }
+
     fn take(&mut self, table: &mut PageTable, &Message { kind, page, place, .. }: &Message) {
         if self.is_torn {
             self.batches_after_tear += usize::from(matches!(kind, Kind::Batch { .. }));

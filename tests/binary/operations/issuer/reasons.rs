@@ -82,7 +82,7 @@ fn the_issuers_clock_may_differ_by_a_minute() {
 
 #[test]
 #[ignore = "needs openssl"]
-fn scopes_may_come_as_roles() {
+fn scopes_may_come_as_roles_which_do_not_widen_a_token_that_names_its_scope() {
     let keys = Keys::new(P_256);
     let server = Server::with_alice(&keys.settings("public.pem"));
     for (roles, status) in
@@ -91,4 +91,5 @@ fn scopes_may_come_as_roles() {
         let token = keys.token("ES256", json!({"scope": "openid", "roles": roles}));
         assert_eq!(read(&server, &token), status, "{roles}");
     }
+    assert_eq!(read(&server, &keys.token("ES256", json!({"scope": "evaluate", "roles": ["read"]}))), 403);
 }

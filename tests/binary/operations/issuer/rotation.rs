@@ -118,10 +118,12 @@ fn certificates_give_their_keys_but_a_chain_does_not_make_its_authority_an_issue
     authority.openssl(
         "x509 -new -force_pubkey signer.pem -subj /CN=signer -CA own.crt -CAkey private.pem -out issued.crt",
     );
-    for (first, expected) in
-        [(signer.text("own.crt"), [200, 200]), (authority.text("issued.crt"), [200, 401])]
+    let [own, issued, root] =
+        [signer.text("own.crt"), authority.text("issued.crt"), authority.text("own.crt")];
+    for (file, expected) in
+        [([&own, &root], [200, 200]), ([&issued, &root], [200, 401]), ([&root, &issued], [200, 401])]
     {
-        signer.write("both.crt", first + &authority.text("own.crt"));
+        signer.write("both.crt", file.map(String::as_str).concat());
         let server = Server::with_alice(&signer.settings("both.crt"));
         assert_eq!(
             [&signer, &authority].map(|keys| read(&server, &keys.token("ES256", json!({})))),
