@@ -22,13 +22,12 @@ pub fn verify(config: &Config) -> Result<(), Failure> {
     let place = directory.display();
     match (report.verdict, report.expected) {
         (Verdict::Whole, Some(ledger)) => print(&format!(
-            "The store in {place} is whole: it holds the {} records that it had at its last write, at {:.0}.\n",
-            ledger.tally.records, ledger.time
+            "The store in {place} is whole: it holds all that it had at its last write, at {:.0}, with {} subscribers.\n",
+            ledger.time, ledger.tally.subscribers
         )),
-        (Verdict::Whole, None) => print(&format!(
-            "Every page of the store in {place} can be read. Release 0.1.0 wrote it and kept no count of its writes, \
-             so a loss of the newest ones would not show.\n"
-        )),
+        (Verdict::Whole, None) => {
+            print(&format!("Every page of the store in {place} can be read. {NO_LEDGER}\n"))
+        }
         (Verdict::PartlyUnreadable, _) => Err(format!(
             "the store in {place} is damaged. A server fails the requests that need these records. {ADVICE}"
         )
@@ -59,20 +58,26 @@ pub async fn salvage(config: &Config, destination: &Path) -> Result<(), Failure>
     }
 
     let mut text = findings(&salvage.report);
+    let expected = salvage.report.expected.map(|ledger| ledger.tally.subscribers);
     let loss = salvage.finish();
-    let is_whole = loss.is_none() && mended.is_empty();
-    text += &losses(&loss.unwrap_or_default(), &mended);
+    if let Some(loss) = &loss {
+        text += &losses(loss, &mended);
+    }
     let (source, place) = (source.display(), destination.display());
-    writeln!(
-        text,
-        "Salvaged {subscribers} subscribers into {place}.{}",
-        if is_whole { " Nothing is lost." } else { "" }
-    )?;
+    match (&loss, expected) {
+        (None, Some(_)) => {
+            writeln!(text, "Salvaged {subscribers} subscribers into {place}. Nothing is lost.")?
+        }
+        (Some(_), Some(had)) => {
+            writeln!(text, "Salvaged {subscribers} subscribers into {place}. The store had {had}.")?
+        }
+        (_, None) => writeln!(text, "Salvaged {subscribers} subscribers into {place}. {NO_LEDGER}")?,
+    }
     writeln!(text, "Point store.path at it, or move {source} away and put it there.")?;
     let text = harmless(&text);
     fs::write(destination.join(REPORT_FILE), &text)?;
     print(&text)?;
-    if is_whole {
+    if loss.is_none() {
         return Ok(());
     }
     Err(format!("the new store can be served, but lacks what is listed above and in {place}/{REPORT_FILE}")
@@ -90,7 +95,7 @@ async fn copy(
     while let Some(page) = salvage.next_page() {
         let mut transaction = Transaction::default();
         for (key, value) in page {
-            subscribers += usize::from(key.as_str().starts_with(Key::subscriber("").as_str()));
+            subscribers += usize::from(Key::is_subscriber(key.as_str().as_bytes()));
             if key == Key::format() {
                 stamp = Some(value);
             } else {
@@ -143,10 +148,8 @@ fn losses(loss: &Loss, mended: &[(String, Finding)]) -> String {
         let (start, end) = (bound("from", period.start), bound("up to", period.end));
         lines.push(format!("Any change{start}{end} may be lost. The server's log says who made which."));
     }
-    match loss.missing_records {
-        Some(1) => lines.push("1 record is missing.".into()),
-        Some(count @ 2..) => lines.push(format!("{count} records are missing.")),
-        _ => {}
+    if loss.has_unreadable_ranges {
+        lines.push("Any record in the ranges above may be lost without being named, however old. Compare with a backup.".into());
     }
     lines.into_iter().map(|line| line + "\n").collect()
 }
@@ -180,5 +183,6 @@ fn no_store(directory: &Path) -> String {
 
 const ADVICE: &str =
     "`simservd salvage DIRECTORY` copies all that can be read into a new store, and names the rest";
+const NO_LEDGER: &str = "The store has no count of its writes, which release 0.1.0 did not keep, so a loss of the newest ones would not show.";
 const SECRET_FILE: &str = "secret";
 const REPORT_FILE: &str = "salvage-report.txt";

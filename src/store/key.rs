@@ -147,6 +147,16 @@ impl Key {
         Self(format_smolstr!("g/{name}"))
     }
 
+    /// Whether the key with these bytes is that of a subscriber.
+    pub fn is_subscriber(key: &[u8]) -> bool {
+        key.starts_with(b"s/")
+    }
+
+    /// Whether it only leads to a subscriber, whose record says the same.
+    pub(super) fn is_index_entry(key: &[u8]) -> bool {
+        key.starts_with(b"i/") || key.starts_with(b"n/")
+    }
+
     /// For an operator: whose value this is, and which part of theirs. `None` for what only serves to
     /// find other values, or soon expires.
     pub fn describe(&self) -> Option<(String, Option<&'static str>)> {

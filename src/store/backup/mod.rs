@@ -67,10 +67,9 @@ impl Backup {
 /// Reads a backup to its end.
 pub fn check(input: impl BufRead) -> Result<Contents, FileError> {
     let (mut reader, mut subscribers) = (Reader::new(input)?, 0);
-    let prefix = Key::subscriber("");
     while let Some(page) = reader.next_page()? {
         subscribers +=
-            page.iter().filter(|(key, _)| key.as_str().starts_with(prefix.as_str())).count() as u64;
+            page.iter().filter(|(key, _)| Key::is_subscriber(key.as_str().as_bytes())).count() as u64;
     }
     Ok(Contents { time: reader.header.time, fingerprint: reader.header.secret, subscribers })
 }

@@ -104,10 +104,10 @@ impl fmt::Display for Damage {
                 acknowledged.commits, acknowledged.time
             ),
             Self::Mismatch { found, expected } if found == expected => {
-                f.write_str("some records are older than those that were acknowledged")
+                f.write_str("some records are missing, or older than those that were acknowledged")
             }
             Self::Mismatch { found, expected } => {
-                write!(f, "it holds {found} records where {expected} were acknowledged")
+                write!(f, "it holds {found} subscribers where {expected} were acknowledged")
             }
         }
     }

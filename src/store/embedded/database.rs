@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use sled::IVec;
 
 use super::files::{DATA_FILE, SETTINGS_FILE};
-use super::layout::{ReadError, Tree};
+use super::layout::{ReadError, TOMBSTONE, Tree};
 use super::ledger::{Acknowledged, AcknowledgedFile, Ledger};
 use super::{Settings, lock};
 use crate::store::StoreError;
@@ -49,8 +49,17 @@ impl Database {
         *lock(&self.ledger)
     }
 
-    /// Fails once a write has failed, also one that sled made by itself.
+    /// Fails if no batch can be written: after a failed write, also one that sled made by itself, or if
+    /// sled cannot reach the ledger.
     pub fn check(&self) -> Result<(), StoreError> {
+        self.check_disk()?;
+        match <dyn Tree>::ledger(self) {
+            Ok(_) => Ok(()),
+            Err(_) => Err(StoreError::Failed("a damaged page blocks the way to others".into())),
+        }
+    }
+
+    fn check_disk(&self) -> Result<(), StoreError> {
         Ok(self.db.context.global_error()?)
     }
 
@@ -76,6 +85,15 @@ impl Database {
         }
         *end = needed.max(*end);
         Ok(())
+    }
+
+    /// sled merges a leaf that has shrunk into the one before it. If that one is damaged, the merge is left
+    /// half done, and no key below their parent can be reached any more. So we first read that far back.
+    pub fn may_remove(&self, key: &[u8]) -> bool {
+        self.read(|| {
+            self.db.range(..key).rev().take(MOST_LEAF_KEYS + 1).try_for_each(|entry| entry.map(drop))
+        })
+        .is_ok()
     }
 
     /// Readers see the batch from now on, and so a moment before it is on disk.
@@ -119,7 +137,7 @@ impl Database {
     fn past_damage_elsewhere<T>(&self, call: impl Fn() -> sled::Result<T>) -> sled::Result<T> {
         let mut result = call();
         for _ in 1..ATTEMPTS {
-            if result.is_ok() || self.check().is_err() {
+            if result.is_ok() || self.check_disk().is_err() {
                 break;
             }
             result = call();
@@ -129,7 +147,7 @@ impl Database {
 
     /// While sled can write, a read that fails has met a bad checksum, a bad sector or the file's end.
     fn read<T>(&self, call: impl Fn() -> sled::Result<T>) -> Result<T, ReadError> {
-        self.past_damage_elsewhere(call).map_err(|_| match self.check() {
+        self.past_damage_elsewhere(call).map_err(|_| match self.check_disk() {
             Ok(()) => ReadError::Damaged,
             Err(error) => ReadError::Failed(error),
         })
@@ -138,12 +156,16 @@ impl Database {
 
 impl Tree for Database {
     fn get(&self, key: &[u8]) -> Result<Option<IVec>, ReadError> {
-        self.read(|| self.db.get(key))
+        Ok(self.read(|| self.db.get(key))?.filter(|stored| stored != TOMBSTONE))
     }
 
     fn keys(&self, after: &[u8], before: &[u8], limit: usize) -> Result<Vec<IVec>, ReadError> {
         let range = (Bound::Excluded(after), Bound::Excluded(before));
-        self.read(|| self.db.range::<&[u8], _>(range).keys().take(limit).collect())
+        self.read(|| {
+            let entries = self.db.range::<&[u8], _>(range);
+            let shown = entries.filter(|entry| !matches!(entry, Ok((_, stored)) if stored == TOMBSTONE));
+            shown.map(|entry| Ok(entry?.0)).take(limit).collect()
+        })
     }
 }
 
@@ -158,4 +180,6 @@ impl From<sled::Error> for StoreError {
 
 /// For the pages that sled rewrites along with a batch, and by itself.
 const HEADROOM_BYTES: u64 = 4 << 20;
+/// A leaf is split at the first read after it has reached this.
+const MOST_LEAF_KEYS: usize = 17;
 const ATTEMPTS: usize = 3;

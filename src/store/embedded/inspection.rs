@@ -103,14 +103,15 @@ fn judge(side: SideFiles, image: Image, replay: Replay, depth: Depth) -> Inspect
         // With a page unread there is no sum to compare, so the log itself must leave no doubt.
         (Some(audit), _) if !audit.is_complete() => {
             let is_log_sound = replay.holes.is_empty() && !has_doubtful_gaps && !is_behind;
-            if is_log_sound && can_serve_the_rest(&image, audit) {
+            // A store of release 0.1.0 is migrated first, which takes every record.
+            if is_log_sound && expected.is_some() && can_serve_the_rest(&image, audit) {
                 Verdict::PartlyUnreadable
             } else {
                 Verdict::Unsafe
             }
         }
         (Some(audit), Some(expected)) if audit.tally == expected.tally => Verdict::Whole,
-        (Some(_), None) if !may_hide_changes(&image, &replay.holes) => Verdict::Whole,
+        (Some(_), None) if !may_hide_changes(&image, &replay, side.snapshot.is_some()) => Verdict::Whole,
         _ => Verdict::Unsafe,
     };
 
@@ -140,7 +141,10 @@ fn judge(side: SideFiles, image: Image, replay: Replay, depth: Depth) -> Inspect
             && audit.unreadable.is_empty()
             && audit.tally != expected.tally
         {
-            damage.push(Damage::Mismatch { found: audit.tally.records, expected: expected.tally.records });
+            damage.push(Damage::Mismatch {
+                found: audit.tally.subscribers,
+                expected: expected.tally.subscribers,
+            });
         }
     }
     if commits(acknowledged) == 0 && replay.ends_in_torn_write() {
@@ -202,12 +206,18 @@ fn has_damaged_settings(directory: &Path) -> bool {
     fs::read(directory.join(SETTINGS_FILE)).is_ok_and(|content| checked(&content).is_none())
 }
 
-/// Without a ledger, any hole may have held a change. But a power cut can leave the start of an
-/// outdated segment, whose end a new one has overwritten.
-fn may_hide_changes(image: &Image, holes: &[Hole]) -> bool {
+/// Without a ledger, only the log itself can tell whether it lacks something.
+fn may_hide_changes(image: &Image, replay: &Replay, has_been_restarted: bool) -> bool {
     let places = image.table.used_pages().flat_map(|page| image.table.places(page));
     let used_segments: HashSet<_> = places.map(|place| segment_of(place.lsn)).collect();
-    holes.iter().any(|hole| !hole.is_open || used_segments.contains(&segment_of(hole.lsns.start)))
+    // A power cut can leave the start of an outdated segment, whose end a new one has overwritten.
+    let is_harmless = |hole: &Hole| {
+        let is_in_file = hole.offset + (hole.lsns.end - hole.lsns.start) <= image.log.length;
+        hole.is_open && is_in_file && !used_segments.contains(&segment_of(hole.lsns.start))
+    };
+    // sled blanks a place only at a restart, and a crash only where it tears the log.
+    let is_blanked = replay.has_blank_places && !has_been_restarted && !replay.is_torn;
+    is_blanked || !replay.holes.iter().all(is_harmless)
 }
 
 /// Release 0.1.0 can write to a store of format 1, such as one that we have restored, and leaves

@@ -9,6 +9,8 @@ use super::ledger::{Ledger, Tally};
 use crate::store::{Entry, Key, StoreError, Version};
 
 pub const LEDGER_KEY: &[u8] = b"";
+/// Stands under a key that is deleted, but must not be removed from sled. A [`Tree`] does not show it.
+pub const TOMBSTONE: &[u8] = b"";
 
 /// An ordered map from bytes to bytes.
 pub trait Tree {
@@ -73,7 +75,7 @@ impl dyn Tree + '_ {
     pub fn list(&self, prefix: &str, after: &str, limit: usize) -> Result<Vec<String>, StoreError> {
         let (after, before) = (format!("{prefix}{after}"), [prefix.as_bytes(), &[CHUNK_MARK]].concat());
         let keys = self.keys(after.as_bytes(), &before, limit);
-        let keys = keys.map_err(|error| error.about(&Key::stored(format!("the key after {after}"))))?;
+        let keys = keys.map_err(|error| error.about(&Key::stored(format!("a key after {after}"))))?;
         Ok(keys.iter().map(|key| String::from_utf8_lossy(&key[prefix.len()..]).into_owned()).collect())
     }
 
@@ -88,34 +90,46 @@ impl dyn Tree + '_ {
 }
 
 /// Adds to `batch` what turns the value that has the head `old` into `entry`. Returns the new head.
+/// Where `may_remove` forbids the removal of a key, it gets a tombstone.
 pub fn stage(
     batch: &mut sled::Batch,
     tally: &mut Tally,
     key: &Key,
     old: Option<Head>,
     entry: Option<&Entry>,
+    may_remove: impl Fn(&[u8]) -> bool,
 ) -> Option<Head> {
-    if let Some(old) = old {
-        *tally -= old.tally();
-        old.chunk_keys().for_each(|chunk| batch.remove(chunk));
-    }
-    let Some(entry) = entry else {
-        batch.remove(key.as_str());
-        return None;
+    // The keys are neighbours, so the first one decides for all.
+    let mut delete = |keys: Vec<Vec<u8>>| {
+        if keys.first().is_none_or(|first| may_remove(first)) {
+            keys.into_iter().for_each(|key| batch.remove(key));
+        } else {
+            keys.into_iter().for_each(|key| batch.insert(key, TOMBSTONE));
+        }
     };
+    if let Some(old) = old {
+        *tally -= old.tally(key.as_str().as_bytes());
+        delete(old.chunk_keys().collect());
+        if entry.is_none() {
+            delete(vec![key.as_str().into()]);
+        }
+    }
+    let entry = entry?;
     let (head, mut chunks) = (Head::of(entry), entry.value.chunks(CHUNK_BYTES));
     let first = chunks.next().unwrap_or_default();
     batch.insert(key.as_str(), [&head.version.0[..], &head.further_chunks.to_be_bytes(), first].concat());
     head.chunk_keys().zip(chunks).for_each(|(key, chunk)| batch.insert(key, chunk));
-    *tally += head.tally();
+    *tally += head.tally(key.as_str().as_bytes());
     Some(head)
 }
 
 /// What one key of the tree adds to the tally. Those of a value add up to what its head says.
 pub fn tally(key: &[u8], stored: &[u8]) -> Tally {
-    match (Role::of(key), stored.first_chunk()) {
-        (Role::Chunk(version), _) => Tally { records: 0, checksum: u64::from_be_bytes(*version) },
-        (Role::Head, Some(version)) => Tally { records: 1, checksum: u64::from_be_bytes(*version) },
+    match (Role::of(key), Head::split(stored)) {
+        (Role::Chunk(version), _) if stored != TOMBSTONE => {
+            Tally { checksum: u64::from_be_bytes(*version), ..Tally::default() }
+        }
+        (Role::Head, Some((head, _))) => Head { further_chunks: 0, ..head }.tally(key),
         _ => Tally::default(),
     }
 }
@@ -146,9 +160,11 @@ impl Head {
             .map(|index| [&[CHUNK_MARK][..], &self.version.0, &index.to_be_bytes()].concat())
     }
 
-    fn tally(&self) -> Tally {
-        let pieces = u64::from(self.further_chunks) + 1;
-        Tally { records: 1, checksum: u64::from_be_bytes(self.version.0).wrapping_mul(pieces) }
+    fn tally(&self, key: &[u8]) -> Tally {
+        let version = u64::from_be_bytes(self.version.0);
+        let (own, index_checksum) = if Key::is_index_entry(key) { (0, version) } else { (version, 0) };
+        let checksum = version.wrapping_mul(self.further_chunks.into()).wrapping_add(own);
+        Tally { subscribers: Key::is_subscriber(key).into(), checksum, index_checksum }
     }
 }
 

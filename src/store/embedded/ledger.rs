@@ -28,10 +28,12 @@ pub struct Ledger {
 /// A sum over values, in any order.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Tally {
-    pub records: u64,
+    pub subscribers: u64,
     /// Of their versions, which are random and new with every write. sled's own checksums guard
     /// the bytes of a value, so this only has to tell which values there are.
     pub checksum: u64,
+    /// The same for the index entries, apart, since a salvage can make those again.
+    pub index_checksum: u64,
 }
 
 /// The content of the file `acknowledged`.
@@ -49,29 +51,39 @@ pub struct AcknowledgedFile(File);
 
 impl Ledger {
     pub fn parse(bytes: &[u8]) -> Option<Self> {
-        let ([commits, time, records, checksum], []) = bytes.as_chunks() else { return None };
-        let [commits, records, checksum] = [*commits, *records, *checksum].map(u64::from_be_bytes);
-        let time = Timestamp::from_millisecond(i64::from_be_bytes(*time)).ok()?;
-        Some(Self { commits, time, tally: Tally { records, checksum } })
+        let (&[commits, time, subscribers, checksum, index_checksum], []) = bytes.as_chunks() else {
+            return None;
+        };
+        let [commits, subscribers, checksum, index_checksum] =
+            [commits, subscribers, checksum, index_checksum].map(u64::from_be_bytes);
+        let time = Timestamp::from_millisecond(i64::from_be_bytes(time)).ok()?;
+        Some(Self { commits, time, tally: Tally { subscribers, checksum, index_checksum } })
     }
 
     pub fn to_bytes(self) -> Vec<u8> {
+        let Tally { subscribers, checksum, index_checksum } = self.tally;
         let time = self.time.as_millisecond().cast_unsigned();
-        [self.commits, time, self.tally.records, self.tally.checksum].map(u64::to_be_bytes).concat()
+        [self.commits, time, subscribers, checksum, index_checksum].map(u64::to_be_bytes).concat()
+    }
+}
+
+impl Tally {
+    fn combine(&mut self, other: Self, operation: fn(u64, u64) -> u64) {
+        self.subscribers = operation(self.subscribers, other.subscribers);
+        self.checksum = operation(self.checksum, other.checksum);
+        self.index_checksum = operation(self.index_checksum, other.index_checksum);
     }
 }
 
 impl AddAssign for Tally {
     fn add_assign(&mut self, other: Self) {
-        self.records = self.records.wrapping_add(other.records);
-        self.checksum = self.checksum.wrapping_add(other.checksum);
+        self.combine(other, u64::wrapping_add);
     }
 }
 
 impl SubAssign for Tally {
     fn sub_assign(&mut self, other: Self) {
-        self.records = self.records.wrapping_sub(other.records);
-        self.checksum = self.checksum.wrapping_sub(other.checksum);
+        self.combine(other, u64::wrapping_sub);
     }
 }
 

@@ -22,6 +22,8 @@ pub(super) enum Opened {
     ReadOnly {
         image: Image,
         cause: StoreError,
+        /// The cause is not the disk, but damage that stops sled. Only a salvage ends this.
+        is_final: bool,
         _lock: Option<File>,
     },
 }
@@ -38,20 +40,30 @@ impl Opened {
         };
         log_findings(&inspection.report);
         if let Err(cause) = check_room(directory) {
-            return Ok(Self::ReadOnly { image: inspection.image, cause, _lock: lock });
+            return Ok(Self::ReadOnly { image: inspection.image, cause, is_final: false, _lock: lock });
         }
-        let error = match start_sled(settings, inspection, lock) {
-            Err(error) if REFUSED_WRITES.contains(&error.kind()) => error,
-            started => return started.map(Self::Writable),
+        let (cause, is_final) = match start_sled(settings, inspection, lock) {
+            Ok(database) => return Ok(Self::Writable(database)),
+            Err(error) if REFUSED_WRITES.contains(&error.kind()) => (sled::Error::Io(error).into(), false),
+            Err(error) if error.kind() == ErrorKind::InvalidData => {
+                tracing::error!(%error, "{}", super::DAMAGED);
+                (
+                    StoreError::Failed("it is damaged, and takes no writes; run `simservd salvage`".into()),
+                    true,
+                )
+            }
+            Err(error) => return Err(error),
         };
         // sled may have changed the files before it failed.
         let lock = lock_data_file(directory)?;
         match inspect_for_serving(directory)? {
-            Some(Inspection { image, .. }) => {
-                Ok(Self::ReadOnly { image, cause: sled::Error::Io(error).into(), _lock: lock })
-            }
-            None => Err(error),
+            Some(Inspection { image, .. }) => Ok(Self::ReadOnly { image, cause, is_final, _lock: lock }),
+            None => Err(io::Error::other(cause)),
         }
+    }
+
+    pub fn is_beyond_sled(&self) -> bool {
+        matches!(self, Self::ReadOnly { is_final: true, .. })
     }
 
     pub fn tree(&self) -> &dyn Tree {
@@ -107,6 +119,8 @@ fn log_findings(report: &Report) {
 fn start_sled(settings: &Settings, inspection: Inspection, lock: Option<File>) -> io::Result<Database> {
     let Inspection { image, replay, report, ledger, needs_snapshot, .. } = inspection;
     let directory = &settings.directory;
+    // After a crash, the last commit may not be on disk yet. No other file may tell of it before it is.
+    lock.iter().try_for_each(File::sync_all)?;
     remove_unfinished_snapshots(directory)?;
     let damaged = report.damage.into_iter().filter_map(|damage| match damage {
         Damage::SideFile(name) => Some(name),
@@ -126,8 +140,7 @@ fn start_sled(settings: &Settings, inspection: Inspection, lock: Option<File>) -
 
     let database = Database::open(settings, ledger)?;
     if <dyn Tree>::ledger(&database).ok() != inspected {
-        let message = format!("sled has read it otherwise than we did. {SALVAGE_OR_RESTORE}");
-        return Err(io::Error::new(ErrorKind::InvalidData, message));
+        return Err(io::Error::new(ErrorKind::InvalidData, "sled cannot get at the last commit"));
     }
     Ok(database)
 }
@@ -145,7 +158,7 @@ const REFUSED_WRITES: [ErrorKind; 4] = [
     ErrorKind::FileTooLarge,
     ErrorKind::ReadOnlyFilesystem,
 ];
-pub const SALVAGE_OR_RESTORE: &str = "Run `simservd salvage DIRECTORY` to copy all that can be read into a new store, \
+const SALVAGE_OR_RESTORE: &str = "Run `simservd salvage DIRECTORY` to copy all that can be read into a new store, \
     or `simservd restore` with store.path at an empty directory";
 pub const RESTORE: &str =
     "Put the file back, or run `simservd restore` with store.path at an empty directory";

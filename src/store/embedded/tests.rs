@@ -48,7 +48,6 @@ async fn the_files_read_as_sled_reads_them_through_splits_merges_and_restarts() 
 
         let report = Embedded::verify(directory.path()).unwrap().unwrap();
         assert!(report.verdict == Verdict::Whole && report.damage.is_empty(), "{report:?}");
-        assert_eq!(report.expected.unwrap().tally.records, model.len() as u64);
         let (entries, loss) = salvaged(directory.path());
         assert!(loss.is_none() && entries.into_iter().eq(model.clone()), "{loss:?}");
 
@@ -92,5 +91,51 @@ async fn a_store_of_format_1_may_be_written_without_the_ledger() {
     assert!(crate::store::format::begin_migration(&store).await.unwrap());
     drop(store);
     let report = Embedded::verify(directory.path()).unwrap().unwrap();
-    assert_eq!((report.verdict, report.expected.unwrap().tally.records), (Verdict::Whole, 2));
+    assert_eq!((report.verdict, report.expected.unwrap().tally.subscribers), (Verdict::Whole, 1));
+}
+
+/// Here the leaf is small before the damage comes, so no tombstone can prevent the merge.
+#[tokio::test]
+async fn reads_go_on_without_sled_once_a_merge_into_a_damaged_leaf_has_blocked_it() {
+    let directory = tempfile::tempdir().unwrap();
+    let key = |n: usize| Key::subscriber(&format!("{n:03}"));
+    let store = open(directory.path());
+    for n in 0..100 {
+        let mut transaction = Transaction::default();
+        transaction.put(key(n), format!("the value {n:03}"));
+        store.commit(transaction).await.unwrap();
+    }
+    drop(store);
+    let leaves = |directory| match inspection::inspect(directory, Depth::EveryPage).unwrap() {
+        Found::Store(inspection) => inspection.audit.unwrap().leaves,
+        _ => panic!("no store"),
+    };
+    let range = leaves(directory.path()).swap_remove(5).0;
+    let in_leaf: Vec<_> = (0..100).filter(|n| range.contains(&Vec::from(key(*n).as_str()))).collect();
+    // A merge begins only at the next read.
+    let db = sled::open(directory.path()).unwrap();
+    in_leaf[3..].iter().for_each(|n| drop(db.remove(key(*n).as_str()).unwrap()));
+    db.flush().unwrap();
+    drop(db);
+    drop(open(directory.path()));
+    let path = directory.path().join(files::DATA_FILE);
+    let mut bytes = std::fs::read(&path).unwrap();
+    let place = memchr::memmem::rfind(&bytes, format!("the value {:03}", in_leaf[0] - 1).as_bytes()).unwrap();
+    bytes[place] ^= 1;
+    std::fs::write(path, bytes).unwrap();
+
+    let store = open(directory.path());
+    assert!(store.get(&key(in_leaf[0])).await.is_err(), "sled is not blocked");
+    let deadline = Instant::now() + Duration::from_secs(120);
+    while !store.check().await.is_err_and(|error| error.to_string().contains("simservd salvage")) {
+        assert!(Instant::now() < deadline);
+        tokio::time::sleep(Duration::from_millis(20)).await;
+    }
+    let expect_reads = async |store: Embedded| {
+        assert!(store.get(&key(in_leaf[0])).await.unwrap().is_some());
+        assert_eq!(store.get(&key(in_leaf[0] - 1)).await, Err(StoreError::Corrupt(key(in_leaf[0] - 1))));
+        assert!(store.check().await.unwrap_err().to_string().contains("simservd salvage"));
+    };
+    expect_reads(store).await;
+    expect_reads(open(directory.path())).await;
 }

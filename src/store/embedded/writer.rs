@@ -83,7 +83,8 @@ impl Shared {
             if result.is_ok() {
                 for (key, entry) in &transaction.writes {
                     let head = current(database, &mut heads, key)?;
-                    *head = stage(&mut batch, &mut ledger.tally, key, *head, entry.as_ref());
+                    let may_remove = |key: &[u8]| database.may_remove(key);
+                    *head = stage(&mut batch, &mut ledger.tally, key, *head, entry.as_ref(), may_remove);
                     written.push(key);
                 }
             }
@@ -121,6 +122,9 @@ impl Shared {
                 opened.writable()?.check()?;
                 opened.writable()?.sync_note()
             });
+            return Ok(());
+        }
+        if self.with(|opened| Ok(opened.is_beyond_sled())) == Ok(true) {
             return Ok(());
         }
         match self.reopen() {

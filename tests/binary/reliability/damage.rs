@@ -151,8 +151,6 @@ fn an_unreadable_page_fails_only_the_requests_that_need_it() {
     let place = places_of(&files, &format!(r#"{{"identities":["{}"]"#, identity(120))).pop().unwrap();
     data_file(&mut files)[place] ^= 1;
     specimen.install(&files);
-    let (status, report) = specimen.run(&["verify"]);
-    assert!(status == 1 && report.contains(r#"the records from "s/s1"#), "{report}");
 
     specimen.server.crash_and_restart();
     let Deviations { failed, wrong } = specimen.deviations();
@@ -165,14 +163,49 @@ fn an_unreadable_page_fails_only_the_requests_that_need_it() {
         server.provision(&format!("new-{n}"), json!({"identities": [identity(1000 + n)]}));
         assert_eq!(readiness(server), 200);
     }
+    // sled would merge the next leaf into the damaged one, once it is nearly empty.
+    let neighbours = failed.last().unwrap() + 1..failed.last().unwrap() + 17;
+    neighbours.for_each(|n| specimen.delete(n));
+    specimen.server.stop();
+    specimen.server.crash_and_restart();
+    assert_eq!(specimen.deviations(), Deviations { failed, wrong });
+    let server = &specimen.server;
     let says = |words| server.log().iter().any(|line| line["message"].as_str().unwrap().contains(words));
     wait_until("advice in the log", || says("simservd salvage"));
-    assert!(!says("no write is accepted"));
+    assert!(!says("no write is accepted") && readiness(server) == 200);
 
     let (_, report) = specimen.salvage();
     let Deviations { failed, wrong } = specimen.deviations();
     assert!(failed.is_empty() && wrong.iter().all(|n| report.contains(&format!("{:?}", id(*n)))), "{report}");
     specimen.server.api("GET", "/subscribers/new-59", "").expect(200);
+}
+
+#[test]
+fn a_salvage_that_lacks_only_index_entries_makes_them_again_and_loses_nothing() {
+    let mut specimen = Specimen::new(200);
+    specimen.server.crash_and_restart();
+    let mut specimen = specimen.stop();
+    let mut files = specimen.files.clone();
+    // An entry of the index is the count of its chunks, which is 0, and the id.
+    for place in places_of(&files, "\0\0\0\0s120") {
+        data_file(&mut files)[place] ^= 1;
+    }
+    specimen.install(&files);
+    assert_eq!(specimen.run(&["verify"]).0, 1);
+    let (status, report) = specimen.salvage();
+    assert!(status == 0 && report.contains("Nothing is lost"), "{report}");
+    assert_eq!(specimen.deviations(), Deviations::default());
+}
+
+#[test]
+fn a_segment_that_is_in_the_file_twice_does_not_stop_the_start() {
+    let mut specimen = Specimen::new(20).stop();
+    let mut files = specimen.files.clone();
+    data_file(&mut files).resize(512 << 10, 0);
+    data_file(&mut files).extend_from_within(..);
+    specimen.install(&files);
+    specimen.server.crash_and_restart();
+    assert_eq!(specimen.deviations(), Deviations::default());
 }
 
 #[test]

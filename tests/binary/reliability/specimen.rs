@@ -69,6 +69,11 @@ impl Specimen {
         }
     }
 
+    pub fn delete(&mut self, n: usize) {
+        self.server.api("DELETE", &format!("/subscribers/{}", id(n)), "").expect(204);
+        self.subscribers[n] = None;
+    }
+
     pub fn stop(mut self) -> Self {
         assert!(self.server.stop().success());
         self.keep()

@@ -7,7 +7,7 @@ use super::cursor::Cursor;
 use super::log::Log;
 use super::node::{Content, Link, Node};
 use super::page_table::{COUNTER_PAGE, META_PAGE, PageTable};
-use crate::store::embedded::layout::{ReadError, Tree};
+use crate::store::embedded::layout::{ReadError, TOMBSTONE, Tree};
 
 pub struct Image {
     pub log: Log,
@@ -51,7 +51,9 @@ impl Image {
 impl Tree for Image {
     fn get(&self, key: &[u8]) -> Result<Option<IVec>, ReadError> {
         match self.leaf_of(key).map(|leaf| leaf.content) {
-            Some(Content::Leaf(mut entries)) => Ok(entries.remove(key).map(IVec::from)),
+            Some(Content::Leaf(mut entries)) => {
+                Ok(entries.remove(key).filter(|stored| stored != TOMBSTONE).map(IVec::from))
+            }
             _ => Err(ReadError::Damaged),
         }
     }
@@ -62,8 +64,10 @@ impl Tree for Image {
             let Some(Node { range, content: Content::Leaf(entries), .. }) = self.leaf_of(&from) else {
                 return Err(ReadError::Damaged);
             };
-            let wanted = entries.into_keys().filter(|key| after < &key[..] && &key[..] < before);
-            found.extend(wanted.map(IVec::from));
+            let wanted = entries
+                .into_iter()
+                .filter(|(key, stored)| after < &key[..] && &key[..] < before && stored != TOMBSTONE);
+            found.extend(wanted.map(|(key, _)| IVec::from(key)));
             from = range.end;
         }
         found.truncate(limit);

@@ -4,7 +4,7 @@
 //! the order of the log, and a segment that is missing need not be damage.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::fs::{self, File};
 use std::io;
 use std::ops::Range;
@@ -118,6 +118,12 @@ impl Log {
             hasher.update(&header.map_or(Lsn::MAX, |header| header.lsn).to_le_bytes());
         }
         hasher.finalize()
+    }
+
+    /// As a write to the wrong place can leave it. sled panics on that.
+    pub fn has_a_segment_twice(&self) -> bool {
+        let mut seen = HashSet::new();
+        !self.headers.iter().flatten().all(|header| seen.insert(header.lsn))
     }
 
     /// From this segment on, sled takes any flaw for the place where a crash tore the log.

@@ -33,7 +33,7 @@ pub struct Replay {
     pub has_blank_places: bool,
     /// sled's own replay would fail, or come to another table.
     pub misleads_sled: bool,
-    is_torn: bool,
+    pub is_torn: bool,
     pub batches_after_tear: usize,
     /// Where the current batch ends, and its messages so far.
     batch: Option<(Lsn, Vec<Change>)>,
@@ -47,6 +47,7 @@ impl Replay {
         let (start, segments) = (table.lsn, log.segments());
         let tears_from = if reach == Reach::Tear { log.unstable_from() } else { Lsn::MAX };
         replay.next_segment = segment_of(start);
+        replay.misleads_sled |= log.has_a_segment_twice();
         replay.has_blank_places = (segments.len() as u64) < log.length.div_ceil(SEGMENT_BYTES);
         for (index, segment) in segments.iter().enumerate() {
             if segment.lsn < segment_of(start) {

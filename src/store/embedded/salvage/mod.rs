@@ -19,7 +19,7 @@ use super::directory::{Lock, lock_data_file};
 use super::files::node::{Content, END_OF_KEYS, KeyRange};
 use super::files::{Image, PageId};
 use super::inspection::{Depth, Found, Inspection, inspect};
-use super::layout::{self, ReadError, Role, Tree};
+use super::layout::{self, ReadError, Role, TOMBSTONE, Tree};
 use super::ledger::Tally;
 use super::opening::RESTORE;
 use crate::store::{Key, PAGE_BYTES, PAGE_KEYS, Page};
@@ -50,8 +50,8 @@ pub struct Loss {
     /// Changes in these times may be lost without a trace of whose they were. Both ends are included.
     /// `Timestamp::MIN` and `MAX` stand for an end that is not known.
     pub periods: Vec<Range<Timestamp>>,
-    /// How many records fewer there are than were acknowledged, if that is known.
-    pub missing_records: Option<u64>,
+    /// Whether some range of keys had no page left. What it held may be lost whenever it was written.
+    pub has_unreadable_ranges: bool,
 }
 
 impl Salvage {
@@ -95,7 +95,7 @@ impl Salvage {
         while self.cursor != END_OF_KEYS && page.len() < PAGE_KEYS && bytes < PAGE_BYTES {
             let (entries, end) = self.entries_from(&self.cursor);
             self.cursor = end;
-            for (stored_key, stored) in &entries {
+            for (stored_key, stored) in entries.iter().filter(|(_, stored)| *stored != TOMBSTONE) {
                 self.tally += layout::tally(stored_key, stored);
                 let (Role::Head, Ok(text)) = (Role::of(stored_key), str::from_utf8(stored_key)) else {
                     continue;
@@ -115,12 +115,12 @@ impl Salvage {
         Some(page)
     }
 
-    /// After the last page. `None` if nothing is lost.
+    /// After the last page. `None` if nothing is lost, or only index entries.
     pub fn finish(self) -> Option<Loss> {
         let Rebuilt { doubtful, mut periods, newest, .. } = self.rebuilt;
         let expected = self.report.expected;
         let is_whole = match expected {
-            Some(expected) => expected.tally == self.tally && self.incomplete.is_empty(),
+            Some(expected) => expected.tally.checksum == self.tally.checksum && self.incomplete.is_empty(),
             None => self.report.verdict == Verdict::Whole,
         };
         if is_whole {
@@ -136,10 +136,10 @@ impl Salvage {
         if periods.len() > MOST_PERIODS {
             periods = vec![periods[0].start..periods[periods.len() - 1].end];
         }
-        let saved = self.tally.records.saturating_sub(self.incomplete.len() as u64);
-        let missing_records = expected.map(|expected| expected.tally.records.saturating_sub(saved));
+        let has_unreadable_ranges =
+            self.report.damage.iter().any(|damage| matches!(damage, Damage::Unreadable(_)));
         let doubtful = &doubtful - &self.incomplete;
-        Some(Loss { incomplete: self.incomplete, doubtful, periods, missing_records })
+        Some(Loss { incomplete: self.incomplete, doubtful, periods, has_unreadable_ranges })
     }
 
     /// Some entries from `start` on, and the key at which the next ones start.
@@ -172,7 +172,7 @@ struct Lookup<'a> {
 impl Tree for Lookup<'_> {
     fn get(&self, key: &[u8]) -> Result<Option<IVec>, ReadError> {
         let stored = self.at_hand.get(key).cloned().or_else(|| self.salvage.entries_from(key).0.remove(key));
-        Ok(stored.map(IVec::from))
+        Ok(stored.filter(|stored| stored != TOMBSTONE).map(IVec::from))
     }
 
     fn keys(&self, after: &[u8], before: &[u8], limit: usize) -> Result<Vec<IVec>, ReadError> {
