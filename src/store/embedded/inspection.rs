@@ -88,13 +88,21 @@ fn judge(side: SideFiles, image: Image, replay: Replay, depth: Depth) -> Inspect
         (ledger_in(&image), side.acknowledged.map(|acknowledged| acknowledged.ledger));
     let is_behind = commits(found) < commits(acknowledged);
     let newest = if is_behind { acknowledged } else { found };
-    let expected = if is_behind || !may_have_old_writer(&image) { newest } else { None };
+    let stamp = tree(&image).read(&Key::format());
+    // Release 0.1.0 can write to a store of format 1, such as one that we have restored, and leaves
+    // the ledger as it is.
+    let may_have_old_writer = matches!(&stamp, Ok(Some(stamp)) if format::is_first(&stamp.value));
+    let expected = if is_behind || !may_have_old_writer { newest } else { None };
 
     let has_all_segments =
         side.acknowledged.and_then(|file| file.stopped_with) == Some(image.log.fingerprint());
     let has_doubtful_gaps = replay.lacks_blob || (!replay.gaps.is_empty() && !has_all_segments);
     let needs_snapshot = replay.misleads_sled || !image.table.is_in(&image.log) || !side.damaged.is_empty();
-    let is_plain = !needs_snapshot && !has_doubtful_gaps && expected.is_some() && acknowledged.is_some();
+    let is_plain = !needs_snapshot
+        && !has_doubtful_gaps
+        && expected.is_some()
+        && acknowledged.is_some()
+        && stamp.is_ok();
     let audit = (!is_plain || depth == Depth::EveryPage).then(|| Audit::run(&image));
 
     let verdict = match (&audit, expected) {
@@ -103,8 +111,8 @@ fn judge(side: SideFiles, image: Image, replay: Replay, depth: Depth) -> Inspect
         // With a page unread there is no sum to compare, so the log itself must leave no doubt.
         (Some(audit), _) if !audit.is_complete() => {
             let is_log_sound = replay.holes.is_empty() && !has_doubtful_gaps && !is_behind;
-            // A store of release 0.1.0 is migrated first, which takes every record.
-            if is_log_sound && expected.is_some() && can_serve_the_rest(&image, audit) {
+            // No server starts without the stamp. A store of 0.1.0 is migrated first, which takes every record.
+            if is_log_sound && stamp.is_ok() && expected.is_some() && can_serve_the_rest(&image, audit) {
                 Verdict::PartlyUnreadable
             } else {
                 Verdict::Unsafe
@@ -130,22 +138,7 @@ fn judge(side: SideFiles, image: Image, replay: Replay, depth: Depth) -> Inspect
     let bytes = |hole: &Hole| Damage::Bytes { offset: hole.offset, length: hole.lsns.end - hole.lsns.start };
     damage.extend(replay.holes.iter().map(bytes));
     if let Some(audit) = &audit {
-        // The keys of chunks say nothing to an operator, so one range of them stands for all.
-        let named =
-            audit.unreadable.partition_point(|range| !matches!(Role::of(&range.start), Role::Chunk(_)));
-        damage.extend(audit.unreadable.iter().take(named + 1).cloned().map(Damage::Unreadable));
-        if image.root.is_none() || (audit.unreadable.is_empty() && !audit.is_complete()) {
-            damage.push(Damage::DamagedIndex);
-        }
-        if let Some(expected) = expected
-            && audit.unreadable.is_empty()
-            && audit.tally != expected.tally
-        {
-            damage.push(Damage::Mismatch {
-                found: audit.tally.subscribers,
-                expected: expected.tally.subscribers,
-            });
-        }
+        damage.extend(damage_in_tree(&image, audit, expected));
     }
     if commits(acknowledged) == 0 && replay.ends_in_torn_write() {
         damage.push(Damage::TornEnd);
@@ -160,6 +153,23 @@ fn judge(side: SideFiles, image: Image, replay: Replay, depth: Depth) -> Inspect
         ledger.tally = audit.tally;
     }
     Inspection { image, replay, audit, report: Report { verdict, damage, expected }, ledger, needs_snapshot }
+}
+
+fn damage_in_tree(image: &Image, audit: &Audit, expected: Option<Ledger>) -> Vec<Damage> {
+    // The keys of chunks say nothing to an operator, so one range of them stands for all.
+    let named = audit.unreadable.partition_point(|range| !matches!(Role::of(&range.start), Role::Chunk(_)));
+    let mut damage: Vec<_> =
+        audit.unreadable.iter().take(named + 1).cloned().map(Damage::Unreadable).collect();
+    if image.root.is_none() || (audit.unreadable.is_empty() && !audit.is_complete()) {
+        damage.push(Damage::DamagedIndex);
+    }
+    if let Some(Ledger { tally, .. }) = expected
+        && audit.unreadable.is_empty()
+        && audit.tally != tally
+    {
+        damage.push(Damage::Mismatch { found: audit.tally.subscribers, expected: tally.subscribers });
+    }
+    damage
 }
 
 /// Whether sled would fail just the reads of the damaged pages. A page that is not where the table has
@@ -218,12 +228,6 @@ fn may_hide_changes(image: &Image, replay: &Replay, has_been_restarted: bool) ->
     // sled blanks a place only at a restart, and a crash only where it tears the log.
     let is_blanked = replay.has_blank_places && !has_been_restarted && !replay.is_torn;
     is_blanked || !replay.holes.iter().all(is_harmless)
-}
-
-/// Release 0.1.0 can write to a store of format 1, such as one that we have restored, and leaves
-/// the ledger as it is.
-fn may_have_old_writer(image: &Image) -> bool {
-    matches!(tree(image).read(&Key::format()), Ok(Some(stamp)) if format::is_first(&stamp.value))
 }
 
 fn ledger_in(image: &Image) -> Option<Ledger> {
