@@ -2,11 +2,12 @@
 
 use std::fmt::Display;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use jiff::Timestamp;
 use tokio::task::JoinSet;
 
+use crate::logging::Pace;
 use crate::services::call_log::Notification;
 use crate::subscribers::{Chore, Name, Subscribers};
 use crate::ut::Callbacks;
@@ -24,7 +25,7 @@ struct Round {
 
 /// Works until it is dropped.
 pub async fn run(subscribers: Arc<Subscribers>, callbacks: Arc<Callbacks>) {
-    let (mut sending, mut after, mut logged) = (JoinSet::new(), None, None::<Instant>);
+    let (mut sending, mut after, mut complaints) = (JoinSet::new(), None, Pace::new(LOG_PAUSE));
     loop {
         while sending.try_join_next().is_some() {}
         while sending.len() >= MOST_CONNECTIONS {
@@ -35,10 +36,9 @@ pub async fn run(subscribers: Arc<Subscribers>, callbacks: Arc<Callbacks>) {
             sending.spawn(send(subscribers.clone(), callbacks.clone(), id, notification));
         }
         if let Some(error) = round.problem
-            && logged.is_none_or(|time| time.elapsed() >= LOG_PAUSE)
+            && complaints.allows_line()
         {
             tracing::error!(error, "expiry and notifications are held up");
-            logged = Some(Instant::now());
         }
         // A chore whose record cannot be read stays at the head of the queue. We go on behind it.
         after = round.last;

@@ -52,9 +52,10 @@ pub async fn salvage(config: &Config, destination: &Path) -> Result<(), Failure>
     let store = Location::of(&settings)?.open().await?;
     let copied = copy(config, &mut salvage, &*store).await;
     let (subscribers, mended) = copied.map_err(|error| cannot("write", destination, error))?;
-    if config.secret_file() == source.join(SECRET_FILE) && config.secret_file().exists() {
-        let secret = destination.join(SECRET_FILE);
-        fs::copy(config.secret_file(), &secret).and_then(|_| fs::File::open(&secret)?.sync_all())?;
+    let secret = config.secret_file();
+    if secret == source.join(Config::SECRET_FILE) && secret.exists() {
+        let new_secret = destination.join(Config::SECRET_FILE);
+        fs::copy(secret, &new_secret).and_then(|_| fs::File::open(&new_secret)?.sync_all())?;
     }
 
     let mut text = findings(&salvage.report);
@@ -64,15 +65,12 @@ pub async fn salvage(config: &Config, destination: &Path) -> Result<(), Failure>
         text += &losses(loss, &mended);
     }
     let (source, place) = (source.display(), destination.display());
-    match (&loss, expected) {
-        (None, Some(_)) => {
-            writeln!(text, "Salvaged {subscribers} subscribers into {place}. Nothing is lost.")?
-        }
-        (Some(_), Some(had)) => {
-            writeln!(text, "Salvaged {subscribers} subscribers into {place}. The store had {had}.")?
-        }
-        (_, None) => writeln!(text, "Salvaged {subscribers} subscribers into {place}. {NO_LEDGER}")?,
-    }
+    let comparison = match (&loss, expected) {
+        (None, Some(_)) => "Nothing is lost.".into(),
+        (Some(_), Some(had)) => format!("The store had {had}."),
+        (_, None) => NO_LEDGER.into(),
+    };
+    writeln!(text, "Salvaged {subscribers} subscribers into {place}. {comparison}")?;
     writeln!(text, "Point store.path at it, or move {source} away and put it there.")?;
     let text = harmless(&text);
     fs::write(destination.join(REPORT_FILE), &text)?;
@@ -184,5 +182,4 @@ fn no_store(directory: &Path) -> String {
 const ADVICE: &str =
     "`simservd salvage DIRECTORY` copies all that can be read into a new store, and names the rest";
 const NO_LEDGER: &str = "The store has no count of its writes, which release 0.1.0 did not keep, so a loss of the newest ones would not show.";
-const SECRET_FILE: &str = "secret";
 const REPORT_FILE: &str = "salvage-report.txt";

@@ -43,8 +43,11 @@ pub struct Config {
 }
 
 impl Config {
+    /// The secret's name in the store's directory, where it is unless `secret_file` is set.
+    pub(crate) const SECRET_FILE: &str = "secret";
+
     pub(crate) fn secret_file(&self) -> PathBuf {
-        self.secret_file.clone().unwrap_or_else(|| self.store.path.join("secret"))
+        self.secret_file.clone().unwrap_or_else(|| self.store.path.join(Self::SECRET_FILE))
     }
 
     pub(crate) fn policy(&self) -> Policy {

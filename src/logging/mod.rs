@@ -1,6 +1,7 @@
 //! The log, on standard error.
 
 mod output;
+mod pace;
 
 use std::backtrace::{Backtrace, BacktraceStatus};
 use std::io::IsTerminal;
@@ -12,6 +13,7 @@ use tracing_subscriber::prelude::*;
 use tracing_subscriber::{EnvFilter, fmt};
 
 pub use output::{DROPPED_LINES, flush};
+pub use pace::Pace;
 
 use crate::config::{Log, LogFormat};
 use output::Output;

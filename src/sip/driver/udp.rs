@@ -4,7 +4,7 @@
 use std::io::{self, IoSlice, IoSliceMut};
 use std::net::{IpAddr, SocketAddr};
 use std::os::fd::AsRawFd;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use nix::libc::{self, in_addr, in_pktinfo, in6_addr, in6_pktinfo, sock_extended_err};
 use nix::sys::socket::{
@@ -14,11 +14,13 @@ use socket2::SockRef;
 use tokio::io::Interest;
 use tokio::net::UdpSocket;
 
+use crate::logging::Pace;
+
 pub struct Udp {
     socket: UdpSocket,
     address: SocketAddr,
-    /// When a datagram that could not be sent was last logged.
-    last_complaint: Option<Instant>,
+    /// About datagrams that could not be sent.
+    complaints: Pace,
 }
 
 pub struct Datagram {
@@ -56,7 +58,11 @@ impl Udp {
                 SocketAddr::V6(_) => setsockopt(&socket, sockopt::Ipv6RecvPacketInfo, &true)?,
             }
         }
-        Ok(Self { socket: UdpSocket::from_std(socket)?, address, last_complaint: None })
+        Ok(Self {
+            socket: UdpSocket::from_std(socket)?,
+            address,
+            complaints: Pace::new(Duration::from_secs(1)),
+        })
     }
 
     /// Waits for a datagram or a report.
@@ -110,8 +116,7 @@ impl Udp {
             result = self.send_past_reports(bytes, None, to);
         }
         let Err(error) = result else { return Ok(()) };
-        if self.last_complaint.is_none_or(|last| last.elapsed() >= Duration::from_secs(1)) {
-            self.last_complaint = Some(Instant::now());
+        if self.complaints.allows_line() {
             tracing::warn!(%to, %error, "cannot send a datagram");
         }
         // The first two are congestion here. The third is always the echo of an earlier datagram.

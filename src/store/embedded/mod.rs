@@ -28,7 +28,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::mpsc::{self, SyncSender, TrySendError};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use tokio::sync::{oneshot, watch};
 
@@ -36,6 +36,7 @@ pub use damage::{Report, Verdict};
 pub use salvage::{Loss, Salvage};
 
 use super::{Entry, Key, Reply, Snapshot, Store, StoreError, Transaction};
+use crate::logging::Pace;
 use inspection::{Depth, Found};
 use layout::Tree;
 use opening::Opened;
@@ -63,8 +64,8 @@ struct Shared {
     database: RwLock<Option<Opened>>,
     /// After a failure sled's state is unknown, so nothing is written until it has been reopened.
     failure: Mutex<Option<StoreError>>,
-    /// When the log last said that a page cannot be read.
-    damage_logged: Mutex<Option<Instant>>,
+    /// About pages that cannot be read.
+    complaints: Mutex<Pace>,
     snapshots: Mutex<snapshot::Overlays>,
     /// Each counts the writes to the keys that hash to it.
     stamps: Box<[AtomicU32]>,
@@ -85,7 +86,7 @@ impl Embedded {
             database: RwLock::new(Some(opened)),
             settings,
             failure: Mutex::default(),
-            damage_logged: Mutex::default(),
+            complaints: Pace::new(DAMAGE_LOG_PAUSE).into(),
             snapshots: Mutex::default(),
             stamps: (0..STAMPS).map(|_| AtomicU32::default()).collect(),
             hasher: RandomState::new(),
@@ -197,13 +198,7 @@ impl Shared {
                     error.clone()
                 });
             }
-            StoreError::Corrupt(_) => {
-                let mut logged = lock(&self.damage_logged);
-                if logged.is_none_or(|time| time.elapsed() >= DAMAGE_LOG_PAUSE) {
-                    *logged = Some(Instant::now());
-                    tracing::error!("{DAMAGED}");
-                }
-            }
+            StoreError::Corrupt(_) if lock(&self.complaints).allows_line() => tracing::error!("{DAMAGED}"),
             _ => {}
         }
     }

@@ -1,6 +1,7 @@
 //! Our reader of sled's files, held against sled itself.
 
 use std::collections::BTreeMap;
+use std::time::Instant;
 
 use proptest::prelude::Rng;
 use proptest::test_runner::{RngAlgorithm, TestRng};

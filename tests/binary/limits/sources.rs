@@ -1,13 +1,11 @@
 //! One source cannot take the Ut listener from the others. Each address in 127/8 is a source, and
 //! 127.0.0.1 is a trusted proxy.
 
-use std::process::Command;
-
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::wire::Link;
 use super::{Capped, MIB, list_path, lists_of_size};
-use crate::harness::{ALICE, ALICE_TEL, Response, Server, document, wait_until};
+use crate::harness::{ALICE, ALICE_TEL, Response, Server, document, openssl, wait_until};
 
 const PROXY: u8 = 1;
 const CROWD: u8 = 2;
@@ -83,9 +81,7 @@ fn a_source_that_stalls_in_any_way_pushes_out_only_its_own_connections() {
 #[ignore = "needs openssl"]
 fn a_source_that_stalls_in_the_tls_handshake_pushes_out_only_its_own_connections() {
     let files = tempfile::tempdir().unwrap();
-    let arguments = "req -x509 -nodes -newkey ed25519 -subj /CN=ut -keyout key -out certificate";
-    let made = Command::new("openssl").current_dir(&files).args(arguments.split(' ')).output().unwrap();
-    assert!(made.status.success(), "{made:?}");
+    openssl(files.path(), "req -x509 -nodes -newkey ed25519 -subj /CN=ut -keyout key -out certificate");
     let server = Capped::start(&format!(
         "limits.connections = 16\nut.tls = {{ certificate = '{0}/certificate', key = '{0}/key' }}",
         files.path().display()

@@ -79,6 +79,12 @@ impl Specimen {
         self.keep()
     }
 
+    /// After a start, sled no longer replays the writes so far, and reads a page only when it is needed.
+    pub fn restart_and_stop(mut self) -> Self {
+        self.server.crash_and_restart();
+        self.stop()
+    }
+
     pub fn crash(mut self) -> Self {
         self.server.crash();
         self.keep()

@@ -37,9 +37,7 @@ fn a_second_server_leaves_the_files_of_the_first_alone() {
 
 #[test]
 fn files_that_hold_no_data_are_made_again_and_the_damaged_ones_kept() {
-    let mut specimen = Specimen::new(30);
-    specimen.server.crash_and_restart();
-    let mut specimen = specimen.stop();
+    let mut specimen = Specimen::new(30).restart_and_stop();
     let mut files = specimen.files.clone();
     let snapshot = files.keys().find(|name| name.to_str().unwrap().starts_with("snap.")).unwrap().clone();
     for name in [&snapshot, Path::new("conf"), Path::new("acknowledged")] {

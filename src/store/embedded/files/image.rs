@@ -25,9 +25,9 @@ impl Image {
     /// `None` if the page is not in use, or one of its messages is damaged.
     pub fn node(&self, page: PageId) -> Option<Node> {
         let (whole, changes) = self.table.places(page).split_first()?;
-        let mut node = Node::parse(&self.log.message(whole)?.body)?;
+        let mut node = Node::parse(&self.log.body(whole)?)?;
         for change in changes {
-            node.apply(&Link::parse(&self.log.message(change)?.body)?)?;
+            node.apply(&Link::parse(&self.log.body(change)?)?)?;
         }
         Some(node)
     }
@@ -77,9 +77,9 @@ impl Tree for Image {
 
 /// The meta page lists trees by name, and our stores have only one.
 fn find_root(log: &Log, table: &PageTable) -> Option<PageId> {
-    log.message(table.places(COUNTER_PAGE).first()?)?;
-    let meta = log.message(table.places(META_PAGE).first()?)?;
-    let mut cursor = Cursor(&meta.body);
+    log.body(table.places(COUNTER_PAGE).first()?)?;
+    let meta = log.body(table.places(META_PAGE).first()?)?;
+    let mut cursor = Cursor(&meta);
     let _name = cursor.string()?;
     cursor.varint()
 }

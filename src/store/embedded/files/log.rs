@@ -153,13 +153,13 @@ impl Log {
         }
     }
 
-    /// The message at `place`, if it is intact.
-    pub fn message(&self, place: &Place) -> Option<Message<'static>> {
+    /// The body of the message at `place`, if that is intact.
+    pub fn body(&self, place: &Place) -> Option<Vec<u8>> {
         let mut bytes = vec![0; place.size.min(SEGMENT_BYTES) as usize];
         self.file.read_exact_at(&mut bytes, place.offset).ok()?;
         let frame = Frame::valid(&bytes, segment_of(place.lsn))?;
         let message = self.complete(&frame, place.lsn, place.offset).ok()?;
-        Some(Message { body: Cow::Owned(message.body.into_owned()), ..message })
+        Some(message.body.into_owned())
     }
 
     /// Calls `visit` with what `segment` holds, in order. After a hole it goes on at the next valid message.
@@ -295,8 +295,8 @@ fn lsn_by_messages(segment: &[u8]) -> Option<Lsn> {
     if segment.chunks(BLOCK_BYTES).all(|block| *block == [0; BLOCK_BYTES][..block.len()]) {
         return None;
     }
-    let frames = (HEADER_BYTES as usize..segment.len()).filter_map(|at| Frame::parse(&segment[at..]));
-    frames.into_iter().find(Frame::is_intact).map(|frame| frame.segment_lsn)
+    let mut frames = (HEADER_BYTES as usize..segment.len()).filter_map(|at| Frame::parse(&segment[at..]));
+    frames.find(Frame::is_intact).map(|frame| frame.segment_lsn)
 }
 
 const HEADER_BYTES: u64 = 20;

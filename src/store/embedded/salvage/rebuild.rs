@@ -95,9 +95,13 @@ impl Rebuilder {
             self.begin_batch(*end);
         }
         self.batch.is_hit |= !counts;
-        if let (Kind::Node, Some(node)) = (kind, Node::parse(body)) {
+        if let Kind::Node = kind
+            && let Some(node) = Node::parse(body)
+        {
             self.take_node(*page, node, place.lsn, counts);
-        } else if let (Kind::Link, Some(link)) = (kind, Link::parse(body)) {
+        } else if let Kind::Link = kind
+            && let Some(link) = Link::parse(body)
+        {
             self.take_link(*page, &link, counts);
         }
     }

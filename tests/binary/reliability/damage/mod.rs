@@ -116,10 +116,7 @@ fn a_damaged_store_of_the_first_release_is_refused_as_it_is_and_a_torn_end_is_wa
 
 #[test]
 fn an_unreadable_page_fails_only_the_requests_that_need_it() {
-    let mut specimen = Specimen::new(200);
-    // After a start, sled no longer replays these writes, and reads a page only when it is needed.
-    specimen.server.crash_and_restart();
-    let mut specimen = specimen.stop();
+    let mut specimen = Specimen::new(200).restart_and_stop();
     let mut files = specimen.files.clone();
     let place = places_of(&files, &format!(r#"{{"identities":["{}"]"#, identity(120))).pop().unwrap();
     data_file(&mut files)[place] ^= 1;
@@ -158,9 +155,7 @@ fn an_unreadable_page_fails_only_the_requests_that_need_it() {
 
 #[test]
 fn a_salvage_that_lacks_only_index_entries_makes_them_again_and_loses_nothing() {
-    let mut specimen = Specimen::new(200);
-    specimen.server.crash_and_restart();
-    let mut specimen = specimen.stop();
+    let mut specimen = Specimen::new(200).restart_and_stop();
     let mut files = specimen.files.clone();
     // An entry of the index is the count of its chunks, which is 0, and the id.
     for place in places_of(&files, "\0\0\0\0s120") {
@@ -176,14 +171,13 @@ fn a_salvage_that_lacks_only_index_entries_makes_them_again_and_loses_nothing() 
 #[test]
 fn a_store_whose_stamp_is_unreadable_is_refused_as_it_is_and_salvaged_with_a_new_one() {
     // The block lists sort between the ledger and the stamp, which thus gets a page of its own.
-    let mut specimen = Specimen::new(60);
+    let specimen = Specimen::new(60);
     for n in 0..60 {
         specimen.server.patch(&id(n), json!({"barring": {"dynamic": true}}));
         let route = format!("/subscribers/{}/blocklist", id(n));
         specimen.server.api("POST", &route, json!({"identity": identity(9000)}).to_string()).expect(201);
     }
-    specimen.server.crash_and_restart();
-    let mut specimen = specimen.stop();
+    let mut specimen = specimen.restart_and_stop();
     let mut files = specimen.files.clone();
     for place in places_of(&files, r#"{"version":"#) {
         data_file(&mut files)[place] ^= 1;
