@@ -5,14 +5,14 @@ use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::os::unix::process::CommandExt;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, geteuid, kill_process_group};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::harness::{Server, wait_until};
+use crate::harness::{Server, free_address, wait_until};
 
 pub const ENTER: &str = "\u{e007}";
 
@@ -29,22 +29,23 @@ impl Browser {
     pub fn start(server: &Server) -> Self {
         let directory = tempfile::tempdir().unwrap();
         let log = directory.path().join("log");
+        // Given port 0, chromedriver takes a free IPv6 port, and exits if that is in use on IPv4.
+        let port = free_address().port();
+        let output = File::create(&log).unwrap();
         let driver = Command::new("chromedriver")
-            .arg("--port=0")
+            .arg(format!("--port={port}"))
             .envs(["HOME", "TMPDIR"].map(|name| (name, directory.path())))
-            .stdout(File::create(&log).unwrap())
-            .stderr(Stdio::null())
+            .stdout(output.try_clone().unwrap())
+            .stderr(output)
             .process_group(0)
             .spawn()
             .expect("these tests need chromedriver");
-        let mut browser =
-            Self { driver, port: 0, session: "/session".into(), console: server.admin, directory };
-        let port = || {
-            let text = fs::read_to_string(&log).unwrap();
-            text.split_once("successfully on port ")?.1.split_once('.')?.0.parse::<u16>().ok()
-        };
-        wait_until("chromedriver", || port().is_some());
-        browser.port = port().unwrap();
+        let mut browser = Self { driver, port, session: "/session".into(), console: server.admin, directory };
+        wait_until("chromedriver", || {
+            let said = fs::read_to_string(&log).unwrap();
+            assert!(browser.driver.try_wait().unwrap().is_none(), "chromedriver has exited: {said}");
+            said.contains("successfully on port")
+        });
 
         let mut flags = FLAGS.to_vec();
         flags.extend(geteuid().is_root().then_some("--no-sandbox"));
