@@ -21,11 +21,12 @@ use super::extract::Query;
 use super::problem::Details;
 use super::{Admin, Answer, Content, Problem, Route};
 use crate::bulk::{Export, Failure, Import, Options, Progress, Report};
-use crate::lifecycle::Phase;
+use crate::formats::spreadsheet;
+use crate::http;
+use crate::runtime::lifecycle::Phase;
 use crate::secret::{Claims, Scope};
 use crate::store::StoreError;
 use crate::subscribers::{Author, Error, Via};
-use crate::{http, spreadsheet};
 
 pub const AT_ONCE: usize = 4;
 

@@ -9,12 +9,12 @@ use utoipa::ToSchema;
 
 use super::extract::{Json, Named};
 use super::{Admin, Answer, Content, Problem, Route, page, representation};
+use crate::formats::time::Time;
 use crate::http::preconditions;
 use crate::identity::Uri;
 use crate::secret::Scope;
 use crate::services::{Blocked, Caller, Network, Registration};
 use crate::subscribers::{Block, Error, Name, blocklist_etag};
-use crate::time::Time;
 
 pub fn routes() -> Vec<Route> {
     vec![

@@ -11,13 +11,14 @@ use percent_encoding::percent_decode_str;
 use serde::de::DeserializeOwned;
 
 use super::{Admin, Problem};
+use crate::formats::json;
+use crate::formats::time::Time;
+use crate::http;
 use crate::identity::{Party, Plan};
 use crate::secret::Claims;
 use crate::simservs::provision::Draft;
 use crate::subscribers::{Author, Name, Via};
-use crate::time::Time;
 use crate::xml::encoding;
-use crate::{http, json};
 
 /// The id or name in the path.
 pub struct Named(pub Name);

@@ -6,8 +6,8 @@ use axum::response::IntoResponse;
 
 use super::{Access, Admin, Content, Problem, Route};
 use crate::http;
-use crate::lifecycle::Phase;
 use crate::metrics::Format;
+use crate::runtime::lifecycle::Phase;
 use crate::store::StoreError;
 use crate::subscribers::Error;
 

@@ -10,8 +10,8 @@ use serde_json::{Value, json};
 use super::extract::Query;
 use super::page::{self, Page};
 use super::{Admin, Answer, Content, Problem, Route};
+use crate::formats::spreadsheet;
 use crate::secret::{Claims, Scope};
-use crate::spreadsheet;
 use crate::subscribers::{Audit, CallRecord, Period};
 
 pub fn routes() -> Vec<Route> {

@@ -26,8 +26,8 @@ use tokio::sync::Semaphore;
 
 use crate::config::Config;
 use crate::http::{self, Bodies};
-use crate::lifecycle::Lifecycle;
 use crate::metrics::Metrics;
+use crate::runtime::lifecycle::Lifecycle;
 use crate::secret::Tokens;
 use crate::subscribers::{Shelf, Subscribers};
 use crate::xcap::{ETag, Outcome, PreconditionFailed};

@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 
 use super::columns::Kind;
+use crate::formats::spreadsheet;
 use crate::identity::{Plan, Uri, is_scientific};
-use crate::spreadsheet;
 
 /// `None` for an empty cell. No error repeats the text, which may be a password.
 pub fn read(kind: Kind, cell: &str, plan: &Plan) -> Result<Option<Value>, String> {

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::cells;
 use super::columns::{COLUMNS, Column, Kind};
-use crate::spreadsheet;
+use crate::formats::spreadsheet;
 use crate::subscribers::{Error, Roll, Subscriber, Subscribers};
 
 pub struct Export {

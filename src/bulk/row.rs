@@ -3,8 +3,8 @@
 use serde_json::{Map, Value};
 
 use super::report::Fault;
+use crate::formats::json;
 use crate::identity::{Plan, Uri};
-use crate::json;
 use crate::subscribers::{Row, Spec};
 
 pub fn read(mut members: Map<String, Value>, plan: &Plan) -> Result<Row, Fault> {

@@ -2,7 +2,7 @@ use serde_json::json;
 
 use super::cells;
 use super::columns::Kind;
-use crate::spreadsheet;
+use crate::formats::spreadsheet;
 
 #[test]
 fn identities_are_told_apart_by_any_separator() {

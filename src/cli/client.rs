@@ -16,8 +16,9 @@ use tokio::time::timeout;
 use super::Failure;
 use super::target::{self, Wait};
 use crate::config::Config;
-use crate::http::{Trust, certificate_flaw, client};
+use crate::http::client;
 use crate::secret::{Scope, Secret, Tokens};
+use crate::tls::{Trust, certificate_flaw};
 
 #[derive(clap::Args)]
 pub struct Connection {

@@ -9,9 +9,9 @@ use serde::Deserialize;
 use super::client::{Client, Connection};
 use super::{Failure, harmless, print};
 use crate::config::Config;
+use crate::formats::time::Time;
 use crate::identity::Plmn;
 use crate::secret::Scope;
-use crate::time::Time;
 
 #[derive(clap::Args)]
 pub struct Arguments {

@@ -4,8 +4,8 @@ use std::path::Path;
 
 use super::{Failure, harmless, note, print};
 use crate::config::Config;
-use crate::http::Certificate;
 use crate::secret::KeySet;
+use crate::tls::Certificate;
 use crate::{logging, server};
 
 pub fn check(config: &Config) -> Result<(), Failure> {

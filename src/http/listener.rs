@@ -18,11 +18,12 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::{sleep, timeout};
 
+use super::Source;
 use super::connections::{Activity, Connections, Limits, Turn};
-use super::{Certificate, Source};
 use crate::config::{Config, Networks, Tls};
 use crate::identity::Domain;
 use crate::metrics::{Listener, Metrics};
+use crate::tls::Certificate;
 
 /// A bound listener.
 pub struct Endpoint {

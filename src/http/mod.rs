@@ -4,19 +4,13 @@ mod bodies;
 pub mod client;
 mod connections;
 mod listener;
-mod private_authority;
-mod public_key;
 mod source;
-mod tls;
-mod trust;
 
 use axum::http::{HeaderMap, HeaderName, header};
 
 pub use bodies::{Bodies, BodyError, next_chunk};
 pub use listener::{Cause, Endpoint, Peer};
 pub use source::Source;
-pub use tls::Certificate;
-pub use trust::{Trust, certificate_flaw};
 
 use crate::message::{parameter, split_list};
 use crate::xcap::Preconditions;

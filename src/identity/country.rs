@@ -9,8 +9,8 @@ use phonenumber::metadata::{DATABASE, Descriptor, Metadata};
 use regex::bytes::{Regex, RegexBuilder};
 use serde::Deserialize;
 
-use super::E164;
-use super::number::LONGEST_E164;
+/// The most digits in a number, with the calling code (ITU-T E.164 6.1).
+pub(super) const LONGEST_E164: usize = 15;
 
 /// A country or territory that has telephone numbers.
 #[derive(Clone, Copy, Deserialize)]
@@ -64,9 +64,8 @@ struct Pattern {
 }
 
 impl Country {
-    /// Whether a call to `number` from this country stays in it.
-    pub fn holds(self, number: &E164) -> bool {
-        let Some((code, national)) = number.split() else { return false };
+    /// Whether the number with this calling code and national part is in this country.
+    pub(super) fn is_domestic(self, code: CallingCode, national: &str) -> bool {
         if code.number() != self.code().number() {
             return false;
         }

@@ -7,7 +7,7 @@ use std::str::FromStr;
 use serde::Deserialize;
 use smol_str::{SmolStr, StrExt, format_smolstr};
 
-use super::uri::decoded;
+use super::percent::decoded;
 
 /// A lower-case ASCII host name without a final dot, or an IP address.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord, Deserialize)]

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use smol_str::{SmolStr, format_smolstr};
 
-use super::country::{CallingCode, Fit};
+use super::country::{CallingCode, Country, Fit};
 
 /// A number in international form.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -62,6 +62,13 @@ impl E164 {
 
     pub(super) fn fit(&self) -> Fit {
         self.split().map_or(Fit::None, |(code, national)| code.fit(national))
+    }
+}
+
+impl Country {
+    /// Whether a call to `number` from this country stays in it.
+    pub fn holds(self, number: &E164) -> bool {
+        number.split().is_some_and(|(code, national)| self.is_domestic(code, national))
     }
 }
 
@@ -149,5 +156,3 @@ pub(super) const WITHHOLD_CODES: [&str; 4] = ["#31#", "*31#", "*67", "*82"];
 
 /// Fewer digits than this, dialled without a prefix, are a short number.
 pub(super) const SHORTEST_GLOBAL: usize = 7;
-/// With the calling code (ITU-T E.164 6.1).
-pub(super) const LONGEST_E164: usize = 15;

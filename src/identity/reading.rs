@@ -3,8 +3,8 @@
 //! Digits without a plus can be meant in several ways. Each is tried, and the one that suits its
 //! country's numbering plan best is taken. Of equals, the first in [`Context::readings`] wins.
 
-use super::country::{CallingCode, Fit};
-use super::number::{LONGEST_E164, SHORTEST_GLOBAL, WITHHOLD_CODES};
+use super::country::{CallingCode, Fit, LONGEST_E164};
+use super::number::{SHORTEST_GLOBAL, WITHHOLD_CODES};
 use super::{Country, DialPrefix, E164, Number};
 
 /// Where digits were dialled.

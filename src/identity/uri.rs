@@ -5,13 +5,13 @@ use std::fmt;
 use std::ops::Range;
 use std::str::FromStr;
 
-use percent_encoding::percent_decode_str;
 use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
 use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
 
 use super::Domain;
 use super::number::dialled;
+use super::percent::decoded;
 
 /// A URI, as it was written.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -203,10 +203,6 @@ pub(super) fn parameter<'a>(list: &'a str, name: &str) -> Option<Cow<'a, str>> {
         let (key, value) = pair.split_once('=').unwrap_or((pair, ""));
         decoded(key).eq_ignore_ascii_case(name).then(|| decoded(value))
     })
-}
-
-pub(super) fn decoded(text: &str) -> Cow<'_, str> {
-    if text.as_bytes().contains(&b'%') { percent_decode_str(text).decode_utf8_lossy() } else { text.into() }
 }
 
 fn sip(text: &str, start: usize) -> Result<Kind, UriError> {

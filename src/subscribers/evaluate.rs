@@ -5,9 +5,9 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::{Error, Name, Subscriber, Subscribers};
-use crate::haste;
 use crate::identity::Party;
 use crate::message::Request;
+use crate::runtime::fast_path;
 use crate::services::{self, Circumstances, Decision, Screening, ServedUser, Session};
 use crate::simservs::Condition;
 use crate::simservs::password::Control;
@@ -65,7 +65,7 @@ impl Subscribers {
         now: Timestamp,
     ) -> Result<ServedUser, Error> {
         if subscriber.document().len() > LONG_DOCUMENT {
-            haste::slow_work_follows().await;
+            fast_path::slow_work_follows().await;
         }
         let mut user =
             ServedUser { document: subscriber.simservs()?, ..self.as_operator_sees(subscriber).await? };
@@ -75,7 +75,7 @@ impl Subscribers {
         if user.operator_rules.iter().flat_map(|(_, rules)| rules.live_conditions()).map(size).sum::<usize>()
             > MANY_TESTS
         {
-            haste::slow_work_follows().await;
+            fast_path::slow_work_follows().await;
         }
         if user.asks(Condition::depends_on_location)
             || services::emergency::may_be_called(request, session, &self.policy)

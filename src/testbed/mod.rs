@@ -23,7 +23,7 @@ use tower::ServiceExt;
 
 use crate::config::Config;
 use crate::http::Peer;
-use crate::lifecycle::Lifecycle;
+use crate::runtime::lifecycle::Lifecycle;
 use crate::secret::{Scope, Secret, Tokens};
 use crate::store::{Entry, Key};
 use crate::subscribers::{Quotas, Subscribers};

@@ -336,7 +336,7 @@ impl Server {
                 };
                 // The timers, tasks and connections that it makes belong with the workers.
                 let entered = self.workers.enter();
-                let event = crate::haste::attempt(work.as_mut());
+                let event = crate::runtime::fast_path::attempt(work.as_mut());
                 drop(entered);
                 match event {
                     Some(event) => self.take(event),

@@ -115,7 +115,7 @@ impl Embedded {
 
     /// It may wait for the disk, or for a batch.
     async fn read<T>(&self, read: impl FnOnce(&dyn Tree) -> Result<T, StoreError>) -> Result<T, StoreError> {
-        crate::haste::slow_work_follows().await;
+        crate::runtime::fast_path::slow_work_follows().await;
         self.shared.with(|opened| read(opened.tree()))
     }
 }

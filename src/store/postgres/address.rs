@@ -9,7 +9,7 @@ use percent_encoding::percent_decode_str;
 use tokio_postgres::config::{Host, SslMode, SslNegotiation};
 
 use super::socket::SocketOptions;
-use crate::http::Trust;
+use crate::tls::Trust;
 
 #[derive(Clone)]
 pub struct Address {

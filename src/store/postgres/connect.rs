@@ -19,7 +19,7 @@ use tokio_util::either::Either;
 use super::Address;
 use super::fault::Fault;
 use super::socket::SocketOptions;
-use crate::http::certificate_flaw;
+use crate::tls::certificate_flaw;
 
 pub(super) struct Connector {
     config: tokio_postgres::Config,

@@ -14,9 +14,9 @@ use tokio::time::timeout;
 
 use super::output;
 use crate::config::Networks;
-use crate::http::Trust;
 use crate::http::client::{self, ClientError};
 use crate::services::call_log::{Notification, Subscription};
+use crate::tls::Trust;
 
 pub struct Callbacks {
     networks: Networks,

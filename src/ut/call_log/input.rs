@@ -5,8 +5,8 @@ use axum::http::StatusCode;
 use serde_json::Value;
 
 use super::refusal;
+use crate::formats::time::Time;
 use crate::services::call_log::{Criterion, Filter, Operator};
-use crate::time::Time;
 use crate::ut::reply::Refusal;
 use crate::xml::encoding;
 

@@ -6,19 +6,19 @@ use std::pin::Pin;
 
 use futures_util::FutureExt;
 
-thread_local!(static IS_IN_HASTE: Cell<bool> = const { Cell::new(false) });
+thread_local!(static IS_ON_FAST_PATH: Cell<bool> = const { Cell::new(false) });
 
 /// Runs `work` up to where it would wait or be slow. `None` if the rest is for another thread.
 pub fn attempt<F: Future + ?Sized>(work: Pin<&mut F>) -> Option<F::Output> {
-    IS_IN_HASTE.set(true);
+    IS_ON_FAST_PATH.set(true);
     let output = work.now_or_never();
-    IS_IN_HASTE.set(false);
+    IS_ON_FAST_PATH.set(false);
     output
 }
 
 /// Ends an [`attempt`]. Outside one, it does nothing.
 pub async fn slow_work_follows() {
-    if IS_IN_HASTE.get() {
+    if IS_ON_FAST_PATH.get() {
         tokio::task::yield_now().await;
     }
 }

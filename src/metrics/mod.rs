@@ -1,6 +1,8 @@
 //! What the server counts, for Prometheus. Every label is a number or a word of our own, so none
 //! can hold an identity, and no client can multiply the series.
 
+mod exposition;
+
 use std::time::Duration;
 
 use prometheus_client::encoding::{EncodeLabelSet, text};
@@ -11,13 +13,9 @@ use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::metrics::info::Info;
 use prometheus_client::registry::{Metric, Registry};
 
-/// How the metrics are written. The series are the same in both.
-#[derive(Debug, Clone, Copy)]
-pub enum Format {
-    /// Prometheus's own text format, which every tool reads.
-    Prometheus,
-    OpenMetrics,
-}
+pub use exposition::Format;
+
+use exposition::in_prometheus_format;
 
 pub struct Metrics {
     registry: Registry,
@@ -162,15 +160,6 @@ impl Metrics {
     }
 }
 
-impl Format {
-    pub fn media_type(self) -> &'static str {
-        match self {
-            Self::Prometheus => "text/plain; version=0.0.4; charset=utf-8",
-            Self::OpenMetrics => "application/openmetrics-text; version=1.0.0; charset=utf-8",
-        }
-    }
-}
-
 impl Listener {
     pub fn name(self) -> &'static str {
         match self {
@@ -179,28 +168,6 @@ impl Listener {
             Self::Sip => "sip",
         }
     }
-}
-
-/// Rewrites the comments that describe each family, and keeps every sample as it is. The library's own
-/// encoder writes the bucket `le="1.0"` as `le="1"`, which Prometheus takes for another series.
-fn in_prometheus_format(openmetrics: &str) -> String {
-    let (mut output, mut help) = (String::with_capacity(openmetrics.len()), "");
-    for line in openmetrics.lines() {
-        match line.splitn(4, ' ').collect::<Vec<_>>()[..] {
-            ["#", "HELP", _, text] => help = text,
-            ["#", "TYPE", name, kind] => {
-                let (suffix, kind) = match kind {
-                    "counter" => ("_total", kind),
-                    "info" => ("_info", "gauge"),
-                    _ => ("", kind),
-                };
-                output += &format!("# HELP {name}{suffix} {help}\n# TYPE {name}{suffix} {kind}\n");
-            }
-            ["#", ..] => {}
-            _ => output.extend([line, "\n"]),
-        }
-    }
-    output
 }
 
 fn seconds() -> Histogram {

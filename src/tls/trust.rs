@@ -13,10 +13,9 @@ use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, RootCertStor
 use x509_cert::der::{Decode, Encode};
 use x509_cert::spki::SubjectPublicKeyInfoOwned;
 
-use super::client::ClientError;
+use super::certificate::{provider, read_certificates};
 use super::private_authority::PrivateAuthority;
 use super::public_key::has_signed;
-use super::tls::{provider, read_certificates};
 
 #[derive(Debug, Clone)]
 pub enum Trust {
@@ -31,7 +30,7 @@ pub enum Trust {
 }
 
 impl Trust {
-    pub fn settings(&self) -> Result<ClientConfig, ClientError> {
+    pub fn settings(&self) -> Result<ClientConfig, Box<dyn Error + Send + Sync>> {
         let builder =
             ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions()?;
         let accepted = match self {

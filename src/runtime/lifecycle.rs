@@ -51,7 +51,7 @@ impl Lifecycle {
         self.enter(Phase::Leaving);
     }
 
-    /// The first one.
+    /// The first fault, if there has been any.
     pub fn fault(&self) -> Option<Fault> {
         self.0.borrow().fault
     }
@@ -62,6 +62,9 @@ impl Lifecycle {
 
     pub fn reached(&self, phase: Phase) -> impl Future<Output = ()> + use<> {
         let mut states = self.0.subscribe();
-        async move { drop(states.wait_for(|state| state.phase >= phase).await) }
+        async move {
+            // The wait also ends when the server is gone.
+            let _ = states.wait_for(|state| state.phase >= phase).await;
+        }
     }
 }

@@ -5,7 +5,7 @@ use x509_cert::Certificate;
 use x509_cert::der::{Encode, EncodeValue};
 use x509_cert::spki::{AlgorithmIdentifierOwned, SubjectPublicKeyInfoOwned};
 
-use super::tls::provider;
+use super::certificate::provider;
 
 /// Whether one of `algorithms` is for this kind of key, and finds `signature` good.
 pub fn has_signed(

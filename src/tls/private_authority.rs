@@ -22,8 +22,8 @@ use x509_cert::ext::pkix::{
 };
 use x509_cert::{Certificate, Version};
 
+use super::certificate::provider;
 use super::public_key::has_issued;
-use super::tls::provider;
 
 #[derive(Debug)]
 pub struct PrivateAuthority {

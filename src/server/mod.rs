@@ -12,8 +12,8 @@ use tower::ServiceExt;
 
 use crate::config::Config;
 use crate::http::Endpoint;
-use crate::lifecycle::{Fault, Lifecycle, Phase};
 use crate::metrics::{Listener, Metrics};
+use crate::runtime::lifecycle::{Fault, Lifecycle, Phase};
 use crate::secret::{Secret, Tokens};
 use crate::store::{self, Location, Store};
 use crate::subscribers::{Quotas, Subscribers};
@@ -94,7 +94,9 @@ impl Server {
         };
         let serve = async {
             let mut proxy = JoinSet::new();
-            sip.map(|sip| proxy.spawn(sip.run(lifecycle.reached(Phase::Draining))));
+            if let Some(sip) = sip {
+                proxy.spawn(sip.run(lifecycle.reached(Phase::Draining)));
+            }
             let calls = async {
                 if let Some(Err(_panic)) = proxy.join_next().await {
                     lifecycle.fail(Fault::Proxy);
@@ -140,7 +142,7 @@ impl Server {
             listen(SignalKind::hangup())?,
         ];
         // Unhandled, a limit on the size of files would end the process instead of failing a write.
-        drop(listen(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?);
+        let _ = listen(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?;
         allow_many_files();
 
         let location = Location::of(&config.store)?;

@@ -1,0 +1,9 @@
+//! TLS for HTTP and PostgreSQL: our own certificate, and whose certificates we accept.
+
+mod certificate;
+mod private_authority;
+mod public_key;
+mod trust;
+
+pub use certificate::Certificate;
+pub use trust::{Trust, certificate_flaw};
