@@ -5,8 +5,9 @@
 //! [`main`], and the [`Evaluator`] by itself. `docs/architecture.md` describes the inside.
 
 mod admin;
+mod auth;
 mod bulk;
-mod chores;
+mod calls;
 mod cli;
 mod config;
 mod evaluation;

@@ -79,7 +79,7 @@ async fn claims(admin: &Admin, token: Option<&str>) -> Result<Claims, Problem> {
     let refuse = |problem: &str| Problem::new(StatusCode::UNAUTHORIZED, problem);
     let token = token.ok_or_else(|| refuse("a bearer token is needed; `simservd token` makes one"))?;
     let claims = admin.tokens.verify(token).map_err(|error| refuse(&error.to_string()))?;
-    match admin.subscribers.is_revoked(&claims).await? {
+    match admin.auth.is_revoked(&claims).await? {
         true => Err(refuse("the token has been revoked; `simservd token` makes a new one")),
         false => Ok(claims),
     }
@@ -101,6 +101,6 @@ async fn revoke(State(admin): State<Admin>, Extension(claims): Extension<Claims>
     // The caller's own token may be from a machine whose clock is a little ahead of ours.
     let now = Timestamp::now();
     let ahead = claims.minted.filter(|minted| minted.duration_since(now).as_secs() < 60);
-    admin.subscribers.revoke_tokens(ahead.map_or(now, |minted| minted.max(now))).await?;
+    admin.auth.revoke_tokens(ahead.map_or(now, |minted| minted.max(now))).await?;
     Ok(StatusCode::NO_CONTENT.into_response())
 }

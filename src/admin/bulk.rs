@@ -164,7 +164,7 @@ async fn spool(admin: &Admin, mut body: Body) -> Result<File, Problem> {
         }
         // It shares its disk with the store, whose reserve it must not use up.
         if length >> 20 != (length + chunk.len() as u64) >> 20 {
-            admin.subscribers.check().await?;
+            admin.store.check().await?;
         }
         length += chunk.len() as u64;
         file = spawn_blocking(move || file.write_all(&chunk).map(|()| file))
@@ -189,8 +189,9 @@ async fn export(State(admin): State<Admin>, mut query: Query, headers: HeaderMap
 }
 
 async fn backup(State(admin): State<Admin>, Extension(claims): Extension<Claims>, uri: Uri) -> Answer {
-    let state =
-        (take_turn(&admin)?, admin.subscribers.backup(&claims.subject, uri.path(), Timestamp::now()).await?);
+    let (turn, now) = (take_turn(&admin)?, Timestamp::now());
+    admin.calls.mcid_records().audit_backup(&claims.subject, uri.path(), now).await?;
+    let state = (turn, admin.store.backup(now).await?);
     let pieces = stream::try_unfold(state, async |mut state| {
         Ok::<_, StoreError>(state.1.next_piece().await?.map(|piece| (piece, state)))
     });

@@ -9,12 +9,13 @@ use utoipa::ToSchema;
 
 use super::extract::{Json, Named};
 use super::{Admin, Answer, Content, Problem, Route, page, representation};
+use crate::calls::{Block, blocklist_etag};
 use crate::formats::time::Time;
 use crate::http::preconditions;
 use crate::identity::Uri;
 use crate::secret::Scope;
 use crate::services::{Blocked, Caller, Network, Registration};
-use crate::subscribers::{Block, Error, Name, blocklist_etag};
+use crate::subscribers::{Error, Name};
 
 pub fn routes() -> Vec<Route> {
     vec![
@@ -115,14 +116,14 @@ async fn registrations(State(admin): State<Admin>, Named(id): Named) -> Answer {
         }
     };
     page::list(
-        &subscribers.registrations(&id, Timestamp::now()).await?.into_iter().map(item).collect::<Vec<_>>(),
+        &admin.calls.registrations(&id, Timestamp::now()).await?.into_iter().map(item).collect::<Vec<_>>(),
         None,
     )
 }
 
 async fn blocklist(State(admin): State<Admin>, Named(id): Named, headers: HeaderMap) -> Answer {
     admin.subscribers.existing(&id).await?;
-    let list = admin.subscribers.blocklist(&id, Timestamp::now()).await?;
+    let list = admin.calls.blocklist(&id, Timestamp::now()).await?;
     representation(
         &headers,
         blocklist_etag(&list),
@@ -136,7 +137,7 @@ async fn block(State(admin): State<Admin>, Named(id): Named, Json(new): Json<New
         .ok_or_else(|| Problem::at(StatusCode::UNPROCESSABLE_ENTITY, "identity", problem))?;
     let (start, end) = (new.start.map(Time::timestamp), new.end.map(Time::timestamp));
     let block = Block { caller, start, end, reason: new.reason };
-    let blocked = admin.subscribers.block(&id, block, Timestamp::now()).await?;
+    let blocked = admin.calls.block(&id, block, Timestamp::now()).await?;
     Ok((StatusCode::CREATED, axum::Json(entry(&blocked))).into_response())
 }
 
@@ -165,7 +166,7 @@ async fn remove(admin: &Admin, id: &Name, entry: Option<&str>, headers: &HeaderM
             Ok(())
         }
     };
-    admin.subscribers.change_blocklist(id, None, Timestamp::now(), change).await?;
+    admin.calls.change_blocklist(id, None, Timestamp::now(), change).await?;
     Ok(StatusCode::NO_CONTENT.into_response())
 }
 

@@ -13,6 +13,7 @@ use utoipa::ToSchema;
 
 use super::extract::Query;
 use super::{Access, Admin, Answer, Content, Problem, Route};
+use crate::evaluation;
 use crate::identity::Plmn;
 use crate::message::Request;
 use crate::secret::Scope;
@@ -70,5 +71,6 @@ async fn evaluate(State(admin): State<Admin>, mut query: Query, headers: HeaderM
     query.finish()?;
     let request = Request::from_file(&body)
         .map_err(|error| Problem::new(StatusCode::BAD_REQUEST, error.to_string()))?;
-    Ok(axum::Json(admin.subscribers.evaluate(&request, circumstances).await?).into_response())
+    Ok(axum::Json(evaluation::evaluate(&admin.subscribers, &admin.calls, &request, circumstances).await?)
+        .into_response())
 }

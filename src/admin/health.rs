@@ -9,7 +9,6 @@ use crate::http;
 use crate::metrics::Format;
 use crate::runtime::lifecycle::Phase;
 use crate::store::StoreError;
-use crate::subscribers::Error;
 
 pub fn routes() -> Vec<Route> {
     vec![
@@ -42,11 +41,11 @@ async fn alive(State(admin): State<Admin>) -> Result<&'static str, Problem> {
 }
 
 async fn ready(State(admin): State<Admin>) -> Result<&'static str, Problem> {
-    let problem = match admin.subscribers.check().await {
+    let problem = match admin.store.check().await {
         _ if admin.lifecycle.has_reached(Phase::Leaving) => "the server is stopping".into(),
         Ok(()) => return Ok("ready\n"),
         // Anybody may ask, so what the database has said is left to the log.
-        Err(Error::Store(StoreError::Failed(_))) => "the store has failed; the log says how".into(),
+        Err(StoreError::Failed(_)) => "the store has failed; the log says how".into(),
         Err(error) => error.to_string(),
     };
     Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, problem).counted_as("not-ready"))

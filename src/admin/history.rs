@@ -8,7 +8,8 @@ use super::extract::{Named, Operator};
 use super::{Admin, Answer, Content, Problem, Route, page, representation, simservs_body, stored};
 use crate::http::preconditions;
 use crate::secret::Scope;
-use crate::subscribers::Revision;
+use crate::subscribers::history::{self, Revision};
+use crate::subscribers::operator;
 use crate::xcap::Outcome;
 
 pub fn routes() -> Vec<Route> {
@@ -44,7 +45,7 @@ impl FromRequestParts<Admin> for Version {
 }
 
 async fn list(State(admin): State<Admin>, Named(id): Named) -> Answer {
-    page::list(&admin.subscribers.history(&id).await?, None)
+    page::list(&history::latest_changes(&admin.subscribers, &id).await?, None)
 }
 
 async fn document(
@@ -53,7 +54,7 @@ async fn document(
     Version(version): Version,
     headers: HeaderMap,
 ) -> Answer {
-    let subscriber = admin.subscribers.as_of(&id, version).await?;
+    let subscriber = history::as_of(&admin.subscribers, &id, version).await?;
     representation(&headers, subscriber.etag(), simservs_body(subscriber.document().to_owned()))
 }
 
@@ -64,6 +65,8 @@ async fn restore(
     Operator(author): Operator,
     headers: HeaderMap,
 ) -> Answer {
-    let etag = admin.subscribers.restore_document(&id, version, &preconditions(&headers), &author).await?;
+    let etag =
+        operator::restore_document(&admin.subscribers, &id, version, &preconditions(&headers), &author)
+            .await?;
     stored(Outcome::Replaced, etag, ())
 }

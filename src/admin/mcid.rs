@@ -10,9 +10,9 @@ use serde_json::{Value, json};
 use super::extract::Query;
 use super::page::{self, Page};
 use super::{Admin, Answer, Content, Problem, Route};
+use crate::calls::{Audit, McidRecord, Period};
 use crate::formats::spreadsheet;
 use crate::secret::{Claims, Scope};
-use crate::subscribers::{Audit, CallRecord, Period};
 
 pub fn routes() -> Vec<Route> {
     let timed = |route: Route| {
@@ -37,7 +37,7 @@ pub fn routes() -> Vec<Route> {
             .gives(
                 200,
                 "A page. In CSV, `next` is the header Next-Cursor",
-                Content::list::<CallRecord>().or(Content::text(spreadsheet::MEDIA_TYPE)),
+                Content::list::<McidRecord>().or(Content::text(spreadsheet::MEDIA_TYPE)),
             )
             .fails([507]),
         timed(Route::new("GET /mcid/audit", Scope::Mcid, audit))
@@ -53,20 +53,20 @@ async fn records(
     headers: HeaderMap,
     mut query: Query,
 ) -> Answer {
-    let (subscribers, now) = (&admin.subscribers, Timestamp::now());
-    let readings = query.identity("served_user", &subscribers.policy().plan)?;
+    let (mcid_records, now) = (admin.calls.mcid_records(), Timestamp::now());
+    let readings = query.identity("served_user", &admin.subscribers.policy().plan)?;
     let as_csv = query.wants_csv(&headers, "json")?;
     let page = Page::from_query(&mut query)?;
     let period = period(query, &page)?;
-    let mut records = subscribers.records(readings.first(), &period, now).await?;
+    let mut records = mcid_records.list(readings.first(), &period, now).await?;
     for other in readings.iter().skip(1) {
-        records.extend(subscribers.records(Some(other), &period, now).await?);
+        records.extend(mcid_records.list(Some(other), &period, now).await?);
     }
     records.sort_by(|a, b| a.id.cmp(&b.id));
     records.dedup_by(|a, b| a.id == b.id);
     let next = page.cut_by(&mut records, |record| record.id.clone());
     let shown = records.iter().map(|record| record.id.clone()).collect();
-    subscribers
+    mcid_records
         .audit(&claims.subject, uri.path_and_query().map_or("", |target| target.as_str()), shown, now)
         .await?;
 
@@ -81,7 +81,7 @@ async fn records(
 
 async fn audit(State(admin): State<Admin>, mut query: Query) -> Answer {
     let page = Page::from_query(&mut query)?;
-    let mut audits = admin.subscribers.audits(&period(query, &page)?, Timestamp::now()).await?;
+    let mut audits = admin.calls.mcid_records().audits(&period(query, &page)?, Timestamp::now()).await?;
     let next = page.cut_by(&mut audits, |audit| audit.id.clone());
     page::list(&audits, next)
 }
@@ -92,7 +92,7 @@ fn period(mut query: Query, page: &Page) -> Result<Period<'_>, Problem> {
     query.finish().map(|()| period)
 }
 
-fn row(record: &CallRecord) -> String {
+fn row(record: &McidRecord) -> String {
     fn cell(value: &Value) -> String {
         match value {
             Value::Null => String::new(),

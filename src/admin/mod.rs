@@ -24,12 +24,15 @@ use axum::routing::get;
 use axum::{Router, middleware};
 use tokio::sync::Semaphore;
 
+use crate::auth::AuthState;
+use crate::calls::Calls;
 use crate::config::Config;
 use crate::http::{self, Bodies};
 use crate::metrics::Metrics;
 use crate::runtime::lifecycle::Lifecycle;
 use crate::secret::Tokens;
-use crate::subscribers::{Shelf, Subscribers};
+use crate::store;
+use crate::subscribers::{CatalogKind, Subscribers};
 use crate::xcap::{ETag, Outcome, PreconditionFailed};
 use problem::Problem;
 use route::{Access, Content, Route};
@@ -37,8 +40,11 @@ use route::{Access, Content, Route};
 type Admin = Arc<Context>;
 
 struct Context {
+    store: store::Client,
     subscribers: Arc<Subscribers>,
+    calls: Arc<Calls>,
     tokens: Arc<Tokens>,
+    auth: AuthState,
     metrics: Arc<Metrics>,
     lifecycle: Lifecycle,
     bodies: Bodies,
@@ -55,14 +61,19 @@ type Answer = Result<Response, Problem>;
 pub fn router(
     config: &Config,
     tokens: Arc<Tokens>,
+    store: store::Client,
     subscribers: Arc<Subscribers>,
+    calls: Arc<Calls>,
     metrics: Arc<Metrics>,
     lifecycle: Lifecycle,
 ) -> Router {
     let admin = Arc::new(Context {
         // The system's directory is often memory, and a cluster's node has no store.path.
-        spool: if subscribers.is_shared() { std::env::temp_dir() } else { config.store.path.clone() },
+        spool: if store.is_shared() { std::env::temp_dir() } else { config.store.path.clone() },
+        auth: AuthState::new(store.clone()),
+        store,
         subscribers,
+        calls,
         tokens,
         metrics,
         lifecycle,
@@ -96,8 +107,8 @@ fn routes() -> Vec<Route> {
         history::routes(),
         upgrade::routes(),
         calls::routes(),
-        catalog::routes(Shelf::Profiles),
-        catalog::routes(Shelf::Rulesets),
+        catalog::routes(CatalogKind::Profiles),
+        catalog::routes(CatalogKind::Rulesets),
         evaluate::routes(),
         mcid::routes(),
         bulk::routes(),

@@ -140,6 +140,12 @@ impl From<Error> for Problem {
     }
 }
 
+impl From<StoreError> for Problem {
+    fn from(error: StoreError) -> Self {
+        Error::from(error).into()
+    }
+}
+
 impl From<DraftError> for Problem {
     fn from(error: DraftError) -> Self {
         let status = match &error {

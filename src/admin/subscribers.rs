@@ -15,7 +15,8 @@ use super::page::{self, Page};
 use super::{Admin, Answer, Content, Problem, Route, representation, simservs_body, stored};
 use crate::http::preconditions;
 use crate::secret::Scope;
-use crate::subscribers::{Author, Name, Spec, Subscriber, View};
+use crate::subscribers::operator::{self, Spec};
+use crate::subscribers::{Author, Name, Subscriber, View};
 use crate::xcap::{ETag, Outcome};
 
 pub fn routes() -> Vec<Route> {
@@ -129,18 +130,19 @@ async fn provision(
         return Err(Problem::at(StatusCode::UNPROCESSABLE_ENTITY, "identities", "this member is required"));
     }
     let (outcome, subscriber) =
-        admin.subscribers.provision(&id, &spec, &preconditions(&headers), is_put, &author).await?;
+        operator::provision(&admin.subscribers, &id, &spec, &preconditions(&headers), is_put, &author)
+            .await?;
     let view = subscriber.view()?;
     stored(outcome, view.etag, axum::Json(view))
 }
 
 async fn unlock(State(admin): State<Admin>, Named(id): Named, Operator(author): Operator) -> Answer {
-    let view = admin.subscribers.unlock(&id, &author).await?.view()?;
+    let view = operator::unlock(&admin.subscribers, &id, &author).await?.view()?;
     stored(Outcome::Replaced, view.etag, axum::Json(view))
 }
 
 async fn delete(State(admin): State<Admin>, Named(id): Named, headers: HeaderMap) -> Answer {
-    admin.subscribers.delete(&id, &preconditions(&headers)).await?;
+    operator::delete(&admin.subscribers, &id, &preconditions(&headers)).await?;
     Ok(StatusCode::NO_CONTENT.into_response())
 }
 
@@ -158,7 +160,7 @@ async fn upload(
 ) -> Answer {
     stored(
         Outcome::Replaced,
-        admin.subscribers.replace_document(&id, draft, &preconditions(&headers), &author).await?,
+        operator::replace_document(&admin.subscribers, &id, draft, &preconditions(&headers), &author).await?,
         (),
     )
 }
@@ -198,7 +200,7 @@ async fn store_presence(
 ) -> Result<Subscriber, Problem> {
     let conditions = preconditions(headers);
     let allowed = |current: &Subscriber| Ok(conditions.check(Some(presence_tag(current.presence())))?);
-    Ok(admin.subscribers.set_presence(id, activities, author, allowed).await?)
+    Ok(operator::set_presence(&admin.subscribers, id, activities, author, allowed).await?)
 }
 
 fn presence_tag(activities: &[String]) -> ETag {

@@ -8,7 +8,8 @@ use super::extract::{Named, Operator, Query};
 use super::page::Page;
 use super::{Admin, Answer, Content, Route};
 use crate::secret::Scope;
-use crate::subscribers::{Name, Upgrade, UpgradeReport};
+use crate::subscribers::Name;
+use crate::subscribers::operator::{self, Upgrade, UpgradeReport};
 
 pub fn routes() -> Vec<Route> {
     let routes = [
@@ -47,7 +48,7 @@ async fn all(State(admin): State<Admin>, Operator(author): Operator, mut query: 
     query.finish()?;
     let mut ids = admin.subscribers.ids(&page.after, page.fetch()).await?;
     let next = page.cut(&mut ids);
-    let mut report = admin.subscribers.upgrade_profile(&profile, ids, run).await?;
+    let mut report = operator::upgrade_profile(&admin.subscribers, &profile, ids, run).await?;
     report.next = next;
     Ok(axum::Json(report).into_response())
 }
@@ -60,5 +61,5 @@ async fn one(
 ) -> Answer {
     let run = Upgrade { author: &author, dry_run: query.take("dry_run")?.unwrap_or(false) };
     query.finish()?;
-    Ok(axum::Json(admin.subscribers.upgrade_subscriber(&id, run).await?).into_response())
+    Ok(axum::Json(operator::upgrade_subscriber(&admin.subscribers, &id, run).await?).into_response())
 }

@@ -13,7 +13,7 @@ use super::report::{Failure, Fault};
 use super::table::Visit;
 use super::{cells, row};
 use crate::identity::Plan;
-use crate::subscribers::Row;
+use crate::subscribers::operator::Row;
 
 pub struct Documents {
     archive: ZipArchive<BufReader<File>>,

@@ -7,11 +7,12 @@ use serde_json::{Value, json};
 use super::cells;
 use super::columns::{COLUMNS, Column, Kind};
 use crate::formats::spreadsheet;
-use crate::subscribers::{Error, Roll, Subscriber, Subscribers};
+use crate::subscribers::operator::SubscriberSnapshot;
+use crate::subscribers::{Error, Subscriber, Subscribers};
 
 pub struct Export {
     subscribers: Arc<Subscribers>,
-    roll: Roll,
+    snapshot: SubscriberSnapshot,
     as_csv: bool,
     header: Option<String>,
 }
@@ -20,13 +21,13 @@ impl Export {
     /// As CSV, or else as JSON Lines.
     pub async fn start(subscribers: Arc<Subscribers>, as_csv: bool) -> Result<Self, Error> {
         let header = as_csv.then(|| spreadsheet::row(exported().map(|column| column.field)));
-        Ok(Self { roll: subscribers.roll().await?, subscribers, as_csv, header })
+        Ok(Self { snapshot: SubscriberSnapshot::take(&subscribers).await?, subscribers, as_csv, header })
     }
 
     /// The next lines.
     pub async fn next_piece(&mut self) -> Result<Option<String>, Error> {
         let mut text = self.header.take().unwrap_or_default();
-        let Some(page) = self.roll.next_page(&self.subscribers).await? else {
+        let Some(page) = self.snapshot.next_page(&self.subscribers).await? else {
             return Ok(Some(text).filter(|text| !text.is_empty()));
         };
         for (subscriber, differs) in page {

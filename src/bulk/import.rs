@@ -15,7 +15,8 @@ use utoipa::ToSchema;
 use super::report::{Failure, Fault, MOST_LISTED, Report, RowChange};
 use super::source::{Labels, Source};
 use super::staging::Staging;
-use crate::subscribers::{Author, Effect, Error, Importer, Name, Row, StagedRow, Subscribers};
+use crate::subscribers::operator::{self, Effect, Importer, Row, StagedRow};
+use crate::subscribers::{Author, Error, Name, Subscribers};
 
 #[derive(Debug, Clone, Default)]
 pub struct Options {
@@ -154,7 +155,7 @@ impl Pass<'_> {
             let subscribers = Arc::clone(subscribers);
             writing.push_back(Writing {
                 rows,
-                commit: runtime.spawn(async move { subscribers.commit_bundle(bundle).await }),
+                commit: runtime.spawn(async move { operator::commit_bundle(&subscribers, bundle).await }),
             });
             Ok(())
         });

@@ -11,7 +11,7 @@ use super::report::{Failure, Fault};
 use super::row;
 use super::table::Visit;
 use crate::identity::Plan;
-use crate::subscribers::Row;
+use crate::subscribers::operator::Row;
 
 pub struct Text {
     file: File,

@@ -3,7 +3,8 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::subscribers::{self, Effect, Name};
+use crate::subscribers::operator::Effect;
+use crate::subscribers::{self, Name};
 
 /// What an import did, or would do.
 #[derive(Debug, Clone, Default, Serialize, ToSchema)]

@@ -5,7 +5,7 @@ use serde_json::{Map, Value};
 use super::report::Fault;
 use crate::formats::json;
 use crate::identity::{Plan, Uri};
-use crate::subscribers::{Row, Spec};
+use crate::subscribers::operator::{Row, Spec};
 
 pub fn read(mut members: Map<String, Value>, plan: &Plan) -> Result<Row, Fault> {
     let mut additions = Vec::new();

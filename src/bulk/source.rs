@@ -12,7 +12,7 @@ use super::report::{Failure, Fault, RowError};
 use super::table::{Grid, Header, Visit};
 use super::workbook::Sheet;
 use crate::identity::Plan;
-use crate::subscribers::Row;
+use crate::subscribers::operator::Row;
 
 pub enum Source {
     Table(Box<dyn Grid>),

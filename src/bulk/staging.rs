@@ -11,7 +11,8 @@ use tokio::runtime::Handle;
 use super::report::{Failure, Fault};
 use super::source::{Labels, Source};
 use crate::identity::Plan;
-use crate::subscribers::{Error, Importer, Row, StagedRow};
+use crate::subscribers::Error;
+use crate::subscribers::operator::{Importer, Row, StagedRow};
 
 pub struct Staging<'a> {
     pub importer: &'a Importer<'a>,

@@ -8,7 +8,7 @@ use super::columns::{COLUMNS, Column, is_same_heading};
 use super::report::{Failure, Fault};
 use super::{cells, row};
 use crate::identity::Plan;
-use crate::subscribers::Row;
+use crate::subscribers::operator::Row;
 
 /// A cell's text, or why it has none that can be trusted.
 pub type Cell = Result<String, &'static str>;

@@ -12,7 +12,7 @@ use crate::config::Config;
 use crate::secret::Secret;
 use crate::store::format::Filling;
 use crate::store::{Embedded, Key, Location, Loss, Report, Salvage, Store, Transaction, Verdict};
-use crate::subscribers::{Finding, mend};
+use crate::subscribers::{Finding, repair};
 
 pub fn verify(config: &Config) -> Result<(), Failure> {
     let directory = store_directory(config)?;
@@ -51,7 +51,7 @@ pub async fn salvage(config: &Config, destination: &Path) -> Result<(), Failure>
     settings.path = destination.into();
     let store = Location::of(&settings)?.open().await?;
     let copied = copy(config, &mut salvage, &*store).await;
-    let (subscribers, mended) = copied.map_err(|error| cannot("write", destination, error))?;
+    let (subscribers, repaired) = copied.map_err(|error| cannot("write", destination, error))?;
     let secret = config.secret_file();
     if secret == source.join(Config::SECRET_FILE) && secret.exists() {
         let new_secret = destination.join(Config::SECRET_FILE);
@@ -62,7 +62,7 @@ pub async fn salvage(config: &Config, destination: &Path) -> Result<(), Failure>
     let expected = salvage.report.expected.map(|ledger| ledger.tally.subscribers);
     let loss = salvage.finish();
     if let Some(loss) = &loss {
-        text += &losses(loss, &mended);
+        text += &losses(loss, &repaired);
     }
     let (source, place) = (source.display(), destination.display());
     let comparison = match (&loss, expected) {
@@ -102,7 +102,7 @@ async fn copy(
         }
         store.commit(transaction).await?;
     }
-    let mended = mend(store).await?;
+    let repaired = repair(store).await?;
     match stamp {
         Some(stamp) => filling.finish(stamp).await?,
         None => {
@@ -112,16 +112,16 @@ async fn copy(
             filling.finish_anew(&secret.fingerprint(), salvage.report.expected.is_none()).await?;
         }
     }
-    Ok((subscribers, mended))
+    Ok((subscribers, repaired))
 }
 
 fn findings(report: &Report) -> String {
     report.damage.iter().map(|damage| format!("Damage: {damage}.\n")).collect()
 }
 
-fn losses(loss: &Loss, mended: &[(String, Finding)]) -> String {
+fn losses(loss: &Loss, repaired: &[(String, Finding)]) -> String {
     let mut lines = Vec::new();
-    for (id, finding) in mended {
+    for (id, finding) in repaired {
         lines.push(format!("Subscriber {id:?} {finding}."));
     }
     for (keys, fate) in [(&loss.incomplete, "Lost"), (&loss.doubtful, "May be lost or out of date")] {

@@ -10,7 +10,7 @@ use super::{Failure, print, running_demo};
 use crate::Server;
 use crate::config::Config;
 use crate::secret::Scope;
-use crate::subscribers::{Author, Via};
+use crate::subscribers::{Author, Via, operator};
 use crate::xcap::Preconditions;
 
 pub async fn run(settings: Config) -> Result<(), Failure> {
@@ -28,16 +28,15 @@ pub async fn run(settings: Config) -> Result<(), Failure> {
 
     let server = Server::bind(&config).await?;
     for (id, spec) in samples() {
-        server
-            .subscribers
-            .provision(
-                &id.parse()?,
-                &serde_json::from_value(spec)?,
-                &Preconditions::default(),
-                true,
-                &Author::new(Via::Rest, Some("demo")),
-            )
-            .await?;
+        operator::provision(
+            &server.subscribers,
+            &id.parse()?,
+            &serde_json::from_value(spec)?,
+            &Preconditions::default(),
+            true,
+            &Author::new(Via::Rest, Some("demo")),
+        )
+        .await?;
     }
     let token = server.tokens.mint(
         "demo",

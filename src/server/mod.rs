@@ -1,5 +1,8 @@
 //! Puts the store and the listeners together, and runs them until a signal says to stop.
 
+mod migration;
+
+use std::fmt::Display;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,20 +13,27 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::JoinSet;
 use tower::ServiceExt;
 
+pub(crate) use migration::migrate;
+
+use crate::auth::AuthState;
+use crate::calls::{self, Calls, Notifier};
 use crate::config::Config;
 use crate::http::Endpoint;
 use crate::metrics::{Listener, Metrics};
 use crate::runtime::lifecycle::{Fault, Lifecycle, Phase};
 use crate::secret::{Secret, Tokens};
+use crate::services::call_log::Notification;
 use crate::store::{self, Location, Store};
 use crate::subscribers::{Quotas, Subscribers};
-use crate::ut::{Callbacks, Ut};
-use crate::{admin, chores, sip};
+use crate::ut::{Authenticator, Callbacks, Ut};
+use crate::{admin, sip};
 
 /// A server whose store is open and whose sockets are bound.
 pub struct Server {
     pub(crate) subscribers: Arc<Subscribers>,
     pub(crate) tokens: Arc<Tokens>,
+    calls: Arc<Calls>,
+    auth: AuthState,
     store: Arc<dyn Store>,
     callbacks: Arc<Callbacks>,
     ut: (Endpoint, Arc<Ut>),
@@ -97,24 +107,24 @@ impl Server {
             if let Some(sip) = sip {
                 proxy.spawn(sip.run(lifecycle.reached(Phase::Draining)));
             }
-            let calls = async {
+            let proxy_ended = async {
                 if let Some(Err(_panic)) = proxy.join_next().await {
                     lifecycle.fail(Fault::Proxy);
                 }
             };
             let handle = move |request, peer| handsets.clone().handle(request, peer);
-            tokio::join!(ut.serve(handle, lifecycle.reached(Phase::Draining)), calls);
+            tokio::join!(ut.serve(handle, lifecycle.reached(Phase::Draining)), proxy_ended);
             lifecycle.enter(Phase::Closing);
         };
         let operate = move |request, _| {
             let answer = router.clone().oneshot(request);
             async { answer.await.unwrap_or_else(|never| match never {}) }
         };
-        let mut chores = JoinSet::new();
-        chores.spawn(chores::run(self.subscribers, self.callbacks));
+        let mut expiry = JoinSet::new();
+        expiry.spawn(calls::run_expiry(self.calls, self.auth, self.callbacks));
         let watch = async {
             lifecycle.fail(tokio::select! {
-                _ = chores.join_next() => Fault::Chores,
+                _ = expiry.join_next() => Fault::Chores,
                 _ = self.store.died() => Fault::StoreWriter,
             });
             std::future::pending().await
@@ -125,7 +135,7 @@ impl Server {
             _ = async { tokio::join!(serve, admin.serve(operate, lifecycle.reached(Phase::Closing))) } => {}
         }
         // It must let go of the store before we return.
-        chores.shutdown().await;
+        expiry.shutdown().await;
         tracing::info!("stopped");
         lifecycle.fault().map_or(Ok(()), Err)
     }
@@ -163,11 +173,18 @@ impl Server {
         policy.seal_key = hmac::Key::new(hmac::HMAC_SHA256, &secret.derive("sip seal"));
         let (policy, metrics, lifecycle) =
             (Arc::new(policy), Arc::new(Metrics::default()), Lifecycle::default());
+        let client = store::Client::new(store.clone(), metrics.clone());
         let subscribers =
-            Subscribers::open(store.clone(), &secret, policy.clone(), Quotas::of(config), metrics.clone())
-                .await;
+            Subscribers::open(client.clone(), &secret, policy.clone(), Quotas::of(config)).await;
         let subscribers = Arc::new(subscribers.map_err(|error| location.unusable(error))?);
-        subscribers.migrate().await.map_err(|error| location.unusable(error))?;
+        let calls = Arc::new(Calls::new(
+            client.clone(),
+            subscribers.clone(),
+            policy.clone(),
+            calls::Limits::of(config),
+        ));
+        migrate(&*store, &subscribers, &calls).await.map_err(|error| location.unusable(error))?;
+        let auth = AuthState::new(client.clone());
 
         let bind = |listener, address, tls| Endpoint::bind(listener, address, tls, config, metrics.clone());
         let ut = bind(Listener::Ut, config.ut.listen, config.ut.tls.as_ref()).await?;
@@ -176,16 +193,19 @@ impl Server {
             [ut.address, admin.address].into_iter().chain(sockets.as_ref().map(sip::Sockets::address));
         let callbacks =
             Arc::new(Callbacks::new(config.call_log.callback_networks.clone(), listeners.collect()));
-        let sip = sockets
-            .map(|sockets| sip::Server::new(sockets, config, policy, subscribers.clone(), metrics.clone()));
+        let sip = sockets.map(|sockets| {
+            sip::Server::new(sockets, config, policy, subscribers.clone(), calls.clone(), metrics.clone())
+        });
+        let authenticator =
+            Authenticator::new(&config.ut, &secret, tokens.clone(), auth.clone(), subscribers.clone());
         Ok(Self {
             ut: (
                 ut,
                 Ut::new(
                     config,
-                    &secret,
-                    tokens.clone(),
+                    authenticator,
                     subscribers.clone(),
+                    calls.clone(),
                     callbacks.clone(),
                     metrics.clone(),
                 )
@@ -193,17 +213,33 @@ impl Server {
             ),
             admin: (
                 admin,
-                admin::router(config, tokens.clone(), subscribers.clone(), metrics, lifecycle.clone()),
+                admin::router(
+                    config,
+                    tokens.clone(),
+                    client,
+                    subscribers.clone(),
+                    calls.clone(),
+                    metrics,
+                    lifecycle.clone(),
+                ),
             ),
             sip: sip.transpose()?,
             subscribers,
             tokens,
+            calls,
+            auth,
             store,
             callbacks,
             lifecycle,
             shutdown_delay: config.shutdown.delay.0,
             signals,
         })
+    }
+}
+
+impl Notifier for Callbacks {
+    async fn deliver(&self, notification: &Notification) -> Result<(), impl Display + Send> {
+        self.notify(notification).await
     }
 }
 
@@ -250,7 +286,7 @@ async fn next_stop([terminate, interrupt, hangup]: &mut [Signal; 3], reloaders: 
         tokio::select! {
             _ = terminate.recv() => return,
             _ = interrupt.recv() => return,
-            _ = hangup.recv() => reloaders.iter().for_each(|reload| reload()),
+            _ = hangup.recv() => { for reload in reloaders { reload(); } }
         }
     }
 }

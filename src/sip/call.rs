@@ -5,11 +5,12 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use crate::calls::Progress;
 use crate::message::{Fields, Parts, Request, Response, parameter};
 use crate::services::call_log::{Disposition, LoggedCall};
 use crate::services::mcid::{self, Body, Evidence, IdentityResponse};
 use crate::services::registration_token;
-use crate::subscribers::{Name, Progress};
+use crate::subscribers::Name;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Side {

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::application::Application;
 use super::proxy::{Flow, Hop, Output, Proxy, Settings, Transport};
+use crate::calls::Calls;
 use crate::config::Config;
 use crate::message::{Frame, Framer, Message};
 use crate::subscribers::Subscribers;
@@ -16,7 +17,12 @@ use crate::subscribers::Subscribers;
 /// A step is a number of milliseconds to wait, or a message. In a message, a line such as `<Via` or
 /// `<Record-Route>Route` stands for those headers of the last request sent on, and `<<To` for that of
 /// the last response. Panics if anything is left once all timers have run.
-pub async fn rehearse(config: &Config, subscribers: &Arc<Subscribers>, script: &[u8]) -> Vec<String> {
+pub async fn rehearse(
+    config: &Config,
+    subscribers: &Arc<Subscribers>,
+    calls: &Arc<Calls>,
+    script: &[u8],
+) -> Vec<String> {
     let local = SocketAddr::from(([127, 0, 0, 1], 5060));
     let flow =
         Flow { peer: Hop { transport: Transport::Udp, address: ([127, 0, 0, 1], 5001).into() }, local };
@@ -24,7 +30,7 @@ pub async fn rehearse(config: &Config, subscribers: &Arc<Subscribers>, script: &
         Settings::new(config, subscribers.policy().clone().into(), Arc::default(), Box::new(move |_| local));
     let (mut now, mut sent) = (Instant::now(), Vec::new());
     let mut proxy = Proxy::new(settings, now);
-    let application = Application::new(config, subscribers.clone(), Arc::default()).unwrap();
+    let application = Application::new(config, subscribers.clone(), calls.clone(), Arc::default()).unwrap();
     let script = String::from_utf8_lossy(script);
     for step in script.split("\n---\n").take(MOST_STEPS).map(Some).chain([None]) {
         let mut end = now;

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use jiff::Timestamp;
 use smol_str::{SmolStr, format_smolstr};
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -89,7 +90,7 @@ impl Key {
     }
 
     /// A subscriber's recent calls, for as long as MCID may need them.
-    pub fn traces(id: &str) -> Self {
+    pub fn traceable_calls(id: &str) -> Self {
         Self(format_smolstr!("v/{id}"))
     }
 
@@ -99,17 +100,17 @@ impl Key {
     }
 
     /// A record of MCID. Its id starts with its time.
-    pub fn record(id: &str) -> Self {
+    pub fn mcid_record(id: &str) -> Self {
         Self(format_smolstr!("m/{id}"))
     }
 
     /// What the originating network said after the record was made.
-    pub fn record_supplement(id: &str) -> Self {
+    pub fn mcid_record_supplement(id: &str) -> Self {
         Self(format_smolstr!("ms/{id}"))
     }
 
     /// Empty: says that a record is of a call to the holder of an identity.
-    pub fn record_of(identity: &str, id: &str) -> Self {
+    pub fn mcid_record_of(identity: &str, id: &str) -> Self {
         Self(format_smolstr!("mi/{identity}\n{id}"))
     }
 
@@ -192,4 +193,9 @@ impl fmt::Display for Key {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(&self.0)
     }
+}
+
+/// A time as a part of a key: text that sorts as the times do.
+pub fn time_prefix(time: Timestamp) -> String {
+    format!("{:016x}", time.as_microsecond().max(0))
 }

@@ -1,8 +1,10 @@
 //! A durable, ordered key-value store with conditional commits of several keys.
 
 pub mod backup;
+mod client;
 mod embedded;
 pub mod format;
+pub mod json;
 mod key;
 mod postgres;
 
@@ -11,8 +13,9 @@ use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
 
+pub use client::Client;
 pub use embedded::{Embedded, Loss, Report, Salvage, Verdict};
-pub use key::Key;
+pub use key::{Key, time_prefix};
 
 use crate::config;
 use postgres::Postgres;

@@ -1,5 +1,6 @@
 //! Why an operation on subscribers, profiles or rule sets fails.
 
+use super::Name;
 use crate::services::BadRequest;
 use crate::simservs::password::Denied;
 use crate::simservs::provision::DraftError;
@@ -36,11 +37,11 @@ pub enum Error {
 }
 
 impl Error {
-    pub(super) fn no_subscriber(id: &super::Name) -> Self {
+    pub(super) fn no_subscriber(id: &Name) -> Self {
         Self::NotFound(format!("there is no subscriber \"{id}\""))
     }
 
-    pub(super) fn invalid(field: impl Into<String>, problem: impl Into<String>) -> Self {
+    pub fn invalid(field: impl Into<String>, problem: impl Into<String>) -> Self {
         Self::Invalid { field: field.into(), problem: problem.into() }
     }
 

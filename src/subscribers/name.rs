@@ -5,6 +5,8 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use crate::store::{self, Key, StoreError};
+
 /// The id of a subscriber, or the name of a profile, a rule set or a document. It fits in one
 /// segment of a URL and of a key.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize, utoipa::ToSchema)]
@@ -45,7 +47,7 @@ impl TryFrom<String> for Name {
             && text.trim() == text
             && !matches!(text.as_str(), "." | "..")
             && !text.contains(|c: char| c == '/' || c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'));
-        valid.then_some(Self(text)).ok_or(NameError)
+        if valid { Ok(Self(text)) } else { Err(NameError) }
     }
 }
 
@@ -61,4 +63,15 @@ impl fmt::Display for Name {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(&self.0)
     }
+}
+
+/// Up to `limit` names that follow `prefix` in the keys of the store, and sort after `after`.
+pub(super) async fn list_names(
+    store: &store::Client,
+    prefix: &Key,
+    after: &str,
+    limit: usize,
+) -> Result<Vec<Name>, StoreError> {
+    let keys = store.list(prefix, after, limit).await?;
+    Ok(keys.iter().filter_map(|key| key.parse().ok()).collect())
 }

@@ -3,8 +3,8 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::record::Mcid;
-use super::{Error, Name, Subscriber};
+use super::stored::{Mcid, Subscriber};
+use super::{Error, Name};
 use crate::identity::Uri;
 use crate::simservs::SwitchedIdentity;
 use crate::simservs::password::Control;

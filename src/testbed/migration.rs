@@ -4,9 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::memory::{Fault, Memory};
+use crate::calls::{self, Calls};
 use crate::config::Config;
 use crate::secret::Secret;
-use crate::store::{Key, backup};
+use crate::server::migrate;
+use crate::store::{self, Key, backup};
 use crate::subscribers::{Quotas, Subscribers};
 
 const BACKUP: &[u8] = include_bytes!("../../fixtures/format-1-no-plus/backup");
@@ -19,16 +21,18 @@ async fn a_migration_can_be_cut_short_at_any_access_to_the_store() {
     // The many that are alike would only repeat the same steps.
     let is_spare = |key: &Key| ["bulk-", "442079460"].iter().any(|many| key.as_str().contains(many));
     store.entries.lock().unwrap().retain(|key, _| !is_spare(key));
-    let (secret, policy) = (Secret::for_tests(), config.policy().into());
-    let subscribers = Subscribers::open(store.clone(), &secret, policy, Quotas::of(&config), Arc::default());
-    let subscribers = subscribers.await.unwrap();
+    let (secret, policy) = (Secret::for_tests(), Arc::new(config.policy()));
+    let client = store::Client::new(store.clone(), Arc::default());
+    let subscribers = Subscribers::open(client.clone(), &secret, policy.clone(), Quotas::of(&config));
+    let subscribers = Arc::new(subscribers.await.unwrap());
+    let calls = Calls::new(client, subscribers.clone(), policy, calls::Limits::of(&config));
     let format_1 = store.entries.lock().unwrap().clone();
     let values = || -> BTreeMap<Key, Vec<u8>> {
         store.entries.lock().unwrap().iter().map(|(key, entry)| (key.clone(), entry.value.clone())).collect()
     };
 
     *store.plan.lock().unwrap() = Default::default();
-    subscribers.migrate().await.unwrap();
+    migrate(&*store, &subscribers, &calls).await.unwrap();
     let (uninterrupted, accesses) = (values(), store.plan.lock().unwrap().accesses);
     assert_eq!(uninterrupted[&Key::identity("tel:+447700900101")], b"anna");
     assert!(accesses > 20, "{accesses}");
@@ -36,8 +40,8 @@ async fn a_migration_can_be_cut_short_at_any_access_to_the_store() {
         for fault in [Fault::Refused, Fault::Unacknowledged, Fault::Outdated] {
             store.entries.lock().unwrap().clone_from(&format_1);
             *store.plan.lock().unwrap() = super::memory::Plan { accesses: 0, fault: Some((at, fault)) };
-            if subscribers.migrate().await.is_err() {
-                subscribers.migrate().await.unwrap();
+            if migrate(&*store, &subscribers, &calls).await.is_err() {
+                migrate(&*store, &subscribers, &calls).await.unwrap();
             }
             assert!(values() == uninterrupted, "{fault:?} at access {at}");
         }

@@ -21,13 +21,15 @@ use http_body_util::BodyExt;
 use tokio::runtime::Runtime;
 use tower::ServiceExt;
 
+use crate::auth::AuthState;
+use crate::calls::{self, Calls};
 use crate::config::Config;
 use crate::http::Peer;
 use crate::runtime::lifecycle::Lifecycle;
 use crate::secret::{Scope, Secret, Tokens};
-use crate::store::{Entry, Key};
+use crate::store::{self, Entry, Key};
 use crate::subscribers::{Quotas, Subscribers};
-use crate::ut::{Callbacks, Ut};
+use crate::ut::{Authenticator, Callbacks, Ut};
 use crate::{admin, sip};
 use memory::Memory;
 
@@ -38,6 +40,7 @@ struct Testbed {
     /// What the store holds once the subscribers are provisioned.
     initial: BTreeMap<Key, Entry>,
     subscribers: Arc<Subscribers>,
+    calls: Arc<Calls>,
     ut: Arc<Ut>,
     admin: Router,
     token: String,
@@ -49,28 +52,44 @@ impl Testbed {
         let mut config: Config = SETTINGS.parse().unwrap();
         config.store.path = std::env::temp_dir();
         let (store, secret) = (Arc::new(Memory::default()), Secret::for_tests());
-        let open = Subscribers::open(
-            store.clone(),
-            &secret,
-            config.policy().into(),
-            Quotas::of(&config),
-            Arc::default(),
-        );
+        let (client, policy) = (store::Client::new(store.clone(), Arc::default()), Arc::new(config.policy()));
+        let open = Subscribers::open(client.clone(), &secret, policy.clone(), Quotas::of(&config));
         let (subscribers, tokens) =
             (Arc::new(runtime.block_on(open).unwrap()), Arc::new(Tokens::new(&secret).unwrap()));
+        let calls =
+            Arc::new(Calls::new(client.clone(), subscribers.clone(), policy, calls::Limits::of(&config)));
+        let auth = AuthState::new(client.clone());
+        let authenticator =
+            Authenticator::new(&config.ut, &secret, tokens.clone(), auth, subscribers.clone());
         let callbacks = Arc::new(Callbacks::new(Default::default(), Vec::new()));
         let mut testbed = Self {
-            ut: Ut::new(&config, &secret, tokens.clone(), subscribers.clone(), callbacks, Arc::default())
-                .into(),
+            ut: Ut::new(
+                &config,
+                authenticator,
+                subscribers.clone(),
+                calls.clone(),
+                callbacks,
+                Arc::default(),
+            )
+            .into(),
             token: tokens
                 .mint("test", &[Scope::Provision, Scope::Evaluate, Scope::Mcid], Duration::from_secs(1 << 30))
                 .unwrap(),
-            admin: admin::router(&config, tokens, subscribers.clone(), Arc::default(), Lifecycle::default()),
+            admin: admin::router(
+                &config,
+                tokens,
+                client,
+                subscribers.clone(),
+                calls.clone(),
+                Arc::default(),
+                Lifecycle::default(),
+            ),
             initial: BTreeMap::new(),
             runtime,
             config,
             store,
             subscribers,
+            calls,
         };
         for request in PROVISIONING.split("\n---\n") {
             assert!(testbed.http(request.as_bytes()).is_some_and(|(status, _)| status < 300), "{request}");
@@ -122,7 +141,7 @@ impl Testbed {
 
     /// What the proxy sends when it is given these messages.
     fn sip(&self, script: &[u8]) -> Vec<String> {
-        self.runtime.block_on(sip::rehearse(&self.config, &self.subscribers, script))
+        self.runtime.block_on(sip::rehearse(&self.config, &self.subscribers, &self.calls, script))
     }
 }
 

@@ -4,8 +4,10 @@
 use jiff::Timestamp;
 use serde::Serialize;
 
+use crate::calls::{Calls, block_reason, blocklist_etag};
 use crate::services::Blocked;
-use crate::subscribers::{Actor, Error, Subscriber, Subscribers, block_reason, blocklist_etag};
+use crate::subscribers::owner::Actor;
+use crate::subscribers::{Error, Subscriber};
 use crate::xcap::{Conflict, ETag, Edit, NodeSelector, Outcome, Preconditions, Terminal, Usage, WriteError};
 use crate::xml;
 
@@ -26,16 +28,12 @@ pub struct Write<'a> {
     pub actor: Actor<'a>,
 }
 
-pub async fn read(subscribers: &Subscribers, owner: &Subscriber) -> Result<(String, ETag), Error> {
-    let list = subscribers.blocklist(&owner.id, Timestamp::now()).await?;
+pub async fn read(calls: &Calls, owner: &Subscriber) -> Result<(String, ETag), Error> {
+    let list = calls.blocklist(&owner.id, Timestamp::now()).await?;
     Ok((document(&list)?, blocklist_etag(&list)))
 }
 
-pub async fn write(
-    subscribers: &Subscribers,
-    owner: &Subscriber,
-    write: Write<'_>,
-) -> Result<(Outcome, ETag), Error> {
+pub async fn write(calls: &Calls, owner: &Subscriber, write: Write<'_>) -> Result<(Outcome, ETag), Error> {
     let outcome = std::sync::Mutex::new(Outcome::Deleted);
     let change = |list: &mut Vec<Blocked>| {
         write.preconditions.check(Some(blocklist_etag(list)))?;
@@ -75,7 +73,7 @@ pub async fn write(
         *outcome.lock().map_err(|_| WriteError::ReadOnly)? = edit.outcome();
         Ok(())
     };
-    let list = subscribers.change_blocklist(&owner.id, Some(write.actor), Timestamp::now(), change).await?;
+    let list = calls.change_blocklist(&owner.id, Some(write.actor), Timestamp::now(), change).await?;
     Ok((outcome.into_inner().unwrap_or(Outcome::Replaced), blocklist_etag(&list)))
 }
 

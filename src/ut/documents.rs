@@ -11,10 +11,12 @@ use super::dialect::{Dialect, Put, Write, handset};
 use super::exchange::user_agent;
 use super::reply::{Refusal, Reply};
 use super::target::{Kind, Target, USAGES};
+use crate::calls::Calls;
 use crate::http::{self, Peer};
 use crate::simservs;
 use crate::simservs::password::{Denied, Offer, Password};
-use crate::subscribers::{Actor, Author, DocumentName, Error, OwnerWrite, Subscriber, Subscribers, Via};
+use crate::subscribers::owner::{self, Actor, DocumentName, OwnerWrite};
+use crate::subscribers::{Author, Error, Subscriber, Subscribers, Via};
 use crate::xcap::{
     self, Ancestor, Conflict, ETag, Edit, NodeSelector, Outcome, PreconditionFailed, Terminal, WriteError,
     caps, directory, resource_lists,
@@ -34,6 +36,7 @@ const WRITABLE: &str = "GET, HEAD, PUT, DELETE";
 
 pub async fn serve(
     subscribers: &Subscribers,
+    calls: &Calls,
     request: &Request<'_>,
     principal: &Principal,
 ) -> Result<Reply, Refusal> {
@@ -48,7 +51,7 @@ pub async fn serve(
     }
     match (&request.head.method, owner) {
         _ if is_read => {
-            let found = request.load(subscribers, owner).await?;
+            let found = request.load(subscribers, calls, owner).await?;
             let (text, etag) = found.ok_or_else(|| Refusal::not_found("there is no such document"))?;
             let Some(owner) = owner.filter(|_| target.kind == Kind::Simservs) else {
                 return request.read(&text, etag, selector, None);
@@ -61,7 +64,7 @@ pub async fn serve(
             request.read(&text, etag, selector, selector.and_then(|selector| owner.service(selector)))
         }
         (&Method::PUT | &Method::DELETE, Some(owner)) if target.kind == Kind::Blocklist => {
-            Box::pin(request.write_blocklist(subscribers, owner, selector)).await
+            Box::pin(request.write_blocklist(calls, owner, selector)).await
         }
         (&Method::PUT | &Method::DELETE, Some(owner)) => {
             Box::pin(request.write(subscribers, owner, selector)).await
@@ -80,6 +83,7 @@ impl Request<'_> {
     async fn load<'s>(
         &self,
         subscribers: &Subscribers,
+        calls: &Calls,
         owner: Option<&'s Subscriber>,
     ) -> Result<Option<(Cow<'s, str>, ETag)>, Refusal> {
         let uri = &self.target.uri;
@@ -94,7 +98,7 @@ impl Request<'_> {
                 return Ok(list.map(|(text, etag)| (text.into(), etag)));
             }
             (Kind::Blocklist, Some(owner), blocklist::DOCUMENT) => {
-                let (text, etag) = blocklist::read(subscribers, owner).await.map_err(Refusal::unavailable)?;
+                let (text, etag) = blocklist::read(calls, owner).await.map_err(Refusal::unavailable)?;
                 return Ok(Some((text.into(), etag)));
             }
             (Kind::Caps, None, caps::DOCUMENT) => caps::document(&USAGES.map(|(_, usage)| usage)),
@@ -105,8 +109,7 @@ impl Request<'_> {
                     (&resource_lists::USAGE, lists),
                 ];
                 if owner.may_block_callers() {
-                    let (_, etag) =
-                        blocklist::read(subscribers, owner).await.map_err(Refusal::unavailable)?;
+                    let (_, etag) = blocklist::read(calls, owner).await.map_err(Refusal::unavailable)?;
                     listings.push((&blocklist::USAGE, vec![(blocklist::DOCUMENT, etag)]));
                 }
                 directory::document(&self.root_uri(), &uri.home, &listings)
@@ -194,13 +197,13 @@ impl Request<'_> {
             amend: &|before, after| self.dialect.amend(before, after, &sent),
         };
         let (outcome, etag) =
-            subscribers.write_as_owner(owner, write).await.map_err(|error| self.refusal(error))?;
+            owner::write_document(subscribers, owner, write).await.map_err(|error| self.refusal(error))?;
         Ok(written(outcome, etag))
     }
 
     async fn write_blocklist(
         &self,
-        subscribers: &Subscribers,
+        calls: &Calls,
         owner: &Subscriber,
         selector: Option<&NodeSelector>,
     ) -> Result<Reply, Refusal> {
@@ -216,7 +219,7 @@ impl Request<'_> {
             actor: Actor { author: &self.author(), password },
         };
         let (outcome, etag) =
-            blocklist::write(subscribers, owner, write).await.map_err(|error| self.refusal(error))?;
+            blocklist::write(calls, owner, write).await.map_err(|error| self.refusal(error))?;
         Ok(written(outcome, Some(etag)))
     }
 
@@ -246,14 +249,14 @@ impl Request<'_> {
         let body = self.dialect.password_request(self.body);
         let new = Password::from_request(&body, subscribers.quotas().xml)
             .map_err(|conflict| self.refusal(conflict.into()))?;
-        subscribers
-            .use_password(
-                &owner.id,
-                Actor { author: &self.author(), password: &self.target.password },
-                new.as_ref(),
-            )
-            .await
-            .map_err(|error| self.refusal(error))?;
+        owner::use_password(
+            subscribers,
+            &owner.id,
+            Actor { author: &self.author(), password: &self.target.password },
+            new.as_ref(),
+        )
+        .await
+        .map_err(|error| self.refusal(error))?;
         Ok(Reply::new(StatusCode::OK).with_etag(owner.etag()))
     }
 

@@ -19,14 +19,15 @@ use axum::http::request::Parts;
 use axum::http::{StatusCode, header};
 use axum::response::Response;
 
+pub use auth::Authenticator;
 pub use call_log::Callbacks;
 
+use crate::calls::Calls;
 use crate::config::Config;
 use crate::http::{Bodies, Peer};
 use crate::metrics::{Listener, Metrics};
-use crate::secret::{Secret, Tokens};
 use crate::subscribers::Subscribers;
-use auth::{Authenticator, Principal};
+use auth::Principal;
 use dialect::Dialect;
 use exchange::Exchange;
 use rate::WriteRate;
@@ -35,6 +36,7 @@ use target::Target;
 
 pub struct Ut {
     subscribers: Arc<Subscribers>,
+    calls: Arc<Calls>,
     authenticator: Authenticator,
     callbacks: Arc<Callbacks>,
     metrics: Arc<Metrics>,
@@ -47,15 +49,16 @@ pub struct Ut {
 impl Ut {
     pub fn new(
         config: &Config,
-        secret: &Secret,
-        tokens: Arc<Tokens>,
+        authenticator: Authenticator,
         subscribers: Arc<Subscribers>,
+        calls: Arc<Calls>,
         callbacks: Arc<Callbacks>,
         metrics: Arc<Metrics>,
     ) -> Self {
         Self {
-            authenticator: Authenticator::new(&config.ut, secret, tokens, subscribers.clone()),
+            authenticator,
             subscribers,
+            calls,
             callbacks,
             metrics,
             bodies: Bodies::new(config.limits.document_bytes),
@@ -107,7 +110,8 @@ impl Ut {
             let principal = self.admit(head, &body, dialect, exchange).await?;
             let origin = exchange.peer.origin(&head.headers);
             return Box::pin(path.serve(
-                &self.subscribers,
+                self.subscribers.policy(),
+                &self.calls,
                 &self.callbacks,
                 &principal,
                 (head, &body),
@@ -118,7 +122,7 @@ impl Ut {
         let target = Target::parse(&head.uri, self.subscribers.policy(), dialect)?;
         let principal = self.admit(head, &body, dialect, exchange).await?;
         let request = documents::Request { head, body: &body, target: &target, dialect, peer: exchange.peer };
-        documents::serve(&self.subscribers, &request, &principal).await
+        documents::serve(&self.subscribers, &self.calls, &request, &principal).await
     }
 
     async fn admit(

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::{Application, in_time, treatment, write_first};
+use crate::calls::Wanted;
 use crate::message::{Fields, Request};
 use crate::services::call_log::{Disposition, LoggedCall};
 use crate::services::mcid::Evidence;
@@ -13,7 +14,7 @@ use crate::services::{
 };
 use crate::sip::call::{Report, Trace, Watch};
 use crate::sip::proxy::{Answer, Instruction, Treatment};
-use crate::subscribers::{Error, Mcid, Subscriber, Wanted};
+use crate::subscribers::{Error, Mcid, Subscriber};
 
 impl Application {
     /// Stores what is known at the start of a call, and says what is to be watched of the rest.
@@ -52,11 +53,11 @@ impl Application {
         };
         let evidence = is_traced.then(|| Evidence::of(request, served, &policy.mcid, now));
         if let Some(evidence) = evidence.clone() {
-            let (subscribers, id, case) = (self.subscribers.clone(), subscriber.id.clone(), session.case);
+            let (calls, id, case) = (self.calls.clone(), subscriber.id.clone(), session.case);
             let write = async move {
                 match case {
-                    Case::Diverted => subscribers.note_diversion(&id, &evidence).await,
-                    _ => subscribers.open_trace(&id, &evidence, is_diverted).await,
+                    Case::Diverted => calls.note_diversion(&id, &evidence).await,
+                    _ => calls.open_trace(&id, &evidence, is_diverted).await,
                 }
             };
             write_first(&subscriber.id, "cannot store a call for MCID", write).await;
@@ -82,11 +83,11 @@ impl Application {
         });
         if let Some(rejection) = rejection {
             let barred = log.filter(|_| matches!(rejection, Rejection::Barred | Rejection::Anonymous))?;
-            let (subscribers, id) = (self.subscribers.clone(), subscriber.id.clone());
+            let (calls, id) = (self.calls.clone(), subscriber.id.clone());
             let call = LoggedCall { disposition: Disposition::Blacklisted, ..barred };
             let token = registration_token(request, "Feature-Caps").filter(|_| !incoming);
             write_first(&subscriber.id, CANNOT_STORE, async move {
-                subscribers.log_call(&id, call, token.as_deref(), now).await
+                calls.log_call(&id, call, token.as_deref(), now).await
             })
             .await;
             return None;
@@ -112,9 +113,9 @@ impl Application {
     pub async fn store(&self, watch: &Watch, report: Report) {
         let (id, now) = (&watch.subscriber, Timestamp::now());
         let result = match (report, &watch.trace) {
-            (Report::Log(call, token), _) => self.subscribers.log_call(id, call, token.as_deref(), now).await,
+            (Report::Log(call, token), _) => self.calls.log_call(id, call, token.as_deref(), now).await,
             (Report::Trace(progress), Some(trace)) => {
-                self.subscribers.note_progress(id, &trace.evidence, &progress, now).await
+                self.calls.note_progress(id, &trace.evidence, &progress, now).await
             }
             (Report::Trace(_), None) => Ok(()),
         };
@@ -134,9 +135,7 @@ impl Application {
         let Some(Trace { evidence, .. }) = &watch.trace else { return Instruction::Resume };
         let result = match is_handed_on {
             true => Err(Error::handed_on()),
-            false => {
-                in_time(self.subscribers.invoke_trace(&watch.subscriber, Wanted::Known(evidence), now)).await
-            }
+            false => in_time(self.calls.invoke_trace(&watch.subscriber, Wanted::Known(evidence), now)).await,
         };
         let reason = result.as_ref().err().map(Error::to_string);
         tracing::info!(
@@ -165,7 +164,7 @@ impl Application {
             };
             match self.subscribers.find(&self.subscribers.policy().plan.resolve(&from.uri)).await? {
                 Some(subscriber) => {
-                    self.subscribers.invoke_trace(&subscriber.id, Wanted::CallId(&call_id), now).await
+                    self.calls.invoke_trace(&subscriber.id, Wanted::CallId(&call_id), now).await
                 }
                 None => Ok(()),
             }

@@ -11,7 +11,9 @@ use jiff::Timestamp;
 use super::Signer;
 use super::call::Side;
 use super::proxy::{Answer, Blockable, Conceal, Instruction, Leg, Question, Treatment};
+use crate::calls::{Block, Calls};
 use crate::config::{Config, StoreFailure};
+use crate::evaluation::{self, Dialled};
 use crate::identity::Uri;
 use crate::message::{Fields, Request};
 use crate::metrics::{Listener, Metrics};
@@ -20,11 +22,12 @@ use crate::services::{
     Role, Screening, Service, Session,
 };
 use crate::store::StoreError;
-use crate::subscribers::{Block, Dialled, Error, Name, Subscriber, Subscribers};
+use crate::subscribers::{Error, Name, Subscriber, Subscribers};
 use notes::Lookup;
 
 pub struct Application {
     subscribers: Arc<Subscribers>,
+    calls: Arc<Calls>,
     signer: Option<Signer>,
     announcement: Option<Uri>,
     on_store_failure: StoreFailure,
@@ -35,10 +38,12 @@ impl Application {
     pub fn new(
         config: &Config,
         subscribers: Arc<Subscribers>,
+        calls: Arc<Calls>,
         metrics: Arc<Metrics>,
     ) -> Result<Self, String> {
         Ok(Self {
             subscribers,
+            calls,
             signer: config.stir.as_ref().map(Signer::load).transpose()?,
             announcement: config.barring.announcement.clone(),
             on_store_failure: config.sip.on_store_failure,
@@ -66,7 +71,7 @@ impl Application {
             Question::TraceUnknown(request) => Box::pin(self.trace_unknown(&request, now)).await,
             Question::Block(Blockable { subscriber, caller }, reason) => {
                 let block = Block { caller, start: None, end: None, reason };
-                match in_time(Box::pin(self.subscribers.block(&subscriber, block, now))).await {
+                match in_time(Box::pin(self.calls.block(&subscriber, block, now))).await {
                     Ok(entry) => {
                         tracing::info!(subscriber = subscriber.as_str(), entry = entry.id, "caller blocked")
                     }
@@ -90,7 +95,7 @@ impl Application {
             return Ok(Answer::new(200, "OK"));
         };
         let register = Register::read(request, policy, now);
-        self.note_registration(&register, &self.subscribers.register(&register).await?);
+        self.note_registration(&register, &self.calls.register(&register).await?);
         let seconds = register.granted;
         let binding = crate::message::Address::parse(&contact).filter(|_| seconds > 0);
         let answer = Answer::new(200, "OK").with("Expires", seconds.to_string());
@@ -120,8 +125,14 @@ impl Application {
             Ok(Screening::Open(session)) => session,
         };
         let decided = async {
-            let (decision, subscriber) =
-                self.subscribers.decide(request, &session, Circumstances::live(now)).await?;
+            let (decision, subscriber) = evaluation::decide(
+                &self.subscribers,
+                &self.calls,
+                request,
+                &session,
+                Circumstances::live(now),
+            )
+            .await?;
             self.note(request, &decision, subscriber.as_deref().map_or(Lookup::Unknown, Lookup::Found));
             self.carry_out(request, &session, decision, subscriber, now).await
         };
@@ -172,9 +183,8 @@ impl Application {
         if let Some(subscriber) = subscriber.filter(|subscriber| rings && subscriber.may_block_callers()) {
             let caller = Caller::of(request);
             if request.method() == "INVITE" {
-                let (subscribers, id, caller) =
-                    (self.subscribers.clone(), subscriber.id.clone(), caller.clone());
-                let note = async move { subscribers.note_call(&id, caller.as_ref(), now).await };
+                let (calls, id, caller) = (self.calls.clone(), subscriber.id.clone(), caller.clone());
+                let note = async move { calls.note_call(&id, caller.as_ref(), now).await };
                 write_first(&subscriber.id, "cannot note the last caller", note).await;
             }
             blockable = caller.map(|caller| Blockable { subscriber: subscriber.id.clone(), caller });
@@ -233,7 +243,7 @@ impl Application {
         now: Timestamp,
     ) -> Result<Instruction, Error> {
         let policy = self.subscribers.policy();
-        let result = self.subscribers.dial(subscriber, code, now).await;
+        let result = evaluation::dial(&self.subscribers, &self.calls, subscriber, code, now).await;
         let reason = result.as_ref().err().map(Error::to_string);
         tracing::info!(subscriber = subscriber.id.as_str(), ?code, reason, "dial code");
         let codes = &policy.dial_codes;

@@ -26,6 +26,7 @@ use super::proxy::{
     Answer, BranchId, Flow, Hop, Id, Instruction, Output, Proxy, Question, Settings, Transport,
     closed_by_peer,
 };
+use crate::calls::Calls;
 use crate::config::{Config, Networks};
 use crate::message::{Arrival, Message};
 use crate::metrics::{Listener, Metrics};
@@ -83,6 +84,7 @@ impl Server {
         config: &Config,
         policy: Arc<Policy>,
         subscribers: Arc<Subscribers>,
+        calls: Arc<Calls>,
         metrics: Arc<Metrics>,
     ) -> Result<Self, String> {
         let sip = &config.sip;
@@ -97,7 +99,7 @@ impl Server {
         let message_bytes = config.limits.sip_message_bytes;
         Ok(Self {
             proxy: Proxy::new(settings, Instant::now()),
-            application: Arc::new(Application::new(config, subscribers, metrics.clone())?),
+            application: Arc::new(Application::new(config, subscribers, calls, metrics.clone())?),
             resolver: Arc::new(dns::Resolver::new(&sip.dns_servers, sockets.address().ip())),
             connections: tcp::Connections::new(
                 sockets.address(),

@@ -104,13 +104,16 @@ impl Authenticator {
     async fn spend_nonce(&self, Credentials { nonce, nc, cnonce, .. }: &Credentials) -> Result<(), Refusal> {
         let refuse =
             |unusable: Unusable| self.challenge(true, unusable.to_string()).counted_as("stale-nonce");
-        if !self.subscribers.is_shared() {
+        if !self.state.is_shared() {
             return self.nonces.spend(nonce, nc, cnonce, Instant::now()).map_err(refuse);
         }
         let expires = self.nonces.expiry(nonce, Timestamp::now()).map_err(refuse)?;
         let fingerprint = hash(DigestAlgorithm::Sha256, &[nonce, nc, cnonce].map(String::as_bytes));
-        let is_new =
-            self.subscribers.spend_nonce(expires, &fingerprint[..32]).await.map_err(Refusal::unavailable)?;
+        let is_new = self
+            .state
+            .spend_nonce(expires, &fingerprint[..32])
+            .await
+            .map_err(|error| Refusal::unavailable(error.into()))?;
         if is_new { Ok(()) } else { Err(refuse(Unusable::Replayed)) }
     }
 

@@ -16,6 +16,7 @@ pub use digest::Proof;
 use super::dialect::Dialect;
 use super::exchange::Exchange;
 use super::reply::Refusal;
+use crate::auth::AuthState;
 use crate::config;
 use crate::http;
 use crate::identity::{Party, Uri, split_password};
@@ -27,6 +28,7 @@ use throttle::Throttle;
 pub struct Authenticator {
     settings: config::Ut,
     realm: String,
+    state: AuthState,
     subscribers: Arc<Subscribers>,
     tokens: Arc<Tokens>,
     nonces: Nonces,
@@ -45,13 +47,15 @@ impl Authenticator {
         settings: &config::Ut,
         secret: &Secret,
         tokens: Arc<Tokens>,
+        state: AuthState,
         subscribers: Arc<Subscribers>,
     ) -> Self {
         Self {
             realm: settings.realm.clone().unwrap_or_else(|| subscribers.policy().domain().to_owned()),
-            nonces: Nonces::new(secret, settings.nonce_lifetime.0, subscribers.is_shared()),
+            nonces: Nonces::new(secret, settings.nonce_lifetime.0, state.is_shared()),
             throttle: Throttle::new(settings.login_attempts, settings.login_pause.0),
             settings: settings.clone(),
+            state,
             subscribers,
             tokens,
         }
@@ -99,7 +103,7 @@ impl Authenticator {
                 .with(header::WWW_AUTHENTICATE, "Bearer error=\"invalid_token\"")
         };
         let claims = self.tokens.verify(token).map_err(|error| refuse(&error.to_string()))?;
-        if self.subscribers.is_revoked(&claims).await.map_err(Refusal::unavailable)? {
+        if self.state.is_revoked(&claims).await.map_err(|error| Refusal::unavailable(error.into()))? {
             return Err(refuse("the token has been revoked"));
         }
         if !claims.allow(Scope::Ut) {

@@ -16,10 +16,11 @@ pub use callback::Callbacks;
 
 use super::auth::Principal;
 use super::reply::{Refusal, Reply};
+use crate::calls::Calls;
 use crate::identity::{Uri, split_password};
 use crate::services::Policy;
 use crate::services::call_log::CallLog;
-use crate::subscribers::{Error, Subscriber, Subscribers};
+use crate::subscribers::{Error, Subscriber};
 
 /// A path that leads into a call log.
 pub struct Path {
@@ -32,7 +33,7 @@ pub struct Path {
 
 /// A request by the owner of a log.
 struct Visit<'a> {
-    subscribers: &'a Subscribers,
+    calls: &'a Calls,
     owner: &'a Subscriber,
     method: &'a Method,
     body: &'a [u8],
@@ -68,19 +69,20 @@ impl Path {
     /// `origin` is the scheme and host by which the client has reached us.
     pub async fn serve(
         &self,
-        subscribers: &Subscribers,
+        policy: &Policy,
+        calls: &Calls,
         callbacks: &Callbacks,
         principal: &Principal,
         (head, body): (&Parts, &[u8]),
         origin: &str,
     ) -> Result<Reply, Refusal> {
-        let owner = principal.acting_for(&subscribers.policy().plan.resolve(&self.owner))?;
+        let owner = principal.acting_for(&policy.plan.resolve(&self.owner))?;
         if !owner.has_call_log() {
             return Err(refusal(StatusCode::NOT_FOUND, "a shared call log is not part of the subscription"));
         }
         let method = if head.method == Method::HEAD { &Method::GET } else { &head.method };
         let base = format!("{origin}{}", self.base);
-        let visit = Visit { subscribers, owner, method, body, base, now: Timestamp::now() };
+        let visit = Visit { calls, owner, method, body, base, now: Timestamp::now() };
         match self.segments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
             ["subscriptions"] => visit.subscriptions(callbacks).await,
             ["subscriptions", id] => visit.subscription(id).await,
@@ -95,17 +97,15 @@ impl Path {
 
 impl Visit<'_> {
     async fn log(&self) -> Result<CallLog, Refusal> {
-        self.subscribers.call_log(&self.owner.id, self.now).await.map_err(Refusal::unavailable)
+        self.calls.call_log(&self.owner.id, self.now).await.map_err(Refusal::unavailable)
     }
 
     async fn change<R>(&self, change: impl Fn(&mut CallLog) -> Result<R, Error>) -> Result<R, Refusal> {
-        self.subscribers.change_call_log(&self.owner.id, self.now, change).await.map_err(
-            |error| match error {
-                Error::NotFound(text) => refusal(StatusCode::NOT_FOUND, text),
-                Error::Conflict(conflict) => refusal(StatusCode::CONFLICT, conflict.to_string()),
-                other => Refusal::unavailable(other),
-            },
-        )
+        self.calls.change_call_log(&self.owner.id, self.now, change).await.map_err(|error| match error {
+            Error::NotFound(text) => refusal(StatusCode::NOT_FOUND, text),
+            Error::Conflict(conflict) => refusal(StatusCode::CONFLICT, conflict.to_string()),
+            other => Refusal::unavailable(other),
+        })
     }
 }
 

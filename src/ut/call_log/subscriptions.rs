@@ -82,7 +82,7 @@ impl Visit<'_> {
             .await
             .map_err(|problem| input::invalid("notifyURL", problem))?;
 
-        let most = self.subscribers.quotas().call_log.subscriptions;
+        let most = self.calls.limits().call_log.subscriptions;
         let subscribe = |log: &mut CallLog| match log.subscribe(subscription.clone(), token.as_deref(), most)
         {
             true => self.show(log, &id),

@@ -1,8 +1,8 @@
 //! MCID and the call log (TS 24.616 4.5.2.5, TS 24.174 A.4), with T_MCID-BYE = 20 s and T_O-ID = 8 s.
 
 use super::*;
+use crate::calls::Progress;
 use crate::services::call_log::Disposition;
-use crate::subscribers::Progress;
 
 const MCID: &str = "Content-Type: application/vnd.etsi.mcid+xml\r\n";
 const INVOKE: &str = "<m:mcid xmlns:m='http://uri.etsi.org/ngn/params/xml/simservs/mcid'><m:request>\

@@ -1,0 +1,18 @@
+//! What calls leave behind: registrations, block lists, call logs and the records of MCID, and their expiry.
+
+mod blocklist;
+mod call_log;
+mod expiry;
+mod expiry_task;
+mod limits;
+mod mcid_records;
+mod registrations;
+mod repository;
+mod traceable_calls;
+
+pub use blocklist::{Block, block_reason, blocklist_etag};
+pub use expiry_task::{Notifier, run_expiry};
+pub use limits::Limits;
+pub use mcid_records::{Audit, McidRecord, Period};
+pub use repository::Calls;
+pub use traceable_calls::{Progress, Wanted};

@@ -1,0 +1,8 @@
+//! What has changed in a subscriber, and who changed it.
+
+mod difference;
+mod revisions;
+
+pub use difference::Revision;
+pub(super) use difference::changes;
+pub use revisions::{as_of, latest_changes};

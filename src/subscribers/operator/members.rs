@@ -1,0 +1,162 @@
+//! Gives a subscriber the members that an operator asks for, and checks them.
+
+use super::index::claims_of;
+use super::spec::{BarringSpec, Field, IdentitySpec, Object, Spec, UtSpec};
+use super::validation::{check_identity, finish_for_subscriber};
+use crate::identity::Uri;
+use crate::secret::Sealed;
+use crate::simservs::password::{Control, Misses};
+use crate::simservs::provision::Draft;
+use crate::simservs::{MultiIdentity, SwitchedIdentity};
+use crate::subscribers::Error;
+use crate::subscribers::stored::record::{self, Record};
+use crate::subscribers::stored::{Subscriber, Subscribers};
+
+/// `additions` are identities to add, unless the subscriber has them in some spelling.
+pub(super) fn apply_spec(
+    subscribers: &Subscribers,
+    spec: &Spec,
+    additions: &[Uri],
+    subscriber: &mut Subscriber,
+) -> Result<(), Error> {
+    let (id, record) = (subscriber.id.as_str(), &mut subscriber.record);
+    let control = record.barring.control;
+    let earlier = record.identities.clone();
+    spec.identities.apply(&mut record.identities);
+    let own: Vec<_> = record.identities.iter().map(|uri| subscribers.policy.plan.resolve(uri)).collect();
+    let is_new =
+        |uri: &&Uri| own.iter().all(|own| own.identity() != subscribers.policy.plan.resolve(uri).identity());
+    record.identities.extend(additions.iter().filter(is_new).cloned());
+    spec.multi_device.apply(&mut record.multi_device);
+    spec.mcid.apply(&mut record.mcid);
+    claim_identities(subscribers, record, &earlier)?;
+    match spec.ut.change() {
+        Some(Some(ut)) => apply_ut(subscribers, id, ut, &mut record.ut)?,
+        Some(None) => record.ut = record::Ut::default(),
+        None => {}
+    }
+    match spec.barring.change() {
+        Some(Some(barring)) => {
+            apply_barring(subscribers, id, barring, spec.is_imported, &mut record.barring)?
+        }
+        Some(None) => record.barring = record::Barring::default(),
+        None => {}
+    }
+
+    let required = record.barring.control == Control::Password;
+    let mut identities = None;
+    if let Some(wanted) = spec.multi_identity.change() {
+        let old = subscriber.multi_identity()?;
+        let new = wanted.map_or_else(MultiIdentity::default, |wanted| MultiIdentity {
+            active: old.active,
+            shared: merge(subscribers, &wanted.shared, &old.shared),
+            delegated: merge(subscribers, &wanted.delegated, &old.delegated),
+        });
+        if new != old {
+            identities = Some(new);
+        }
+    }
+    if identities.is_some() || required != (control == Control::Password) {
+        let mut draft = Draft::of(subscriber.document()).map_err(Error::damaged)?;
+        if let Some(identities) = &identities {
+            draft.set_multi_identity(identities);
+        }
+        subscriber.set_document(&finish_for_subscriber(subscribers, draft, required)?);
+    }
+    Ok(())
+}
+
+/// The `earlier` identities are not checked again: the lists of emergency numbers grow.
+fn claim_identities(subscribers: &Subscribers, record: &mut Record, earlier: &[Uri]) -> Result<(), Error> {
+    let most = subscribers.quotas.identities;
+    if !(1..=most).contains(&record.identities.len()) {
+        return Err(Error::invalid("identities", format!("a subscriber has 1 to {most} identities")));
+    }
+    for (index, uri) in record.identities.iter().enumerate().filter(|(_, uri)| !earlier.contains(uri)) {
+        check_identity(subscribers, uri)
+            .map_err(|problem| Error::invalid(format!("identities[{index}]"), problem))?;
+    }
+    record.claims = claims_of(subscribers, record);
+    Ok(())
+}
+
+fn apply_ut(subscribers: &Subscribers, id: &str, spec: &UtSpec, ut: &mut record::Ut) -> Result<(), Error> {
+    let is_text = |text: &str| (1..=256).contains(&text.len()) && !text.contains(char::is_control);
+    let problem = "it has 1 to 256 bytes and no control character; null removes it";
+    if let Some(enabled) = spec.enabled.change() {
+        ut.disabled = enabled == Some(&false);
+    }
+    match spec.username.change() {
+        Some(Some(name)) if !is_text(name) => return Err(Error::invalid("ut.username", problem)),
+        Some(name) => ut.username = name.cloned(),
+        None => {}
+    }
+    match spec.password.change() {
+        Some(Some(password)) if !is_text(&password.0) => {
+            return Err(Error::invalid("ut.password", problem));
+        }
+        Some(password) => {
+            reseal(subscribers, id, &mut ut.password, password.map(|password| password.0.as_str()))
+        }
+        None => {}
+    }
+    Ok(())
+}
+
+fn apply_barring(
+    subscribers: &Subscribers,
+    id: &str,
+    spec: &BarringSpec,
+    is_imported: bool,
+    barring: &mut record::Barring,
+) -> Result<(), Error> {
+    let lacks_password =
+        |barring: &record::Barring| barring.control == Control::Password && barring.password.is_none();
+    // An export has no passwords. Until the operator sets one, the subscriber cannot change barring.
+    let may_lack_password = lacks_password(barring) || (is_imported && spec.has_pin == Some(true));
+    spec.control.apply(&mut barring.control);
+    spec.oip_override.apply(&mut barring.oip_override);
+    spec.dynamic.apply(&mut barring.dynamic);
+    spec.operator_rules.apply(&mut barring.operator_rules);
+    if let Some(password) = spec.password.change() {
+        reseal(subscribers, id, &mut barring.password, password.map(|password| password.0.expose()));
+        // TS 23.011 3.1
+        barring.misses = Misses::default();
+    }
+    if barring.operator_rules.len() > MOST_RULESETS {
+        return Err(Error::invalid(
+            "barring.operator_rules",
+            format!("the limit is {MOST_RULESETS} rule sets"),
+        ));
+    }
+    if lacks_password(barring) && !may_lack_password {
+        return Err(Error::invalid("barring.password", "control by password needs one, of four digits"));
+    }
+    Ok(())
+}
+
+/// Keeps the ciphertext of an unchanged password, so that repeating a request changes nothing.
+fn reseal(subscribers: &Subscribers, id: &str, stored: &mut Option<Sealed>, password: Option<&str>) {
+    let old = stored.as_ref().and_then(|sealed| subscribers.vault.open(id, sealed));
+    if password.is_none() || old.as_deref() != password.map(str::as_bytes) {
+        *stored = password.map(|password| subscribers.vault.seal(id, password));
+    }
+}
+
+fn merge(
+    subscribers: &Subscribers,
+    wanted: &Field<Vec<Object<IdentitySpec>>>,
+    old: &[SwitchedIdentity],
+) -> Vec<SwitchedIdentity> {
+    let Some(wanted) = wanted.change() else { return old.to_vec() };
+    let resolve = |uri| subscribers.policy.plan.resolve(uri);
+    let old: Vec<_> = old.iter().map(|entry| (resolve(&entry.identity), entry.activated)).collect();
+    let entry = |IdentitySpec { identity, activated }: &IdentitySpec| {
+        let party = subscribers.policy.plan.resolve(identity);
+        let chosen = old.iter().find(|(known, _)| known.is(&party)).map(|(_, chosen)| *chosen);
+        SwitchedIdentity { identity: identity.clone(), activated: activated.or(chosen).unwrap_or(true) }
+    };
+    wanted.into_iter().flatten().map(|wanted| entry(wanted)).collect()
+}
+
+const MOST_RULESETS: usize = 32;

@@ -1,0 +1,201 @@
+//! What an operator asks a subscriber to be: the JSON of PUT and PATCH.
+
+use std::marker::PhantomData;
+
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{Error as _, MapAccess, Visitor};
+use serde::{Deserialize, Deserializer};
+use utoipa::ToSchema;
+
+use crate::identity::Uri;
+use crate::simservs::password::{Control, Password};
+use crate::subscribers::Name;
+use crate::subscribers::stored::Mcid;
+
+/// What a subscriber is to be. A member that is left out stays as it is, and null resets it.
+// The members that only a GET gives are accepted, so that its answer can be PUT.
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = SubscriberChange, examples(json!({"identities": ["tel:+15550100001"], "ut": {"password": "s3cret"}})))]
+pub struct Spec {
+    pub(super) id: Option<Name>,
+    /// Required in a PUT.
+    #[serde(default)]
+    #[schema(value_type = Vec<Uri>, min_items = 1)]
+    pub(super) identities: Field<Vec<Uri>>,
+    #[serde(default)]
+    #[schema(value_type = Option<Name>)]
+    pub(super) profile: Field<Name>,
+    #[serde(default)]
+    #[schema(value_type = Option<UtSpec>)]
+    pub(super) ut: Field<Object<UtSpec>>,
+    #[serde(default)]
+    #[schema(value_type = Option<BarringSpec>)]
+    pub(super) barring: Field<Object<BarringSpec>>,
+    #[serde(default)]
+    #[schema(value_type = Option<MultiIdentitySpec>)]
+    pub(super) multi_identity: Field<Object<MultiIdentitySpec>>,
+    #[serde(default)]
+    #[schema(value_type = Option<bool>)]
+    pub(super) multi_device: Field<bool>,
+    #[serde(default)]
+    #[schema(value_type = Option<Mcid>)]
+    pub(super) mcid: Field<Mcid>,
+    #[serde(skip)]
+    pub is_imported: bool,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = UtChange)]
+pub(super) struct UtSpec {
+    #[serde(default)]
+    #[schema(value_type = Option<bool>)]
+    pub enabled: Field<bool>,
+    #[serde(default)]
+    #[schema(value_type = Option<String>, min_length = 1, max_length = 256)]
+    pub username: Field<String>,
+    #[serde(default)]
+    #[schema(value_type = Option<String>, min_length = 1, max_length = 256, write_only)]
+    pub password: Field<Hidden<String>>,
+    /// Ignored.
+    #[serde(rename = "has_credentials")]
+    _has_credentials: Option<bool>,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = BarringChange)]
+pub(super) struct BarringSpec {
+    #[serde(default)]
+    #[schema(value_type = Option<Control>)]
+    pub control: Field<Control>,
+    #[serde(default)]
+    #[schema(value_type = Option<String>, pattern = "^[0-9]{4}$", write_only)]
+    pub password: Field<Hidden<Password>>,
+    #[serde(default)]
+    #[schema(value_type = Option<bool>)]
+    pub oip_override: Field<bool>,
+    #[serde(default)]
+    #[schema(value_type = Option<bool>)]
+    pub dynamic: Field<bool>,
+    #[serde(default)]
+    #[schema(value_type = Option<Vec<Name>>)]
+    pub operator_rules: Field<Vec<Name>>,
+    /// Ignored, except in an import.
+    pub has_pin: Option<bool>,
+    /// Ignored.
+    #[serde(rename = "failed_attempts")]
+    #[schema(maximum = 255)]
+    _failed_attempts: Option<u8>,
+    /// Ignored.
+    #[serde(rename = "locked")]
+    _locked: Option<bool>,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = MultiIdentityChange)]
+pub(super) struct MultiIdentitySpec {
+    #[serde(default)]
+    #[schema(value_type = Option<Vec<IdentitySpec>>)]
+    pub shared: Field<Vec<Object<IdentitySpec>>>,
+    #[serde(default)]
+    #[schema(value_type = Option<Vec<IdentitySpec>>)]
+    pub delegated: Field<Vec<Object<IdentitySpec>>>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = SwitchedIdentityChange)]
+pub(super) struct IdentitySpec {
+    pub identity: Uri,
+    /// Left out, it keeps the subscriber's choice.
+    pub activated: Option<bool>,
+}
+
+/// A member as JSON merge patch reads it (RFC 7396).
+#[derive(Default)]
+pub(super) enum Field<T> {
+    /// Left out.
+    #[default]
+    Keep,
+    /// `null`.
+    Reset,
+    Set(T),
+}
+
+/// Takes only a JSON object. By itself, serde would also fill a struct from an array.
+pub(super) struct Object<T>(T);
+
+/// A string that no error message repeats.
+pub(super) struct Hidden<T>(pub T);
+
+impl Spec {
+    pub fn has_identities(&self) -> bool {
+        matches!(self.identities, Field::Set(_))
+    }
+}
+
+impl<T> Field<T> {
+    /// `None` keeps the stored value, and `Some(None)` resets it.
+    pub fn change(&self) -> Option<Option<&T>> {
+        match self {
+            Self::Keep => None,
+            Self::Reset => Some(None),
+            Self::Set(value) => Some(Some(value)),
+        }
+    }
+
+    pub fn apply(&self, stored: &mut T)
+    where
+        T: Clone + Default,
+    {
+        if let Some(value) = self.change() {
+            *stored = value.cloned().unwrap_or_default();
+        }
+    }
+}
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Field<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(Option::deserialize(deserializer)?.map_or(Self::Reset, Self::Set))
+    }
+}
+
+impl<'de, T: std::str::FromStr<Err: std::fmt::Display>> Deserialize<'de> for Hidden<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match serde_json::Value::deserialize(deserializer)? {
+            serde_json::Value::String(text) => text.parse().map(Self).map_err(D::Error::custom),
+            _ => Err(D::Error::custom("a password is a string in quotes, so that it keeps any leading zero")),
+        }
+    }
+}
+
+impl<T> std::ops::Deref for Object<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Object<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Members<T>(PhantomData<T>);
+
+        impl<'de, T: Deserialize<'de>> Visitor<'de> for Members<T> {
+            type Value = T;
+
+            fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+                f.write_str("an object")
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, members: A) -> Result<T, A::Error> {
+                T::deserialize(MapAccessDeserializer::new(members))
+            }
+        }
+
+        deserializer.deserialize_map(Members(PhantomData)).map(Self)
+    }
+}
