@@ -3,7 +3,6 @@
 //! The list is not in the simservs document: handsets would take its entries for their own rules.
 
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize};
 
 use super::repository::{CallData, Calls};
 use crate::secret;
@@ -22,32 +21,8 @@ pub struct Block {
     pub reason: Option<String>,
 }
 
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct LastCall {
-    /// `None` for a caller whom we would not know again.
-    caller: Option<Caller>,
-    /// Until when they can be blocked.
-    until: Option<Timestamp>,
-}
-
 impl CallData for Vec<Blocked> {
     const KEY: fn(&str) -> Key = Key::blocklist;
-}
-
-impl CallData for LastCall {
-    const KEY: fn(&str) -> Key = Key::last_call;
-
-    fn due(&self) -> Option<Timestamp> {
-        self.until
-    }
-}
-
-impl LastCall {
-    pub fn expire(&mut self, now: Timestamp) {
-        if self.until.is_some_and(|until| until <= now) {
-            *self = Self::default();
-        }
-    }
 }
 
 /// The tag of a list. It comes from nothing that a withheld identity could be guessed from.
@@ -136,31 +111,8 @@ impl Calls {
             })
             .await
     }
-
-    /// Remembers who is calling, for [`Calls::block_last_caller`].
-    pub async fn note_call(&self, id: &Name, caller: Option<&Caller>, at: Timestamp) -> Result<(), Error> {
-        let note = |_: &_, last: &mut LastCall, _: &mut _| {
-            *last =
-                LastCall { caller: caller.cloned(), until: at.checked_add(self.limits.block_window).ok() };
-            Ok(())
-        };
-        self.change_data(id, note).await
-    }
-
-    pub async fn block_last_caller(&self, subscriber: &Subscriber, now: Timestamp) -> Result<Blocked, Error> {
-        let LastCall { caller, until } = self.load(&subscriber.id).await?;
-        let refuse = |phrase: &str| Err(Conflict::Constraint(phrase.into()).into());
-        match caller {
-            _ if !subscriber.may_block_callers() => Err(not_subscribed()),
-            _ if until.is_none_or(|until| until <= now) => refuse("Nobody has called you lately."),
-            None => refuse("The last caller has no identity that could be blocked."),
-            Some(caller) => {
-                self.block(&subscriber.id, Block { caller, start: None, end: None, reason: None }, now).await
-            }
-        }
-    }
 }
 
-fn not_subscribed() -> Error {
+pub(super) fn not_subscribed() -> Error {
     Conflict::Constraint("Blocking callers (barring.dynamic) is not part of the subscription.".into()).into()
 }

@@ -3,7 +3,7 @@
 
 use jiff::Timestamp;
 
-use super::blocklist::LastCall;
+use super::blockable_calls::BlockableCalls;
 use super::repository::{CallData, Calls, due_key};
 use super::traceable_calls::TraceableCalls;
 use crate::services::call_log::{CallLog, Notification};
@@ -53,7 +53,7 @@ impl Calls {
         if is(TraceableCalls::KEY) {
             self.update_due(&id, entry, |calls: &mut TraceableCalls| calls.expire(now)).await?;
         } else {
-            self.update_due(&id, entry, |last: &mut LastCall| last.expire(now)).await?;
+            self.update_due(&id, entry, |calls: &mut BlockableCalls| calls.0.expire(now)).await?;
         }
         Ok(Vec::new())
     }

@@ -6,147 +6,97 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::mcid_records::Trigger;
+use super::recent_calls::{CallKey, Progress, RecentCalls};
 use super::repository::{CallData, Calls};
 use crate::services::mcid::{Evidence, IdentityResponse};
 use crate::store::{Key, Transaction, json};
 use crate::subscribers::{Error, Mcid, Name, Subscriber};
 use crate::xcap::Conflict;
 
-/// The latest last.
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct TraceableCalls(Vec<TraceableCall>);
+pub(super) type TraceableCalls = RecentCalls<Traceable>;
 
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-struct TraceableCall {
-    evidence: Evidence,
-    until: Timestamp,
-    has_ended: bool,
-    /// The user has diverted or transferred the call (4.6.7, 4.6.10).
-    handed_on: bool,
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Traceable {
+    pub evidence: Evidence,
+    /// The number in the CSeq of its INVITE.
+    #[serde(default)]
+    sequence: u32,
+    /// The id of its record.
     record: Option<String>,
 }
 
-/// What has become of a call.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Progress {
-    Identified(IdentityResponse),
-    /// False when a transfer has failed after all.
-    HandedOn(bool),
-    Ended {
-        answered: bool,
-        cancelled: bool,
-        handed_on: bool,
-    },
-}
-
 /// The call that a user wants traced.
+#[derive(Clone, Copy)]
 pub enum Wanted<'a> {
     Last,
-    /// One that we are following.
-    Known(&'a Evidence),
-    /// One whose dialog has been lost in a restart.
-    CallId(&'a str),
+    /// The one that they are in. Its details, if they are at hand, make up for a lost entry.
+    Current(CallKey, Option<&'a Traceable>),
 }
 
 impl CallData for TraceableCalls {
     const KEY: fn(&str) -> Key = Key::traceable_calls;
 
     fn due(&self) -> Option<Timestamp> {
-        self.0.iter().map(|trace| trace.until).min()
+        self.due()
     }
 }
 
-impl TraceableCalls {
-    /// Drops the calls whose time is up. An ended call that is older than one of those goes too, since it
-    /// would otherwise be taken for the last call.
-    pub fn expire(&mut self, now: Timestamp) {
-        let newest_gone = self.0.iter().filter(|t| t.until <= now).map(|t| t.evidence.received).max();
-        self.0.retain(|t| t.until > now && !(t.has_ended && Some(t.evidence.received) < newest_gone));
+impl Traceable {
+    pub fn new(evidence: Evidence, sequence: u32) -> Self {
+        Self { evidence, sequence, record: None }
     }
 
-    fn find(&mut self, evidence: &Evidence) -> Option<&mut TraceableCall> {
-        self.0.iter_mut().rfind(|trace| trace.evidence.is_same_call(evidence))
-    }
-
-    fn add(&mut self, evidence: &Evidence, lifetime: Duration) -> &mut TraceableCall {
-        let until = evidence.received.checked_add(lifetime).unwrap_or(Timestamp::MAX);
-        self.0.drain(..self.0.len().saturating_sub(MOST_CALLS - 1));
-        self.0.push_mut(TraceableCall {
-            evidence: evidence.clone(),
-            until,
-            has_ended: false,
-            handed_on: false,
-            record: None,
-        })
+    /// Whether both are of one INVITE that has reached us on two paths.
+    fn is_copy_of(&self, other: &Self) -> bool {
+        self.sequence == other.sequence && self.evidence.is_same_call(&other.evidence)
     }
 }
 
 impl Calls {
-    /// Takes note of an incoming call, and in permanent mode records it.
-    pub async fn open_trace(&self, id: &Name, evidence: &Evidence, handed_on: bool) -> Result<(), Error> {
-        let open = |subscriber: &Subscriber, traces: &mut TraceableCalls, transaction: &mut Transaction| {
-            if traces.find(evidence).is_some() {
-                return Ok(());
-            }
-            if subscriber.mcid() == Mcid::Permanent {
-                // It is kept only to know the call again, and for an answer about its caller.
-                let trace =
-                    traces.add(evidence, self.subscribers.policy().mcid.window.max(Duration::from_secs(60)));
-                trace.record = Some(self.mcid_records.stage(
-                    subscriber,
-                    evidence,
-                    Trigger::Permanent,
-                    evidence.received,
-                    transaction,
-                )?);
-            } else {
-                traces.add(evidence, LONGEST_CALL).handed_on = handed_on;
-            }
-            Ok(())
-        };
-        self.change_data(id, open).await
-    }
-
-    pub async fn note_progress(
+    /// Takes note of what has become of an incoming call, and records it if the mode says so.
+    pub async fn note_traceable(
         &self,
         id: &Name,
-        call: &Evidence,
-        progress: &Progress,
+        key: CallKey,
+        details: Option<&Traceable>,
+        progress: Progress,
         now: Timestamp,
     ) -> Result<(), Error> {
-        let options = &self.subscribers.policy().mcid;
-        let note = |subscriber: &Subscriber, traces: &mut TraceableCalls, transaction: &mut Transaction| {
-            let mut crowded_out = TraceableCalls::default();
-            let trace = traces.find(call).unwrap_or_else(|| crowded_out.add(call, Duration::ZERO));
-            match progress {
-                Progress::Identified(response) if trace.evidence.identity_response.is_none() => {
-                    trace.evidence.identity_response = Some(response.clone());
-                    if let Some(record) = &trace.record {
-                        transaction.put(Key::mcid_record_supplement(record), json::encode(response)?);
-                    }
+        let records_unanswered = self.subscribers.policy().mcid.record_unanswered;
+        let note = |subscriber: &Subscriber, calls: &mut TraceableCalls, transaction: &mut Transaction| {
+            let Some(call) = calls.note(key, details, progress, self.trace_window(), now) else {
+                return Ok(());
+            };
+            let trigger = match (subscriber.mcid(), progress) {
+                (Mcid::Permanent, Progress::Offered) => Trigger::Permanent,
+                // 4.1, 4.6.7.3
+                (Mcid::Temporary, Progress::Ended { was_answered: false })
+                    if records_unanswered && !call.is_diverted =>
+                {
+                    Trigger::Unanswered
                 }
-                Progress::Identified(_) => {}
-                Progress::HandedOn(handed_on) => trace.handed_on = *handed_on,
-                Progress::Ended { .. } if subscriber.mcid() != Mcid::Temporary => {}
-                Progress::Ended { answered, cancelled, handed_on } => {
-                    // 4.8
-                    let grace = match (answered, cancelled) {
-                        (true, _) => options.window.max(options.bye_hold),
-                        (false, true) => options.bye_hold,
-                        (false, false) => options.window,
-                    };
-                    (trace.has_ended, trace.until) = (true, now.checked_add(grace).unwrap_or(now));
-                    trace.handed_on |= handed_on;
-                    // 4.1, 4.6.7.3
-                    if options.record_unanswered && !answered && !trace.handed_on && trace.record.is_none() {
-                        trace.record = Some(self.mcid_records.stage(
-                            subscriber,
-                            &trace.evidence,
-                            Trigger::Unanswered,
-                            now,
-                            transaction,
-                        )?);
-                    }
+                _ => return Ok(()),
+            };
+            let call = call.details.clone();
+            self.record_once(subscriber, calls, &call, trigger, now, transaction)
+        };
+        self.change_data(id, note).await
+    }
+
+    /// Adds what the originating network has said about the caller. Only its first answer counts.
+    pub async fn note_identity(
+        &self,
+        id: &Name,
+        key: CallKey,
+        response: &IdentityResponse,
+    ) -> Result<(), Error> {
+        let note = |_: &Subscriber, calls: &mut TraceableCalls, transaction: &mut Transaction| {
+            let Some(call) = calls.find(key, None, Timestamp::MIN) else { return Ok(()) };
+            let Traceable { evidence, record, .. } = &mut call.details;
+            if evidence.identity_response.is_none() {
+                evidence.identity_response = Some(response.clone());
+                if let Some(record) = record {
+                    transaction.put(Key::mcid_record_supplement(record), json::encode(response)?);
                 }
             }
             Ok(())
@@ -156,16 +106,13 @@ impl Calls {
 
     /// The subscriber has diverted the call of which `leg` is the continuation. A back-to-back
     /// user agent gives that a new Call-ID, and then the caller tells which it is.
-    pub async fn note_diversion(&self, id: &Name, leg: &Evidence) -> Result<(), Error> {
-        let note = |_: &Subscriber, traces: &mut TraceableCalls, _: &mut _| {
-            let is_origin = |trace: &&mut TraceableCall| {
-                let call = &trace.evidence;
-                call.call_id == leg.call_id
-                    || (!trace.has_ended && call.asserted_identities == leg.asserted_identities)
-            };
-            if let Some(trace) = traces.0.iter_mut().rfind(is_origin) {
-                trace.handed_on = true;
-            }
+    pub async fn note_traceable_diverted(&self, id: &Name, leg: &Evidence) -> Result<(), Error> {
+        let fits = |Traceable { evidence, .. }: &Traceable, has_ended: bool| {
+            evidence.call_id == leg.call_id
+                || (!has_ended && evidence.asserted_identities == leg.asserted_identities)
+        };
+        let note = |_: &Subscriber, calls: &mut TraceableCalls, _: &mut _| {
+            calls.note_diversion(fits, self.trace_window(), leg.received);
             Ok(())
         };
         self.change_data(id, note).await
@@ -174,37 +121,54 @@ impl Calls {
     /// Records a call at the subscriber's request, unless it has been recorded already.
     pub async fn invoke_trace(&self, id: &Name, wanted: Wanted<'_>, now: Timestamp) -> Result<(), Error> {
         let refusal = |phrase: &str| Error::from(Conflict::Constraint(phrase.into()));
-        let invoke = |subscriber: &Subscriber, traces: &mut TraceableCalls, transaction: &mut Transaction| {
-            traces.expire(now);
-            let (trace, trigger) = match wanted {
-                _ if subscriber.mcid() == Mcid::Off => {
-                    return Err(refusal("Call tracing is not part of the subscription."));
-                }
-                Wanted::Last => (traces.0.last_mut(), Trigger::ServiceUri),
-                Wanted::CallId(call_id) => {
-                    (traces.0.iter_mut().rfind(|trace| trace.evidence.call_id == call_id), Trigger::Reinvite)
-                }
-                Wanted::Known(evidence) if traces.find(evidence).is_some() => {
-                    (traces.find(evidence), Trigger::Reinvite)
-                }
-                // A flood of later calls must not make this one untraceable.
-                Wanted::Known(evidence) => (Some(traces.add(evidence, LONGEST_CALL)), Trigger::Reinvite),
-            };
-            match trace {
-                None => Err(refusal("There is no recent call to trace.")),
-                Some(TraceableCall { handed_on: true, .. }) => Err(Error::handed_on()),
-                Some(TraceableCall { record: Some(_), .. }) => Ok(()),
-                Some(TraceableCall { record, evidence, .. }) => {
-                    *record =
-                        Some(self.mcid_records.stage(subscriber, evidence, trigger, now, transaction)?);
-                    Ok(())
-                }
+        let invoke = |subscriber: &Subscriber, calls: &mut TraceableCalls, transaction: &mut Transaction| {
+            if subscriber.mcid() == Mcid::Off {
+                return Err(refusal("Call tracing is not part of the subscription."));
             }
+            calls.expire(now);
+            let (call, trigger) = match wanted {
+                Wanted::Last => (calls.last(self.trace_window(), now), Trigger::ServiceUri),
+                Wanted::Current(key, details) => (calls.find(key, details, now), Trigger::Reinvite),
+            };
+            let Some(call) = call else { return Err(refusal("There is no recent call to trace.")) };
+            // 4.6.7, 4.6.10
+            if call.is_diverted || call.is_transferred {
+                return Err(Error::handed_on());
+            }
+            let call = call.details.clone();
+            self.record_once(subscriber, calls, &call, trigger, now, transaction)
         };
         self.change_data(id, invoke).await
     }
-}
 
-const MOST_CALLS: usize = 16;
-/// How long a call is kept whose end we never see.
-const LONGEST_CALL: Duration = Duration::from_secs(12 * 3600);
+    fn record_once(
+        &self,
+        subscriber: &Subscriber,
+        calls: &mut TraceableCalls,
+        call: &Traceable,
+        trigger: Trigger,
+        now: Timestamp,
+        transaction: &mut Transaction,
+    ) -> Result<(), Error> {
+        let mut copies: Vec<_> = calls
+            .0
+            .iter_mut()
+            .map(|other| &mut other.details)
+            .filter(|other| other.is_copy_of(call))
+            .collect();
+        let record = match copies.iter().find_map(|copy| copy.record.clone()) {
+            Some(record) => record,
+            None => self.mcid_records.stage(subscriber, &call.evidence, trigger, now, transaction)?,
+        };
+        for copy in &mut copies {
+            copy.record = Some(record.clone());
+        }
+        Ok(())
+    }
+
+    /// For how long after its end a call can be traced (4.8).
+    fn trace_window(&self) -> Duration {
+        let options = &self.subscribers.policy().mcid;
+        options.window.max(options.bye_hold)
+    }
+}

@@ -15,6 +15,7 @@ pub use sections::{DigestAlgorithm, DigestQop, Issuer, Log, LogFormat, Stir, Sto
 pub use values::{Networks, parse_duration};
 
 use crate::identity::{Domain, Plan, Uri};
+use crate::message::ServerAddress;
 use crate::secret;
 use crate::services::{DialCodes, Policy, XcapNames, mcid};
 
@@ -33,6 +34,7 @@ pub struct Config {
     dial_codes: DialCodes,
     pub(crate) stir: Option<Stir>,
     multi_identity: sections::MultiIdentity,
+    pub(crate) diversion: sections::Diversion,
     mcid: sections::Mcid,
     pub(crate) call_log: sections::CallLog,
     pub(crate) limits: sections::Limits,
@@ -50,15 +52,19 @@ impl Config {
         self.secret_file.clone().unwrap_or_else(|| self.store.path.join(Self::SECRET_FILE))
     }
 
-    pub(crate) fn policy(&self) -> Policy {
+    pub(crate) fn plan(&self) -> Plan {
         let network = &self.network;
-        let plan = Plan {
+        Plan {
             home_domains: network.home_domains.to_vec(),
             home_country: network.home_country,
             home_networks: network.home_networks.to_vec(),
             emergency_numbers: network.emergency_numbers.to_vec(),
             dial_prefixes: network.dial_prefixes.to_vec(),
-        };
+        }
+    }
+
+    pub(crate) fn policy(&self) -> Policy {
+        let (network, plan) = (&self.network, self.plan());
         // TS 23.003 13.9, 13.10
         let ims_domains = plan.home_networks.iter().map(|network| network.ims_domain());
         let domains: Vec<_> = plan.home_domains.iter().map(Domain::to_string).chain(ims_domains).collect();
@@ -93,9 +99,12 @@ impl Config {
             mcid: self.mcid_options(&plan),
             network_names: network.visited_networks.clone().into_iter().collect(),
             core: self.sip.core.clone(),
-            sip_address: self.sip.listen,
-            sip_names: self.sip.names.to_vec(),
-            sip_advertised: self.sip.advertise.clone(),
+            sip: ServerAddress {
+                listen: self.sip.listen,
+                names: self.sip.names.to_vec(),
+                advertised: self.sip.advertise.clone(),
+            },
+            executes_diversion: self.diversion.execute.unwrap_or(true),
             xcap: XcapNames {
                 domains: hosts.chain(self.ut.hosts.to_vec()).collect(),
                 address: self.ut.listen,

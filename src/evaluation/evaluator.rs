@@ -80,6 +80,8 @@ impl Evaluator {
         let user = self.served_user(&session.served, &request, &session).map(|mut user| {
             let lender = user.lender_wanted(&request, &session, &self.policy);
             user.lender = self.served_user(lender.as_slice(), &request, &session).map(Box::new);
+            let sharer = user.sharer_wanted(&request, &session, &self.policy);
+            user.sharer = self.find(sharer.as_slice()).cloned().map(Box::new);
             user.delegates_here = user.delegates_wanted(&request, &session, &self.policy);
             user.delegates_here.retain(|delegate| self.users.iter().any(|user| user.owns(delegate)));
             user

@@ -46,6 +46,12 @@ pub async fn decide(
                 .into(),
         );
     }
+    if let Some(wanted) = user.sharer_wanted(request, session, subscribers.policy())
+        && let Some(owner) = subscribers.find_on_sip(&wanted).await?
+    {
+        let (identities, document) = (subscribers.parties(&owner), owner.simservs()?);
+        user.sharer = Some(ServedUser { identities, document, ..ServedUser::default() }.into());
+    }
     for delegate in user.delegates_wanted(request, session, subscribers.policy()) {
         if subscribers.find(&delegate).await?.is_some() {
             user.delegates_here.push(delegate);

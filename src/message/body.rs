@@ -83,19 +83,6 @@ pub trait Parts: Fields {
         let part = self.parts().into_iter().find(|part| part.media_type == "application/sdp")?;
         Some(self.content(&part)).filter(|content| !content.is_empty())
     }
-
-    /// The media of the `m=` lines in every session description (RFC 4566 5.14).
-    fn media(&self) -> Vec<String> {
-        let parts = self.parts();
-        let descriptions = parts.iter().filter(|part| part.media_type == "application/sdp");
-        descriptions
-            .flat_map(|part| self.content(part).split(|b| *b == b'\n'))
-            .filter_map(|line| {
-                line.trim_ascii().strip_prefix(b"m=")?.trim_ascii().split(|b| *b == b' ').next()
-            })
-            .map(|medium| String::from_utf8_lossy(medium).into_owned())
-            .collect()
-    }
 }
 
 impl<M: Fields> Parts for M {}

@@ -113,6 +113,12 @@ impl Contents {
             .map(|(index, _)| index)
     }
 
+    /// The name of a row, in its long form.
+    pub(super) fn name(&self, index: usize) -> &str {
+        let Row { line, value, .. } = self.rows[index];
+        str::from_utf8(long_form(trim(&self.text[Span(line.0, value - 1).range()]))).unwrap_or_default()
+    }
+
     /// The value of a row, unfolded.
     pub(super) fn value(&self, index: usize) -> Cow<'_, str> {
         let Row { line, value, .. } = self.rows[index];

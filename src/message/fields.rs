@@ -117,6 +117,36 @@ pub trait Fields {
         self.contents_mut().remove(name);
     }
 
+    /// Keeps the rows for whose name and value `is_kept` holds.
+    fn retain_rows(&mut self, is_kept: impl Fn(&str, &str) -> bool) {
+        let contents = self.contents_mut();
+        for index in (0..contents.len()).rev() {
+            if !is_kept(contents.name(index), &contents.value(index)) {
+                contents.remove_row(index);
+            }
+        }
+    }
+
+    /// Gives `edit` each row of a header. `None` keeps the row, and an empty text removes it.
+    fn rewrite_rows(&mut self, name: &'static str, edit: impl Fn(&str) -> Option<String>) {
+        let contents = self.contents_mut();
+        for index in contents.find(name).collect::<Vec<_>>().into_iter().rev() {
+            let Some(value) = edit(&contents.value(index)) else { continue };
+            contents.remove_row(index);
+            if !value.is_empty() {
+                contents.insert(index, name, &value);
+            }
+        }
+    }
+
+    /// Keeps the values of a comma-separated header for which `is_kept` holds.
+    fn retain_values(&mut self, name: &'static str, is_kept: impl Fn(&str) -> bool) {
+        self.rewrite_rows(name, |row| {
+            let (kept, removed): (Vec<_>, Vec<_>) = split_list(row, ',').partition(|value| is_kept(value));
+            (!removed.is_empty()).then(|| kept.join(", "))
+        });
+    }
+
     /// Removes the first value of a comma-separated header.
     fn pop(&mut self, name: &'static str) {
         let contents = self.contents_mut();

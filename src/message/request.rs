@@ -132,6 +132,11 @@ impl Request {
         self.header("To").is_some_and(|to| parameter(&to, "tag").is_some())
     }
 
+    /// Whether its method means nothing outside a dialog or a subscription, so that it can start nothing.
+    pub fn needs_a_dialog(&self) -> bool {
+        ["ACK", "BYE", "INFO", "NOTIFY", "PRACK", "UPDATE"].contains(&self.method())
+    }
+
     pub fn is_version_2(&self) -> bool {
         self.is_version_2
     }

@@ -20,14 +20,18 @@ impl Response {
         let mut contents = Contents::starting(&["SIP/2.0 ", &status.to_smolstr(), " ", reason]);
         contents.copy(request.contents(), &ECHOED);
         let mut response = Self { contents, status };
-        if let Some(to) = request.header("To").filter(|_| status > 100 && !request.is_in_dialog()) {
+        if status > 100
+            && !request.is_in_dialog()
+            && let Some(to) = request.header("To")
+        {
             response.set("To", &[&to, ";tag=", tag].concat());
         }
         // 8.2.6.1
-        request
-            .header("Timestamp")
-            .filter(|_| status == 100)
-            .inspect(|time| response.append("Timestamp", time));
+        if status == 100
+            && let Some(time) = request.header("Timestamp")
+        {
+            response.append("Timestamp", &time);
+        }
         response.append("Content-Length", "0");
         response
     }
@@ -42,6 +46,11 @@ impl Response {
 
     pub fn status(&self) -> u16 {
         self.status
+    }
+
+    pub fn set_status(&mut self, status: u16, reason: &'static str) {
+        self.contents.set_start_line(&["SIP/2.0 ", &status.to_smolstr(), " ", reason]);
+        self.status = status;
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {

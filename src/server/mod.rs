@@ -169,7 +169,7 @@ impl Server {
         let sockets = sockets
             .map_err(|error| format!("sip.listen: cannot listen on {}: {error}", config.sip.listen))?;
         let mut policy = config.policy();
-        policy.sip_address = sockets.as_ref().map_or(policy.sip_address, sip::Sockets::address);
+        policy.sip.listen = sockets.as_ref().map_or(policy.sip.listen, sip::Sockets::address);
         policy.seal_key = hmac::Key::new(hmac::HMAC_SHA256, &secret.derive("sip seal"));
         let (policy, metrics, lifecycle) =
             (Arc::new(policy), Arc::new(Metrics::default()), Lifecycle::default());
@@ -194,7 +194,7 @@ impl Server {
         let callbacks =
             Arc::new(Callbacks::new(config.call_log.callback_networks.clone(), listeners.collect()));
         let sip = sockets.map(|sockets| {
-            sip::Server::new(sockets, config, policy, subscribers.clone(), calls.clone(), metrics.clone())
+            sip::Server::new(sockets, config, &secret, subscribers.clone(), calls.clone(), metrics.clone())
         });
         let authenticator =
             Authenticator::new(&config.ut, &secret, tokens.clone(), auth.clone(), subscribers.clone());

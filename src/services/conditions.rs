@@ -11,7 +11,7 @@ use super::location::{Location, Whereabouts};
 use super::other_party::OtherParty;
 use super::{Case, Circumstances, Lists, Policy, ServedUser, Session};
 use crate::identity::{Domain, Identity, Number, Party, Uri};
-use crate::message::{Address, Fields, Parts, Request};
+use crate::message::{Address, Fields, Request, Sdp};
 use crate::simservs::{Condition, Direction, Except, Flag, IdentityPattern, Rule};
 
 /// The facts of one call that conditions can ask about.
@@ -25,6 +25,8 @@ pub(super) struct Call<'a> {
     pub other: OtherParty,
     /// The method of the request that this one would cause to be sent.
     caused: Option<SmolStr>,
+    /// The media that count as offered, in place of those in the request.
+    assumed_media: Option<Vec<String>>,
     /// Whether the served user sent the request.
     is_own: bool,
     pub whereabouts: Whereabouts,
@@ -80,6 +82,7 @@ impl<'a> Call<'a> {
             direction,
             other,
             caused: None,
+            assumed_media: None,
             is_own,
             whereabouts,
             location: whereabouts.claimed,
@@ -96,6 +99,11 @@ impl<'a> Call<'a> {
             caused: Some(method.into()),
             ..self.clone()
         }
+    }
+
+    /// The same call, if it offered these media.
+    pub fn offering(&self, media: Vec<String>) -> Self {
+        Self { assumed_media: Some(media), ..self.clone() }
     }
 
     /// The same call, if the handset is not believed about where it is.
@@ -159,8 +167,9 @@ impl<'a> Call<'a> {
                 )
             }
             Condition::Media(medium) => {
+                let media = self.assumed_media.clone().unwrap_or_else(|| self.request.media());
                 let holds = self.request.method() == "INVITE"
-                    && self.request.media().iter().any(|offered| offered.eq_ignore_ascii_case(medium));
+                    && media.iter().any(|offered| offered.eq_ignore_ascii_case(medium));
                 self.finding(holds, format_args!("{medium} is {}", pick(holds, "offered", "not offered")))
             }
             Condition::PresenceStatus(_) if self.direction == Direction::Outgoing => {
@@ -232,8 +241,10 @@ impl<'a> Call<'a> {
 
     fn test_international(&self, flag: Flag, restrictive: bool) -> Finding {
         let test = |called| self.test_destination(called, flag, restrictive);
-        let mut lookalikes = self.other.lookalikes.iter().filter(|_| restrictive).map(test);
-        match lookalikes.find(|found| found.holds).or(self.other.known.first().map(test)) {
+        if restrictive && let Some(found) = self.other.lookalikes.iter().map(test).find(|found| found.holds) {
+            return found;
+        }
+        match self.other.known.first().map(test) {
             Some(found) => found,
             None => self.finding(false, "nobody is called"),
         }
@@ -361,8 +372,13 @@ impl<'a> Call<'a> {
 
 /// Whether the caller withholds an asserted identity (TS 24.611 4.5.2.6.2).
 pub fn is_anonymous(request: &Request) -> bool {
+    request.has("P-Asserted-Identity") && asks_for_privacy(request)
+}
+
+/// Whether Privacy has a value that hides the sender (RFC 3323 4.2, RFC 3325 9.3).
+pub(super) fn asks_for_privacy(request: &Request) -> bool {
     let hides = |value: &str| ["id", "header", "user"].iter().any(|v| value.trim().eq_ignore_ascii_case(v));
-    request.has("P-Asserted-Identity") && request.rows("Privacy").any(|row| row.split([';', ',']).any(hides))
+    request.rows("Privacy").any(|row| row.split([';', ',']).any(hides))
 }
 
 /// A diversion leaves its cause in History-Info (TS 24.604 4.5.2.6.2), or a Diversion header

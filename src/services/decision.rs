@@ -3,7 +3,8 @@
 use serde::{Serialize, Serializer};
 use utoipa::ToSchema;
 
-use super::{Case, DialCode, Presentation, Session};
+use super::multi_identity::{Concealment, Presentation};
+use super::{Case, DialCode, InCallBars, Session};
 use crate::identity::Party;
 use crate::message::{Fault, Request};
 
@@ -15,8 +16,10 @@ pub struct Decision {
     pub(crate) role: Option<Role>,
     pub(crate) served_user: Option<Party>,
     pub(crate) case: Option<Case>,
-    /// A rule of the served user has the call diverted without ringing.
-    pub(crate) is_forwarded: bool,
+    pub(crate) in_call: InCallBars,
+    /// The caller is stopped by an entry that was made while they withheld their identity, so the
+    /// served user must not learn who they are.
+    pub(crate) hides_caller: bool,
     pub(crate) is_emergency: bool,
     pub(crate) trace: Vec<Step>,
 }
@@ -55,9 +58,9 @@ pub enum Role {
     /// The served user's REFERs in the dialog need a decision.
     MayRefer,
     /// A delegate calls under the served user's identity.
-    IdentityC(Presentation),
+    IdentityC(Concealment),
     /// The served user calls under this shared identity, whose services have run in the same pass.
-    UserAAsC(Presentation, Box<Party>),
+    UserAAsC(Concealment, Box<Party>),
     /// The served user's delegates are called, on each branch but the first.
     IdentityD(Presentation),
 }
@@ -67,11 +70,13 @@ pub(super) struct Outcome {
     pub action: Action,
     pub service: Option<Service>,
     pub role: Option<Role>,
+    pub in_call: InCallBars,
+    pub hides_caller: bool,
 }
 
 impl Outcome {
     pub fn of(action: Action) -> Self {
-        Self { action, service: None, role: None }
+        Self { action, service: None, role: None, in_call: InCallBars::default(), hides_caller: false }
     }
 
     pub fn forward(request: Request) -> Self {
@@ -79,7 +84,7 @@ impl Outcome {
     }
 
     pub fn reject(rejection: Rejection, service: Service) -> Self {
-        Self { action: Action::Reject(rejection), service: Some(service), role: None }
+        Self { service: Some(service), ..Self::of(Action::Reject(rejection)) }
     }
 
     pub fn with_role(self, role: Role) -> Self {
@@ -92,7 +97,7 @@ pub enum Rejection {
     Barred,
     Anonymous,
     IdentityNotAllowed,
-    /// A delegate is called under an identity that they have switched off.
+    /// A delegate is called under an identity that they or its owner have switched off or given up.
     IdentitySwitchedOff,
     UnreadableRecipients,
     TooManyRecipients,
@@ -136,7 +141,7 @@ pub(super) struct Trace(pub Vec<Step>);
 
 impl Decision {
     pub(super) fn new(session: Option<&Session>, outcome: Outcome, trace: Trace) -> Self {
-        let Outcome { action, service, role } = outcome;
+        let Outcome { action, service, role, in_call, hides_caller } = outcome;
         let served_user = session.and_then(|session| session.served.first().cloned());
         let case = session.map(|session| session.case);
         Self {
@@ -145,7 +150,8 @@ impl Decision {
             role,
             served_user,
             case,
-            is_forwarded: false,
+            in_call,
+            hides_caller,
             is_emergency: false,
             trace: trace.0,
         }

@@ -8,7 +8,7 @@
 use aws_lc_rs::hmac;
 use jiff::Timestamp;
 
-use super::blocking::is_somebody;
+use super::barring::is_somebody;
 use super::{ADDITIONAL_IDENTITY, Case, Policy, Session};
 use crate::identity::{Identity, Party, Plan, Uri};
 use crate::message::{Address, Fields, Request};

@@ -5,23 +5,19 @@
 //! list, the subscriber's rules, multi-identity.
 
 mod barring;
-mod blocking;
 pub mod call_log;
 mod conditions;
-mod conference;
 mod decision;
 mod dial_code;
+pub mod diversion;
 pub mod emergency;
-mod forwarding;
-mod housekeeping;
 mod kamailio;
 mod lists;
 mod location;
 pub mod mcid;
-mod multi_identity;
+pub mod multi_identity;
 mod other_party;
 mod policy;
-mod reception;
 mod registration;
 mod related;
 mod screening;
@@ -31,23 +27,23 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-pub use blocking::{Blocked, Caller, asks_to_block, hide_block_reason};
+pub use barring::{Blocked, Caller, InCallBars, asks_to_block, hide_block_reason};
 pub use conditions::is_anonymous;
 pub use decision::{Action, Decision, DecisionJson, Rejection, Role, Service, Source, Step};
 pub use dial_code::{DialCode, DialCodes};
-pub use forwarding::check_forwarding_target;
+pub use diversion::check_forwarding_target;
 pub use lists::{ListDocuments, Lists};
 pub use location::Network;
-pub use multi_identity::{HEADER as ADDITIONAL_IDENTITY, Presentation, add_privacy};
+pub use multi_identity::HEADER as ADDITIONAL_IDENTITY;
 pub use policy::{Policy, XcapNames};
-pub use reception::Reception;
 pub use registration::{Register, Registration, registration_token};
 pub use screening::{Screening, examine, screen};
 pub use session::{BadRequest, Case, Session};
 
 use crate::identity::{Party, Plmn};
-use crate::message::{Fields, Parts, Request};
+use crate::message::{Fields, Request, Sdp};
 use crate::simservs::{Condition, Direction, Simservs};
+use barring::referral;
 use conditions::Call;
 use decision::{Outcome, Trace};
 use screening::emergency_call;
@@ -71,6 +67,8 @@ pub struct ServedUser {
     pub other_party: Vec<Party>,
     /// The owner of the shared identity under which they call, if its services run in this pass.
     pub lender: Option<Box<ServedUser>>,
+    /// The owner of the shared identity under which they are called, if that is a subscriber.
+    pub sharer: Option<Box<ServedUser>>,
     /// Those of their delegates who are subscribers, if the core needs that told.
     pub delegates_here: Vec<Party>,
 }
@@ -124,14 +122,8 @@ pub fn decide(
         return emergency_call(Some(session), emergency::onward(request, policy));
     }
     let mut trace = Trace::default();
-    let mut is_forwarded = false;
     let outcome = match user {
-        Some(user) => {
-            let call = Call::new(request, session, user, policy, circumstances);
-            is_forwarded =
-                session.case == Case::Terminating && multi_identity::forwarding_rule(&call).is_some();
-            run(&call, request, &mut trace)
-        }
+        Some(user) => run(&Call::new(request, session, user, policy, circumstances), request, &mut trace),
         None => {
             trace.note(Source::Network, false, "the served user is not a subscriber here");
             match session.case == Case::Originating && request.has(multi_identity::HEADER) {
@@ -140,7 +132,7 @@ pub fn decide(
             }
         }
     };
-    Decision { is_forwarded, ..Decision::new(Some(session), outcome, trace) }
+    Decision::new(Some(session), outcome, trace)
 }
 
 fn run(call: &Call, request: &Request, trace: &mut Trace) -> Outcome {
@@ -149,50 +141,66 @@ fn run(call: &Call, request: &Request, trace: &mut Trace) -> Outcome {
         trace.note(Source::Network, true, format!("a dial code: {code:?}"));
         return Outcome::of(Action::Dial(code));
     }
-    let barring = if request.is_in_dialog() { Ok(()) } else { barring::judge(call, trace) };
-    let barring = barring.and_then(|()| {
-        let mut onward = call.policy.onward(request);
-        if call.direction == Direction::Incoming {
-            return Ok((None, onward));
-        }
-        let service = conference::apply(call, &mut onward, trace)?;
-        // In a call under a shared identity, a REFER must pass that identity's barring too.
-        if let Some(lender) = &call.user.lender
-            && request.is_in_dialog()
-        {
-            conference::apply(&call.served_as(lender, call.session), &mut onward, trace)?;
-        }
-        Ok((service, onward))
-    });
     // TS 24.611 4.6.12: barring takes precedence over multi-identity.
-    match barring {
-        Err((rejection, service)) => match to_voicemail(call).filter(|_| service == Service::Acr) {
-            Some(request) => {
-                trace.note(Source::Network, true, "the anonymous call goes to voicemail");
-                Outcome { service: Some(service), ..Outcome::forward(request) }
-            }
-            None => Outcome::reject(rejection, service),
-        },
-        Ok((barring, onward)) => {
-            let outcome = multi_identity::apply(call, onward, trace);
-            let is_conference = call.direction == Direction::Outgoing && conference::is_created(call);
-            Outcome {
-                service: outcome.service.or(barring),
-                role: outcome.role.or(is_conference.then_some(Role::MayRefer)),
-                ..outcome
-            }
-        }
+    let (onward, barring) = match apply_barring(call, trace) {
+        Ok(passed) => passed,
+        Err((rejection, service)) => return barred(call, rejection, service, trace),
+    };
+    let mut outcome = multi_identity::apply(call, onward, trace);
+    outcome.service = outcome.service.or(barring);
+    if matches!(outcome.action, Action::Forward(_)) && !is_transfer(request) {
+        outcome.in_call.merge(InCallBars::of(call));
     }
+    outcome
+}
+
+/// Returns the request as it goes on, and the service if that has changed it.
+fn apply_barring(call: &Call, trace: &mut Trace) -> Result<(Request, Option<Service>), barring::Bar> {
+    let is_outgoing = call.direction == Direction::Outgoing;
+    // Of the user's own transfer, only the target is judged.
+    if !(is_outgoing && is_transfer(call.request)) {
+        barring::judge(call, trace)?;
+    }
+    let mut onward = call.policy.onward(call.request);
+    if !is_outgoing {
+        return Ok((onward, None));
+    }
+    let service = referral::apply(call, &mut onward, trace)?;
+    // In a call under a shared identity, a REFER must pass that identity's barring too.
+    if let Some(lender) = &call.user.lender
+        && call.request.is_in_dialog()
+    {
+        referral::apply(&call.served_as(lender, call.session), &mut onward, trace)?;
+    }
+    Ok((onward, service))
+}
+
+fn is_transfer(request: &Request) -> bool {
+    request.method() == "REFER" && request.is_in_dialog()
+}
+
+fn barred(call: &Call, rejection: Rejection, service: Service, trace: &mut Trace) -> Outcome {
+    if service == Service::Acr
+        && let Some(request) = to_voicemail(call)
+    {
+        trace.note(Source::Network, true, "the anonymous call goes to voicemail");
+        return Outcome { service: Some(service), ..Outcome::forward(request) };
+    }
+    let hides_caller = service == Service::DynamicIcb && barring::is_blocked_while_withheld(call);
+    Outcome { hides_caller, ..Outcome::reject(rejection, service) }
 }
 
 /// Only the user's own call may change their barring: not a delegate's, nor one that they forward.
 fn dial_code(call: &Call) -> Option<DialCode> {
     let (request, session) = (call.request, call.session);
-    let applies = call.direction == Direction::Outgoing && !request.is_in_dialog();
-    let code = applies.then(|| call.policy.dial_code(request.uri()))??;
+    if call.direction != Direction::Outgoing || is_transfer(request) {
+        return None;
+    }
+    let code = call.policy.dial_code(request.uri())?;
     let owns = |address: &crate::message::Address| call.user.owns(&call.policy.plan.resolve(&address.uri));
     let is_own_call = session.case == Case::Originating
         && request.method() == "INVITE"
+        && !request.is_in_dialog()
         && request.addresses(ADDITIONAL_IDENTITY).iter().all(owns)
         && match session.asserted.as_slice() {
             [] => !request.has(ADDITIONAL_IDENTITY) && !request.has("P-Asserted-Identity"),
@@ -208,12 +216,17 @@ fn dial_code(call: &Call) -> Option<DialCode> {
 /// A voice or video call as it goes to the voicemail for anonymous callers, if there is one
 /// (TS 24.611 4.5.2.6.2, RFC 4458).
 fn to_voicemail(call: &Call) -> Option<Request> {
-    let voicemail = call.policy.anonymous_voicemail.as_ref().filter(|_| call.request.method() == "INVITE")?;
-    let mut request = call.policy.onward(call.request);
-    let media = request.media();
+    let voicemail = call.policy.anonymous_voicemail.as_ref()?;
+    let media = call.request.media();
     let is_voice = media.is_empty() || media.iter().any(|medium| medium == "audio" || medium == "video");
+    // On a delegate's copy, the voicemail's answer would take the call from the owner and all other delegates.
+    let is_own_call = !call.request.has(ADDITIONAL_IDENTITY) && !call.request.is_in_dialog();
+    if call.request.method() != "INVITE" || !is_voice || !is_own_call {
+        return None;
+    }
+    let mut request = call.policy.onward(call.request);
     let target = percent_encoding::utf8_percent_encode(request.uri().as_str(), TARGET_PARAMETER);
-    let uri = voicemail.with_parameter(&format!("target={target};cause=302")).ok().filter(|_| is_voice)?;
+    let uri = voicemail.with_parameter(&format!("target={target};cause=302")).ok()?;
     call.policy.retarget(&mut request, &uri, call.now).then_some(request)
 }
 

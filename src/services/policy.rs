@@ -4,11 +4,10 @@ use std::net::SocketAddr;
 
 use aws_lc_rs::hmac;
 use jiff::Timestamp;
-use smol_str::ToSmolStr;
 
 use super::{Case, DialCode, DialCodes, Session, kamailio, mcid};
 use crate::identity::{Domain, Party, Plan, Plmn, Uri};
-use crate::message::{Fields, Request};
+use crate::message::{Fields, Request, ServerAddress};
 
 #[derive(Debug, Clone)]
 pub struct Policy {
@@ -26,17 +25,15 @@ pub struct Policy {
     pub conference_factories: Vec<Party>,
     pub max_branches: usize,
     pub anonymous_voicemail: Option<Uri>,
+    /// Whether forwarding rules take effect.
+    pub executes_diversion: bool,
     pub dial_codes: DialCodes,
     pub mcid: mcid::Options,
     /// The networks behind values of P-Visited-Network-ID.
     pub network_names: Vec<(String, Plmn)>,
     /// Where retargeted requests go.
     pub core: Option<Uri>,
-    pub sip_address: SocketAddr,
-    /// The host names under which peers route to us. Empty accepts any.
-    pub sip_names: Vec<Domain>,
-    /// The address that we give peers, if it is not the one on which we listen.
-    pub sip_advertised: Option<Uri>,
+    pub sip: ServerAddress,
     pub xcap: XcapNames,
     /// Signs the requests that Kamailio will hand back to us.
     pub seal_key: hmac::Key,
@@ -53,15 +50,9 @@ pub struct XcapNames {
 }
 
 impl Policy {
-    /// `request` as it leaves when no service changes it (RFC 3261 16.4, 16.6).
+    /// `request` as it leaves when no service changes it.
     pub fn onward(&self, request: &Request) -> Request {
-        let mut onward = request.clone();
-        if request.first_address("Route").is_some_and(|route| self.is_ours(&route.uri)) {
-            onward.pop("Route");
-        }
-        if let Some(hops) = request.header("Max-Forwards").and_then(|hops| hops.trim().parse::<u32>().ok()) {
-            onward.set("Max-Forwards", &hops.saturating_sub(1).to_smolstr());
-        }
+        let mut onward = self.sip.onward(request);
         onward.remove(kamailio::SEAL);
         onward
     }
@@ -112,36 +103,9 @@ impl Policy {
         self.conference_factories.iter().any(|factory| factory.is(&called))
     }
 
-    /// Whether `uri` is this server's own address, as opposed to a name that might be.
-    pub fn is_this_server(&self, uri: &Uri, local: SocketAddr) -> bool {
-        let is_exact =
-            |host: &Domain| host.ip() == Some(local.ip()) && uri.port().unwrap_or(5060) == local.port();
-        self.is_advertised(uri)
-            || uri.host().is_some_and(|host| is_exact(host) || self.sip_names.contains(host))
-    }
-
-    fn is_advertised(&self, uri: &Uri) -> bool {
-        let address = |uri: &Uri| (uri.host().cloned(), uri.port().unwrap_or(5060));
-        self.sip_advertised.as_ref().is_some_and(|ours| address(ours) == address(uri))
-    }
-
     /// The first home domain.
     pub fn domain(&self) -> &str {
         self.plan.home_domains.first().map_or("invalid", Domain::as_str)
-    }
-
-    /// A request is sent to its top Route, so a name there is ours unless we know better.
-    fn is_ours(&self, route: &Uri) -> bool {
-        let Some(host) = route.host() else { return false };
-        match host.ip() {
-            _ if self.sip_names.contains(host) || self.is_advertised(route) => true,
-            Some(ip) => {
-                let listen = self.sip_address;
-                (listen.ip() == ip || listen.ip().is_unspecified())
-                    && route.port().unwrap_or(5060) == listen.port()
-            }
-            None => self.sip_names.is_empty(),
-        }
     }
 }
 

@@ -38,6 +38,15 @@ impl ServedUser {
         (!self.owns(&wanted) && kamailio::is_next(&policy.onward(request))).then_some(wanted)
     }
 
+    /// The identity by which to look for [`ServedUser::sharer`].
+    pub fn sharer_wanted(&self, request: &Request, session: &Session, policy: &Policy) -> Option<Party> {
+        if session.case != Case::Terminating {
+            return None;
+        }
+        let called = policy.plan.resolve(&request.first_address(ADDITIONAL_IDENTITY)?.uri);
+        (!self.owns(&called)).then_some(called)
+    }
+
     /// The delegates of whom [`ServedUser::delegates_here`] is to say whether they are subscribers.
     pub fn delegates_wanted(&self, request: &Request, session: &Session, policy: &Policy) -> Vec<Party> {
         let delegates = self.document.multi_identity.as_ref().map_or(&[][..], |lists| &lists.delegated);

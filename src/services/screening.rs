@@ -4,10 +4,10 @@ use jiff::Timestamp;
 
 use super::decision::{Outcome, Trace};
 use super::{
-    ADDITIONAL_IDENTITY, Action, BadRequest, Case, Decision, Policy, Reception, Rejection, Session, Source,
-    emergency, kamailio,
+    ADDITIONAL_IDENTITY, Action, BadRequest, Case, Decision, Policy, Rejection, Session, Source, emergency,
+    kamailio,
 };
-use crate::message::{Fields, Request};
+use crate::message::{Fields, Reception, Request};
 
 /// The result of looking at a request alone.
 #[derive(Debug)]
@@ -21,9 +21,13 @@ pub enum Screening {
 pub fn examine(request: &Request, policy: &Policy, now: Timestamp) -> Result<Screening, BadRequest> {
     let reception = match request.fault_in_sketch() {
         Some(fault) => Some(Reception::Refused(fault)),
-        None => Reception::of(request, policy, policy.sip_address),
+        None => Reception::of(request, &policy.sip, policy.sip.listen, &policy.plan),
     };
     let (action, detail) = match reception {
+        None if is_in_a_call(request, policy, now) => (
+            Action::Forward(vec![policy.onward(request)]),
+            "not an initial request, so no service applies".to_owned(),
+        ),
         None => return screen(request, policy, now),
         Some(Reception::Register) => (Action::Answer, "a third-party REGISTER, which ends here".to_owned()),
         Some(Reception::Ping) => (Action::Answer, "an OPTIONS for this server".to_owned()),
@@ -31,6 +35,19 @@ pub fn examine(request: &Request, policy: &Policy, now: Timestamp) -> Result<Scr
     };
     let session = Session::of(request, &policy.plan).ok();
     Ok(Screening::Decided(by_network(session.as_ref(), action, &detail).into()))
+}
+
+/// Only the proxy can tell a dialog from a made-up To tag. Here the tag is believed, and of the requests in
+/// a dialog only the served user's own REFER is judged.
+fn is_in_a_call(request: &Request, policy: &Policy, now: Timestamp) -> bool {
+    if !request.is_in_dialog() {
+        return false;
+    }
+    match screen(request, policy, now) {
+        Ok(Screening::Decided(_)) => false,
+        Ok(Screening::Open(session)) if session.case == Case::Terminating => true,
+        _ => request.method() != "REFER",
+    }
 }
 
 /// Settles the requests that pass whatever the store holds, and whether or not it answers.
@@ -66,13 +83,12 @@ pub fn screen(request: &Request, policy: &Policy, now: Timestamp) -> Result<Scre
         );
     }
     let method = request.method();
-    if ["ACK", "CANCEL", "REGISTER"].contains(&method) || (request.is_in_dialog() && method != "REFER") {
+    // A To tag alone proves nothing: a phone may take such a request for the start of a new dialog.
+    if ["ACK", "CANCEL", "REGISTER"].contains(&method) || (request.is_in_dialog() && request.needs_a_dialog())
+    {
         return pass("not an initial request, so no service applies");
     }
     match &session {
-        Ok(session) if session.case == Case::Terminating && request.is_in_dialog() => {
-            pass("not an initial request, so no service applies")
-        }
         // TS 24.611 4.5.2.6.1; TS 24.174 4.5.3.4
         Ok(session) if policy.is_psap_callback(request, session) => {
             pass("a callback from an emergency centre: no barring and no multi-identity")

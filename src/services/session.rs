@@ -81,8 +81,10 @@ impl Session {
         // TS 24.174 A.2.2 sends no sescase, so the served user's place in the request must tell.
         let is_calling = || {
             let additional = request.address(multi_identity::HEADER).as_ref().map(resolve);
-            asserted.iter().chain(&additional).any(|caller| caller.is(&served))
-                && !served.is(&plan.resolve(request.uri()))
+            // A delegate who is called has the shared identity there, and never their own.
+            additional.is_some_and(|additional| additional.is(&served))
+                || (asserted.iter().any(|caller| caller.is(&served))
+                    && !served.is(&plan.resolve(request.uri())))
         };
         let case = match header.parameter("sescase").map(str::to_ascii_lowercase).as_deref() {
             _ if header.parameter("orig-cdiv").is_some() => Case::Diverted,

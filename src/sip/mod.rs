@@ -1,17 +1,15 @@
 //! The ISC interface: a transaction-stateful proxy that runs the services on live requests.
 //!
-//! `proxy` is the protocol, without sockets or a clock. `call` follows a call to its end, and is as
-//! pure. `application` answers their questions from the store, and `driver` joins all to the network.
+//! `proxy` is RFC 3261, without sockets or a clock. `session` has what the services do during a call,
+//! behind the proxy's one interface. `driver` joins both to the network.
 
-mod application;
-mod call;
 mod driver;
-mod passport;
 mod proxy;
+mod session;
 #[cfg(any(test, fuzzing))]
-mod rehearsal;
+mod simulation;
 
 pub use driver::{Server, Sockets};
-pub use passport::Signer;
+pub use session::Signer;
 #[cfg(any(test, fuzzing))]
-pub use rehearsal::rehearse;
+pub use simulation::Simulation;

@@ -33,7 +33,7 @@ use crate::ut::{Authenticator, Callbacks, Ut};
 use crate::{admin, sip};
 use memory::Memory;
 
-struct Testbed {
+pub struct Testbed {
     runtime: Runtime,
     config: Config,
     store: Arc<Memory>,
@@ -48,8 +48,13 @@ struct Testbed {
 
 impl Testbed {
     fn new() -> Self {
+        Self::with(SETTINGS, PROVISIONING)
+    }
+
+    /// `provisioning` has requests for [`Testbed::http`], which lines of `---` separate.
+    pub fn with(settings: &str, provisioning: &str) -> Self {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
-        let mut config: Config = SETTINGS.parse().unwrap();
+        let mut config: Config = settings.parse().unwrap();
         config.store.path = std::env::temp_dir();
         let (store, secret) = (Arc::new(Memory::default()), Secret::for_tests());
         let (client, policy) = (store::Client::new(store.clone(), Arc::default()), Arc::new(config.policy()));
@@ -91,21 +96,21 @@ impl Testbed {
             subscribers,
             calls,
         };
-        for request in PROVISIONING.split("\n---\n") {
+        for request in provisioning.split("\n---\n") {
             assert!(testbed.http(request.as_bytes()).is_some_and(|(status, _)| status < 300), "{request}");
         }
         testbed.initial = testbed.store.entries.lock().unwrap().clone();
         testbed
     }
 
-    fn reset(&self) {
+    pub fn reset(&self) {
         self.store.entries.lock().unwrap().clone_from(&self.initial);
         *self.store.plan.lock().unwrap() = Default::default();
     }
 
     /// The status and body of the answer to a method and target, headers, an empty line and a body.
     /// Under `/api/` it is the operator's request. Elsewhere it is Alice's, unless it has credentials.
-    fn http(&self, text: &[u8]) -> Option<(u16, String)> {
+    pub fn http(&self, text: &[u8]) -> Option<(u16, String)> {
         static END: LazyLock<memchr::memmem::Finder> = LazyLock::new(|| memchr::memmem::Finder::new(b"\n\n"));
         let (head, body) = END.find(text).map_or((text, &[][..]), |at| (&text[..at], &text[at + 2..]));
         let mut lines = str::from_utf8(head).ok()?.lines();
@@ -141,7 +146,11 @@ impl Testbed {
 
     /// What the proxy sends when it is given these messages.
     fn sip(&self, script: &[u8]) -> Vec<String> {
-        self.runtime.block_on(sip::rehearse(&self.config, &self.subscribers, &self.calls, script))
+        self.simulation().play(script)
+    }
+
+    pub fn simulation(&self) -> sip::Simulation<'_> {
+        sip::Simulation::new(&self.runtime, &self.config, &self.subscribers, &self.calls)
     }
 }
 

@@ -5,7 +5,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::identity::Party;
-use crate::message::{Fields, Parts, Request};
+use crate::message::{Fields, Request, Sdp};
 use crate::services::Caller;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -42,12 +42,18 @@ pub enum Disposition {
 
 impl LoggedCall {
     /// A call whose outcome is still open. `own` is the identity under which the user takes part.
-    pub fn of(invite: &Request, own: &Party, incoming: bool, started: Timestamp) -> Self {
+    /// `caller` is whom they may see calling them.
+    pub fn of(
+        invite: &Request,
+        own: &Party,
+        incoming: bool,
+        caller: Option<&Caller>,
+        started: Timestamp,
+    ) -> Self {
         let clip = |uri: &str| uri[..uri.floor_char_boundary(256)].to_owned();
         let own = clip(own.uri().as_str());
         let (from, to) = if incoming {
-            let caller = Caller::of(invite).filter(|caller| !caller.withheld);
-            let shown = caller.as_ref().and_then(|caller| caller.identities.first());
+            let shown = caller.filter(|caller| !caller.withheld).and_then(|caller| caller.identities.first());
             (shown.map_or(ANONYMOUS, |uri| uri.as_str()).to_owned(), own)
         } else {
             (own, clip(invite.uri().as_str()))

@@ -1,7 +1,6 @@
 //! Malicious call identification (TS 24.616): what is kept of a call, and the XML that peers send.
 
 mod body;
-mod diversions;
 
 use std::time::Duration;
 
@@ -10,9 +9,9 @@ use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
 pub use body::{Body, IdentityResponse, MEDIA_TYPE, identity_request, remove_body};
-pub use diversions::diversions;
 
-use super::blocking::is_somebody;
+use super::barring::is_somebody;
+use super::diversion::diversions;
 use crate::identity::{Identity, Party, Plan};
 use crate::message::{Fields, Request};
 
@@ -74,8 +73,10 @@ impl Evidence {
             diversion_causes: diversions.iter().filter_map(|diversion| diversion.cause).collect(),
             // 4.6.7
             first_diverting_user: diversions.first().and_then(|first| first.by.clone()),
-            last_diverting_user: (diversions.last().filter(|_| options.last_diverting_user))
-                .and_then(|last| last.by.clone()),
+            last_diverting_user: match diversions.last() {
+                Some(last) if options.last_diverting_user => last.by.clone(),
+                _ => None,
+            },
             identity_response: None,
         }
     }

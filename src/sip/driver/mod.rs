@@ -2,7 +2,6 @@
 //! whatever may wait runs in another and reports back.
 
 mod dns;
-mod order;
 mod pace;
 mod sockets;
 mod tcp;
@@ -11,32 +10,29 @@ mod udp;
 
 use std::io;
 use std::net::{IpAddr, SocketAddr};
-use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use futures_util::FutureExt;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 pub use sockets::Sockets;
 
-use super::application::Application;
 use super::proxy::{
-    Answer, BranchId, Flow, Hop, Id, Instruction, Output, Proxy, Question, Settings, Transport,
-    closed_by_peer,
+    BranchId, Completion, Flow, Hop, Output, Proxy, Settings, TokenKey, Transport, closed_by_peer,
 };
+use super::session::Environment;
 use crate::calls::Calls;
 use crate::config::{Config, Networks};
 use crate::message::{Arrival, Message};
 use crate::metrics::{Listener, Metrics};
-use crate::services::Policy;
+use crate::runtime::fast_path;
+use crate::secret::Secret;
 use crate::subscribers::Subscribers;
 
 pub struct Server {
     sockets: Sockets,
     proxy: Proxy,
-    application: Arc<Application>,
     resolver: Arc<dns::Resolver>,
     connections: tcp::Connections,
     trusted_peers: Networks,
@@ -49,7 +45,6 @@ pub struct Server {
     tasks: JoinSet<Event>,
     /// Where the tasks run.
     workers: tokio::runtime::Handle,
-    order: order::Order,
     pace: pace::Pace,
     /// Messages leave together, once those that came together are handled: only the first has to
     /// wake the peer, and the kernel's path stays in the processor's cache.
@@ -69,7 +64,7 @@ struct Outgoing {
 /// What other tasks report.
 enum Event {
     Received(Arrival, Flow),
-    Instructed(Id, Instruction),
+    Completed(Completion),
     /// With the search, if it may yet find more.
     Resolved(BranchId, Vec<Hop>, Option<Box<dns::Search>>),
     /// By an ICMP error.
@@ -82,7 +77,7 @@ impl Server {
     pub fn new(
         sockets: Sockets,
         config: &Config,
-        policy: Arc<Policy>,
+        secret: &Secret,
         subscribers: Arc<Subscribers>,
         calls: Arc<Calls>,
         metrics: Arc<Metrics>,
@@ -91,15 +86,16 @@ impl Server {
         let mut interfaces = sockets.interfaces();
         let settings = Settings::new(
             config,
-            policy,
+            subscribers.policy().sip.clone(),
+            TokenKey::new(&secret.derive("record-route")),
             metrics.clone(),
             Box::new(move |peer| interfaces.local_towards(peer)),
         );
+        let application = Arc::new(Environment::new(config, subscribers, calls, metrics.clone())?);
         let (reports, events) = mpsc::channel(1024);
         let message_bytes = config.limits.sip_message_bytes;
         Ok(Self {
-            proxy: Proxy::new(settings, Instant::now()),
-            application: Arc::new(Application::new(config, subscribers, calls, metrics.clone())?),
+            proxy: Proxy::new(settings, Box::new(application), Instant::now()),
             resolver: Arc::new(dns::Resolver::new(&sip.dns_servers, sockets.address().ip())),
             connections: tcp::Connections::new(
                 sockets.address(),
@@ -116,7 +112,6 @@ impl Server {
             events,
             tasks: JoinSet::new(),
             workers: tokio::runtime::Handle::current(),
-            order: order::Order::default(),
             pace: pace::Pace::new(),
             outbox: Vec::new(),
         })
@@ -245,7 +240,7 @@ impl Server {
     fn take(&mut self, event: Event) {
         match event {
             Event::Received(arrival, flow) => self.proxy.receive(arrival, flow),
-            Event::Instructed(id, instruction) => self.proxy.instruct(id, instruction),
+            Event::Completed(completion) => self.proxy.complete(completion),
             Event::Resolved(branch, hops, None) => self.proxy.resolved(branch, hops),
             Event::Resolved(branch, hops, Some(search)) => {
                 self.proxy.resolved_in_part(branch, hops);
@@ -312,37 +307,19 @@ impl Server {
                 let resolver = self.resolver.clone();
                 self.spawn(async move { further_hops(branch, resolver.search(lookup).await).await });
             }
-            Output::Report(watch, report) => {
-                let application = self.application.clone();
-                let work = self.order.queue(watch.subscriber.clone(), async move {
-                    application.store(&watch, *report).await;
-                    Event::Stored
-                });
-                self.spawn(work);
-            }
-            Output::Ask(id, question) => {
-                let application = self.application.clone();
-                let subscriber = match &question {
-                    Question::Trace { watch, .. } => Some(watch.subscriber.clone()),
-                    _ => None,
-                };
-                // Left without an answer, the proxy would keep the request for good.
-                let answer =
-                    AssertUnwindSafe(async move { application.answer(question).await }).catch_unwind();
-                let failed =
-                    |_| Instruction::Respond(Answer::refusal(500, "Server Internal Error", "internal"));
-                let work = answer.map(move |answer| Event::Instructed(id, answer.unwrap_or_else(failed)));
-                let mut work = match subscriber {
-                    Some(subscriber) => self.order.queue(subscriber, work).boxed(),
-                    None => work.boxed(),
-                };
+            Output::Spawn(task) => self.spawn(async move {
+                task.await;
+                Event::Stored
+            }),
+            Output::Await(mut task) => {
                 // The timers, tasks and connections that it makes belong with the workers.
-                let entered = self.workers.enter();
-                let event = crate::runtime::fast_path::attempt(work.as_mut());
-                drop(entered);
-                match event {
-                    Some(event) => self.take(event),
-                    None => self.spawn(work),
+                let completion = {
+                    let _entered = self.workers.enter();
+                    fast_path::attempt(task.as_mut())
+                };
+                match completion {
+                    Some(completion) => self.proxy.complete(completion),
+                    None => self.spawn(async move { Event::Completed(task.await) }),
                 }
             }
         }

@@ -1,16 +1,15 @@
 //! Sending a request on (RFC 3261 16.6): the next hop, CANCEL and Timer C.
 
 use std::net::SocketAddr;
-use std::sync::Arc;
 use std::time::Instant;
 
 use super::failover::{NOT_REACHED, closed_by_peer};
 use super::hops::NextHops;
 use super::timers::Alarm;
+use super::token::TokenPair;
 use super::transaction::{Client, Effect, Effects};
 use super::{
-    Answer, BranchId, ClientEntry, Context, Flow, Hop, Id, Leg, Lookup, Output, Proxy, Transport, Treatment,
-    routing,
+    Answer, BranchId, ClientEntry, Context, Flow, Hop, Id, Lookup, Output, Proxy, Target, Transport, routing,
 };
 use crate::message::{Fields, Request, Response};
 
@@ -26,7 +25,10 @@ pub(super) struct Branch {
     deadline: Option<Instant>,
     /// Timer C has expired.
     pub has_rung_out: bool,
-    pub dialog: Option<(Id, Arc<Treatment>)>,
+    /// For our Record-Route, if we stay in the dialog.
+    pub tokens: Option<TokenPair>,
+    /// See [`Target::is_secondary`].
+    pub is_secondary: bool,
 }
 
 pub(super) enum State {
@@ -77,34 +79,37 @@ impl Proxy {
         self.add_hops(id, hops, false);
     }
 
-    pub(super) fn fork(&mut self, id: Id, legs: Vec<Leg>) {
-        let count = legs.len();
-        if self.contexts.get(&id).is_some_and(|context| context.request.method() == "INVITE") {
-            self.answer(id, &Answer::new(100, "Trying"));
-        }
-        self.watch(id, &legs);
-        self.contexts.entry(id).and_modify(|context| context.branches.reserve_exact(count));
-        for Leg { mut request, treatment } in legs {
-            self.rewrite_in_dialog(id, &mut request);
+    /// Adds a branch for each target.
+    pub(super) fn fork(&mut self, id: Id, targets: Vec<Target>) {
+        self.say_trying(id);
+        let Some(context) = self.contexts.get_mut(&id) else { return };
+        let (first, call) = (context.branches.len(), context.role.call().unwrap_or(id));
+        context.branches.reserve_exact(targets.len());
+        for Target { mut request, note, is_secondary } in targets {
             if !request.has("Max-Forwards") {
                 request.append("Max-Forwards", "70");
             }
-            let dialog = treatment.map(|treatment| (self.open_dialog(id, &request, &treatment), treatment));
-            let Some(context) = self.contexts.get_mut(&id) else { return };
-            let (hops, state, cancel) = (NextHops::default(), State::Resolving, Cancel::No);
+            let seal = |note| {
+                let call_id = request.header("Call-ID").unwrap_or_default();
+                self.settings.key.seal_pair(call, context.branches.len(), note, &call_id)
+            };
+            let tokens = note.map(seal);
             context.branches.push(Branch {
                 request,
-                hops,
+                hops: NextHops::default(),
                 client: None,
                 sent: None,
-                state,
-                cancel,
+                state: State::Resolving,
+                cancel: Cancel::No,
                 deadline: None,
                 has_rung_out: false,
-                dialog,
+                tokens,
+                is_secondary,
             });
         }
-        (0..count).for_each(|index| self.locate(BranchId(id, index)));
+        for index in first..context.branches.len() {
+            self.locate(BranchId(id, index));
+        }
     }
 
     pub(super) fn branch_mut(&mut self, BranchId(id, index): BranchId) -> Option<&mut Branch> {
@@ -135,10 +140,10 @@ impl Proxy {
         // It is needed again only for another address, or for a CANCEL.
         let is_needed = !branch.hops.is_exhausted() || branch.request.method() == "INVITE";
         let mut request = if is_needed { branch.request.clone() } else { branch.request.shrink() };
-        let dialog = branch.dialog.as_ref().map(|(dialog, _)| *dialog);
+        let token = branch.tokens.as_ref().map(|tokens| tokens.callees.clone());
         let onward = Flow { peer: hop, local: (self.settings.local_towards)(hop.address) };
-        if let Some(dialog) = dialog.filter(|_| request.method() == "INVITE") {
-            self.record_route(&mut request, dialog, [flow, onward]);
+        if let Some(token) = token {
+            self.record_route(&mut request, &token, [flow, onward]);
         }
         let (transport, address) = (hop.transport.name(), self.own_address(onward.local));
         let via = ["SIP/2.0/", transport, " ", &address, ";branch=", &prefix, &client.text()].concat();
@@ -155,7 +160,7 @@ impl Proxy {
                 (if may_retry { State::Calling } else { State::Done(None) }, Some((via, hop)));
             self.outputs.push_back(Output::Request { to: hop, bytes: request.to_bytes(), branch: Some(id) });
             if may_retry {
-                self.set_deadline(id, self.patience());
+                self.set_deadline(id, self.timer_b());
             }
             return self.reap(id.0);
         }
@@ -193,7 +198,9 @@ impl Proxy {
                 (Effect::TimedOut, Some(branch)) => self.on_timeout(branch, hop),
                 (Effect::Ended, _) => {
                     self.remove_client(id);
-                    branch.inspect(|branch| self.reap(branch.0));
+                    if let Some(branch) = branch {
+                        self.reap(branch.0);
+                    }
                 }
                 (Effect::Response(_) | Effect::TimedOut | Effect::Ack | Effect::SayTrying, _) => {}
             }
@@ -262,7 +269,8 @@ impl Proxy {
 
     fn add_hops(&mut self, id: BranchId, hops: Vec<Hop>, is_last: bool) {
         let Some(branch) = self.branch_mut(id) else { return };
-        let is_large = branch.request.size() + OUR_HEADERS > LARGEST_DATAGRAM;
+        let token = branch.tokens.as_ref().map_or(0, |tokens| tokens.callees.len());
+        let is_large = branch.request.size() + OUR_HEADERS + token > LARGEST_DATAGRAM;
         branch.hops.extend(hops, is_large, is_last);
         if matches!(branch.state, State::Resolving) {
             let why = if branch.hops.is_untried() { "The next hop has no address" } else { NOT_REACHED };
@@ -274,7 +282,9 @@ impl Proxy {
         let Some(context) = self.contexts.get(&id.0) else { return };
         let target =
             context.branches.get(id.1).and_then(|branch| self.next_hop(&branch.request, context.flow.local));
-        self.branch_mut(id).into_iter().for_each(|branch| routing::suit_strict_router(&mut branch.request));
+        if let Some(branch) = self.branch_mut(id) {
+            routing::suit_strict_router(&mut branch.request);
+        }
         let Some((uri, host)) = target.as_ref().and_then(|uri| Some((uri, uri.host()?.clone()))) else {
             return self.fail_branch(
                 id,
@@ -299,7 +309,7 @@ impl Proxy {
             None => {
                 let branch = self.contexts.get(&id.0).and_then(|context| context.branches.get(id.1));
                 let is_emergency = branch.is_some_and(|branch| {
-                    self.settings.policy.plan.is_emergency_anywhere(branch.request.uri())
+                    self.settings.numbering.is_emergency_anywhere(branch.request.uri())
                 });
                 let wanted = Lookup { host, port: uri.port(), transport, is_emergency };
                 self.outputs.push_back(Output::Resolve(id, wanted));
@@ -353,7 +363,7 @@ impl Proxy {
             cancel.set_body(Vec::new());
             self.start_client(client.of_its_cancel(), cancel, hop, None);
         }
-        self.set_deadline(id, self.patience());
+        self.set_deadline(id, self.timer_b());
     }
 }
 
@@ -362,5 +372,5 @@ pub(super) fn unreachable(why: &str) -> Answer {
 }
 
 const LARGEST_DATAGRAM: usize = 1300;
-/// Room for our Via and Record-Route.
+/// Room for our Via and Record-Route, without the token.
 const OUR_HEADERS: usize = 160;

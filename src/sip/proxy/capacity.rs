@@ -1,14 +1,16 @@
 //! What the proxy refuses when it is full, or about to stop.
 
-use super::{Answer, Context, Leg, Proxy};
+use super::{Answer, Context, Proxy, user_agent::Repeat};
 use crate::message::Request;
 
 impl Proxy {
-    /// From now on, takes only emergency calls and what belongs to calls that are up. Sends the
-    /// BYEs that are held.
+    /// From now on, takes only emergency calls and what belongs to calls that are up. The services
+    /// let go of what they hold.
     pub fn drain(&mut self) {
         self.is_draining = true;
-        self.held_calls().into_iter().for_each(|call| self.close_call(call));
+        for call in self.calls.keys().copied().collect::<Vec<_>>() {
+            self.run_all(call, |service, call| service.on_stop(call));
+        }
     }
 
     /// Whether no request is waiting for its final response.
@@ -18,7 +20,8 @@ impl Proxy {
             Some(_) => context.answered.is_some(),
             None => context.branches.iter().all(|branch| branch.is_done()),
         };
-        self.farewells.is_empty() && self.contexts.values().all(|context| is_settled(context))
+        self.repeats.values().all(Repeat::is_acknowledged)
+            && self.contexts.values().all(|context| is_settled(context))
     }
 
     /// New calls are shed first, then what could end a call, and emergency calls last.
@@ -27,27 +30,18 @@ impl Proxy {
         if load < limit && !self.is_draining {
             return None;
         }
-        let policy = &self.settings.policy;
-        let is_urgent = policy.plan.is_emergency_anywhere(request.uri())
-            || crate::services::Session::of(request, &policy.plan)
-                .is_ok_and(|session| policy.is_psap_callback(request, &session));
-        let room = match () {
-            () if is_urgent => limit + limit / 2,
-            () if request.is_in_dialog() || request.method() == "CANCEL" => limit + limit / 4,
-            () => 0,
+        let room = if self.application.is_urgent(request) {
+            limit + limit / 2
+        } else if request.is_in_dialog() || request.method() == "CANCEL" {
+            limit + limit / 4
+        } else {
+            0
         };
         (load >= room).then(|| self.unavailable())
     }
 
-    /// Refuses a call that a service must follow, if no more can be followed.
-    pub(super) fn shed_dialogs(&self, legs: &[Leg]) -> Option<Answer> {
-        let is_needed = |leg: &Leg| leg.treatment.as_ref().is_some_and(|treatment| !treatment.is_urgent);
-        (self.load().1 >= self.settings.most_dialogs && legs.iter().any(is_needed))
-            .then(|| self.unavailable())
-    }
-
     /// Without Retry-After, which would keep emergency calls away too (RFC 3261 21.5.4).
-    fn unavailable(&self) -> Answer {
+    pub(super) fn unavailable(&self) -> Answer {
         let (cause, text) = if self.is_draining {
             ("stopping", "The server is stopping")
         } else {

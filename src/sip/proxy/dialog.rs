@@ -1,270 +1,275 @@
-//! The dialogs that a service needs to follow. Each has its id in our Record-Route, so the
-//! several passes of one call through this server never meet.
+//! Requests in a dialog (RFC 3261 12): whose they are, their way through the services, and the end.
 
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use super::masking::Aliases;
-use super::timers::Alarm;
-use super::{Answer, BranchId, Context, Id, Proxy, Question, Side, Within};
-use crate::identity::Party;
+use super::calls::{CallState, span_of};
+use super::token::{self, PARAMETER, Token};
+use super::{Answer, Context, Ending, Flow, Handling, Id, Proxy, Role, Sender, Side, Target, routing};
 use crate::message::{Fields, Request, Response};
-use crate::services::{Caller, Presentation, Session, asks_to_block, hide_block_reason, mcid};
-use crate::sip::call::Watch;
-use crate::subscribers::Name;
 
-/// The parameter of our Record-Route that names the dialog.
-pub(super) const PARAMETER: &str = "did";
-
-/// Marks the Record-Route of a dialog whose requests must not go on as they are.
-pub(super) const MASKED: &str = "masked";
-
-/// What the services want done in a dialog.
-#[derive(Debug)]
-pub struct Treatment {
-    /// The side on which the served user, or their delegate, is.
-    pub served: Side,
-    /// The session in which their REFERs are judged.
-    pub session: Session,
-    pub conceal: Option<Conceal>,
-    pub blockable: Option<Blockable>,
-    /// The same for all the legs of a call.
-    pub watch: Option<Arc<Watch>>,
-    /// The call must go through even if we follow as many dialogs as we may.
-    pub is_urgent: bool,
-}
-
-/// Whose own identity the other side must not learn.
-#[derive(Debug)]
-pub enum Conceal {
-    /// One who calls under the served user's identity. With `keep_asserted`, P-Asserted-Identity
-    /// stays, and is marked private.
-    Caller { shown: Presentation, keep_asserted: bool },
-    /// One who is called under it.
-    Delegate { shown: Presentation, delegate: Party },
-}
-
-/// A caller whom the served user may block.
-#[derive(Debug, Clone)]
-pub struct Blockable {
-    pub subscriber: Name,
-    pub caller: Caller,
-}
-
-pub(super) struct Dialog {
-    treatment: Arc<Treatment>,
-    call: Option<Id>,
-    call_id: String,
+/// The dialogs of one call. A fork may set up several.
+pub(super) struct Dialogs {
+    /// `None` for a call that has been resumed, whose tags we do not know.
     caller_tag: Option<String>,
-    /// The tags of those who have answered: a fork further on may yield several.
-    answered_by: Vec<String>,
-    was_answered: bool,
-    aliases: Aliases,
-    expires: Instant,
+    /// Set up by a REFER, and so ended by a NOTIFY (RFC 3515 2.4.4).
+    is_subscription: bool,
+    /// The branch and the tag of each callee who has answered and is still there.
+    confirmed: Vec<(usize, String)>,
+    were_confirmed: bool,
+    is_closed: bool,
+    /// Until when the call is kept for their sake.
+    pub expires: Option<Instant>,
 }
 
-impl Treatment {
-    fn is_traced(&self) -> bool {
-        self.watch.iter().any(|watch| watch.trace.is_some())
+/// What the top Route of a request in a dialog says.
+enum Routed {
+    /// With the token as it was sealed.
+    ByUs(Token, String),
+    /// By release 0.1.0, in a dialog that hid an identity.
+    ByOldRelease,
+    NotByUs,
+    Forged,
+}
+
+impl Dialogs {
+    pub fn started_by(request: &Request) -> Self {
+        Self {
+            caller_tag: Some(request.tag("From").unwrap_or_default()),
+            is_subscription: request.method() == "REFER",
+            ..Self::unknown()
+        }
     }
 
-    pub fn is_delegate(&self) -> bool {
-        matches!(self.conceal, Some(Conceal::Delegate { .. }))
+    pub fn unknown() -> Self {
+        Self {
+            caller_tag: None,
+            is_subscription: false,
+            confirmed: Vec::new(),
+            were_confirmed: false,
+            is_closed: false,
+            expires: None,
+        }
+    }
+
+    pub fn were_confirmed(&self) -> bool {
+        self.were_confirmed
+    }
+
+    /// Tokens, and so tags, are the same in any case (RFC 3261 7.3.1).
+    fn may_hold(&self, request: &Request) -> bool {
+        let Some(caller_tag) = &self.caller_tag else { return true };
+        ["From", "To"]
+            .iter()
+            .any(|name| request.tag(name).unwrap_or_default().eq_ignore_ascii_case(caller_tag))
+    }
+
+    fn is_ended_by(&self, request: &Request) -> bool {
+        let is_terminated = |state: &str| state.trim_start().to_ascii_lowercase().starts_with("terminated");
+        match request.method() {
+            "BYE" => true,
+            "NOTIFY" if self.is_subscription => {
+                request.header("Subscription-State").is_some_and(|state| is_terminated(&state))
+            }
+            _ => false,
+        }
+    }
+
+    /// Takes away the dialog that `request` names, and returns whether that was the last. The tags must
+    /// be exact, or the other side might refuse the request and stay in a call that we take for ended.
+    fn remove(&mut self, branch: usize, request: &Request) -> bool {
+        let Some(caller_tag) = &self.caller_tag else { return true };
+        let [from, to] = ["From", "To"].map(|name| request.tag(name).unwrap_or_default());
+        let is_named = |(owner, tag): &(usize, String)| {
+            *owner == branch && [(&from, &to), (&to, &from)].contains(&(caller_tag, tag))
+        };
+        let Some(place) = self.confirmed.iter().position(is_named) else { return false };
+        self.confirmed.swap_remove(place);
+        self.confirmed.is_empty()
     }
 }
 
 impl Proxy {
-    /// Starts to follow the dialog that `sent` may set up.
-    pub(super) fn open_dialog(&mut self, context: Id, sent: &Request, treatment: &Arc<Treatment>) -> Id {
-        let id = self.fresh_id();
-        if let Some(Context { request: received, call, .. }) =
-            self.context(context).filter(|_| sent.method() == "INVITE")
+    /// Notes the dialog that a 2xx to the first request sets up.
+    pub(super) fn confirm_dialog(&mut self, call: Id, branch: usize, response: &Response) {
+        let Some(state) = self.calls.get_mut(&call) else { return };
+        let (dialogs, callee) = (&mut state.dialogs, (branch, response.tag("To").unwrap_or_default()));
+        if dialogs.is_closed || dialogs.confirmed.contains(&callee) || dialogs.confirmed.len() == MOST_ANSWERS
         {
-            let dialog = Dialog {
-                treatment: treatment.clone(),
-                call: *call,
-                call_id: received.header("Call-ID").unwrap_or_default().into_owned(),
-                caller_tag: received.tag("From"),
-                answered_by: Vec::new(),
-                was_answered: false,
-                aliases: Aliases::between(received, sent, treatment.conceal.is_some()),
-                expires: self.now + self.settings.dialog_lifetime,
-            };
-            self.dialogs.insert(id, dialog);
-            self.keep_sweeping();
+            return;
         }
-        id
+        dialogs.confirmed.push(callee);
+        dialogs.were_confirmed = true;
+        self.keep_call(call, self.settings.dialog_lifetime);
     }
 
     pub(super) fn on_dialog_request(&mut self, id: Id) {
-        if self.on_inquiry_request(id) || self.on_farewell_request(id) {
+        if self.on_own_dialog_request(id) {
             return;
         }
         let Some(context) = self.contexts.get_mut(&id) else { return };
+        routing::undo_strict_routing(&mut context.request);
+        let (token, sealed) = match self.take_token(id) {
+            Routed::ByUs(token, sealed) => (token, sealed),
+            Routed::ByOldRelease => {
+                let holder = Sender { side: Side::Caller, branch: 0 };
+                (Token { call: self.fresh_id(), holder, note: Vec::new() }, String::new())
+            }
+            Routed::Forged => return self.answer(id, &Answer::no_such_call()),
+            Routed::NotByUs => return self.on_foreign_dialog_request(id),
+        };
+        let Some(Context { request, flow, .. }) = self.context(id) else { return };
+        let (mut onward, sender) = (self.settings.address.onward(request), token.holder);
+        let call = match self.calls.get(&token.call) {
+            Some(state) if !state.dialogs.may_hold(request) => {
+                return self.answer(id, &Answer::no_such_call());
+            }
+            Some(_) => token.call,
+            None => {
+                let state = CallState::resumed(self.application.resume(&token.note), *flow);
+                self.add_call(state, span_of(&onward))
+            }
+        };
+        // Some phones repeat the route set in Record-Route, where the other side would find their token.
+        if !sealed.is_empty() {
+            onward.retain_values("Record-Route", |entry| !entry.contains(&sealed));
+        }
+        self.join_call(id, Role::InDialog { call, sender, token: Some(token.into()) });
+        if onward.method() == "ACK" && self.acknowledge(self.reinvite_key(call, sender, &onward)) {
+            return;
+        }
+        self.track_dialog(call, sender, &onward);
+        self.handle(id, Handling::Forward, onward, 0);
+    }
+
+    /// Does what a service has said about a request, and shows it to the services from `next` on.
+    pub(super) fn handle(&mut self, id: Id, mut handling: Handling, mut request: Request, mut next: usize) {
+        let Some(&Role::InDialog { call, sender, .. }) = self.context(id).map(|context| &context.role) else {
+            return;
+        };
+        loop {
+            match handling {
+                Handling::Forward => {}
+                Handling::Replace(replacement) => request = *replacement,
+                Handling::Wait(task) => return self.handle_after(id, task, request, next),
+                Handling::Answer(answer) if request.method() == "INVITE" && answer.status / 100 == 2 => {
+                    let Some(context) = self.context(id) else { return };
+                    let response = self.own_response(&context.request, &answer, id);
+                    return self.respond_reliably(id, self.reinvite_key(call, sender, &request), response);
+                }
+                Handling::Answer(answer) => return self.answer(id, &answer),
+            }
+            match self.run(call, next, |service, call| service.on_dialog_request(call, sender, &mut request))
+            {
+                Some(said) => (handling, next) = (said, next + 1),
+                None => return self.fork(id, vec![Target::plain(request)]),
+            }
+        }
+    }
+
+    /// Sends on a request that a service has held. Its sender has had an answer, so its responses end here.
+    pub(super) fn release(
+        &mut self,
+        call: Id,
+        next: usize,
+        sender: Sender,
+        mut request: Request,
+        flow: Flow,
+    ) {
+        let id = self.fresh_id();
+        request.remove("Via");
+        self.contexts.insert(id, Context::new(request.clone(), flow).into());
+        self.join_call(id, Role::InDialog { call, sender, token: None });
+        self.handle(id, Handling::Forward, request, next);
+        self.reap(id);
+    }
+
+    /// Shows the services a response to a request in a dialog.
+    pub(super) fn on_dialog_response(&mut self, id: Id, response: &mut Response) {
+        let Some(Context { request, role: Role::InDialog { call, sender, token }, .. }) = self.context(id)
+        else {
+            return;
+        };
+        if let Some(token) = token
+            && response.has("Record-Route")
+        {
+            let (call_id, mut responders) =
+                (request.header("Call-ID").unwrap_or_default(), (**token).clone());
+            responders.holder.side = sender.side.other();
+            let [responders, askers] =
+                [&responders, token].map(|token| self.settings.key.seal(token, &call_id));
+            token::exchange(response, &responders, &askers);
+        }
+        let (call, sender, request) = (*call, *sender, request.clone());
+        self.run_all(call, |service, call| service.on_dialog_response(call, sender, &request, response));
+    }
+
+    /// The other side has given a request in a dialog this final status, or could not be reached.
+    pub(super) fn on_dialog_result(&mut self, id: Id, status: u16) {
+        let Some(Context { request, role: Role::InDialog { call, .. }, .. }) = self.context(id) else {
+            return;
+        };
+        let Some(CallState { dialogs, .. }) = self.calls.get(call).map(Box::as_ref) else { return };
+        // After any other refusal the call may go on, and a service may still have work to do in it.
+        let is_gone = matches!(status, 200..300 | 404 | 408 | 410 | 480 | 481 | 502..=504);
+        if is_gone && dialogs.is_ended_by(request) && dialogs.were_confirmed && dialogs.confirmed.is_empty() {
+            self.close_dialogs(*call);
+        }
+    }
+
+    /// A request that has crossed the BYE must still find the call, so it is not forgotten at once.
+    pub(super) fn close_dialogs(&mut self, call: Id) {
+        if let Some(state) = self.calls.get_mut(&call) {
+            state.dialogs.is_closed = true;
+            self.keep_call(call, self.timer_b());
+        }
+    }
+
+    fn track_dialog(&mut self, call: Id, sender: Sender, request: &Request) {
+        let Some(state) = self.calls.get_mut(&call) else { return };
+        let dialogs = &mut state.dialogs;
+        let is_up = dialogs.were_confirmed && !dialogs.is_closed;
+        if dialogs.is_ended_by(request) && dialogs.remove(sender.branch, request) {
+            self.end_call(call, Ending::HungUp(sender.side));
+        }
+        if is_up {
+            self.keep_call(call, self.settings.dialog_lifetime);
+        }
+    }
+
+    /// A To tag is easily made up, so what could start a call is for the application to judge.
+    fn on_foreign_dialog_request(&mut self, id: Id) {
+        let Some(Context { request, .. }) = self.context(id) else { return };
+        if request.needs_a_dialog() {
+            self.fork(id, vec![Target::plain(self.settings.address.onward(request))]);
+        } else {
+            self.ask_for_plan(id);
+        }
+    }
+
+    /// Reads our Route. Of the two that we may have made (RFC 5658), it takes the first off.
+    fn take_token(&mut self, id: Id) -> Routed {
+        let Some(context) = self.contexts.get_mut(&id) else { return Routed::NotByUs };
         let request = &mut context.request;
-        super::routing::undo_strict_routing(request);
-        let named: Vec<_> = request
-            .addresses("Route")
-            .iter()
-            .take(2)
-            .map(|route| Id::parse(&route.uri.parameter(PARAMETER)?))
-            .collect();
-        if matches!(named[..], [Some(first), Some(second)] if first == second) {
+        let routes = request.addresses("Route");
+        let sealed_in = |index: usize| routes.get(index)?.uri.parameter(PARAMETER);
+        let Some(sealed) = sealed_in(0) else { return Routed::NotByUs };
+        if sealed_in(1).is_some_and(|second| second == sealed) {
             request.pop("Route");
         }
-        let named = named.first().copied().flatten();
-        let dialog = named.and_then(|named| self.dialogs.get_mut(&named));
-        let dialog =
-            dialog.filter(|dialog| request.header("Call-ID").is_some_and(|call| call == dialog.call_id));
-        if dialog.is_none()
-            && request.first_address("Route").is_some_and(|ours| ours.uri.parameter(MASKED).is_some())
-        {
-            return self.end_forgotten_dialog(id);
-        }
-        let question = match named.zip(dialog) {
-            None => (request.method() == "REFER").then(|| Question::Request(request.clone().into(), None)),
-            Some((named, dialog)) => {
-                dialog.expires = self.now + self.settings.dialog_lifetime;
-                let sender =
-                    if request.tag("From") == dialog.caller_tag { Side::Caller } else { Side::Callee };
-                let treatment = &dialog.treatment;
-                context.within = Some(Within { dialog: named, sender, treatment: treatment.clone() });
-                context.call = dialog.call;
-                match request.method() {
-                    _ if sender != treatment.served => None,
-                    "REFER" => {
-                        Some(Question::Request(request.clone().into(), Some(treatment.session.clone())))
-                    }
-                    "BYE" => treatment
-                        .blockable
-                        .clone()
-                        .zip(asks_to_block(request))
-                        .map(|(who, why)| Question::Block(who, why)),
-                    _ => None,
-                }
-            }
-        };
-        match question.or_else(|| self.invocation(self.contexts.get(&id)?)) {
-            Some(question) => self.ask(id, question),
-            None => self.proceed(id),
+        let call_id = request.header("Call-ID").unwrap_or_default();
+        match self.settings.key.open(&sealed, &call_id) {
+            Some(token) => Routed::ByUs(token, sealed.into_owned()),
+            None if routes[0].uri.parameter("masked").is_some() => Routed::ByOldRelease,
+            // Release 0.1.0 had a bare id there. Other proxies have short values of the same name.
+            None if sealed.len() < token::SHORTEST => Routed::NotByUs,
+            None => Routed::Forged,
         }
     }
 
-    /// Gives a request in a dialog the names by which its receiver knows the two parties.
-    pub(super) fn rewrite_in_dialog(&mut self, id: Id, request: &mut Request) {
-        let within = self.contexts.get(&id).and_then(|context| context.within.as_ref());
-        let is_traced = within.is_some_and(|within| within.treatment.is_traced());
-        // TS 24.616 4.1: the caller must never learn of an invocation, even one that has failed.
-        if is_traced || (request.method() == "INVITE" && request.is_in_dialog()) {
-            mcid::remove_body(request);
-        }
-        let Some(Within { dialog, sender, treatment }) = within else { return };
-        let mut aliases = self.dialogs.get_mut(dialog).map(|dialog| &mut dialog.aliases);
-        if treatment.blockable.is_some() && *sender == treatment.served {
-            hide_block_reason(request);
-        }
-        if let Some(aliases) = &mut aliases {
-            aliases.translate(request, *sender);
-        }
-        if let Some(conceal) = treatment.conceal.as_ref().filter(|_| *sender == treatment.served) {
-            conceal.apply(request, false, aliases);
-        }
-    }
-
-    /// Does the same for a response, and notes the dialog that a 2xx sets up.
-    pub(super) fn rewrite_response(&mut self, BranchId(id, index): BranchId, response: &mut Response) {
-        let Some(context) = self.contexts.get(&id) else { return };
-        let opened = context.branches.get(index).and_then(|branch| branch.dialog.as_ref());
-        let (dialog, asker, treatment) = match (opened, &context.within) {
-            (_, Some(Within { dialog, sender, treatment })) => (dialog, *sender, treatment),
-            (Some((dialog, treatment)), None) => (dialog, Side::Caller, treatment),
-            (None, None) => return,
-        };
-        let mut dialog = self.dialogs.get_mut(dialog);
-        let is_answer = context.within.is_none() && response.status() / 100 == 2;
-        if let Some((dialog, tag)) = dialog.as_mut().zip(response.tag("To")).filter(|_| is_answer)
-            && !dialog.answered_by.contains(&tag)
-            && dialog.answered_by.len() < MOST_ANSWERS
-        {
-            dialog.answered_by.push(tag);
-            dialog.was_answered = true;
-        }
-        if treatment.is_traced() {
-            mcid::remove_body(response);
-        }
-        let conceal = treatment.conceal.as_ref().filter(|_| asker != treatment.served);
-        super::masking::mirror_parties(&context.request, response, conceal.is_some());
-        if let Some(conceal) = conceal {
-            // TS 24.174 4.6.3.2
-            let must_assert = context.within.is_none() && response.status() < 300;
-            conceal.apply(response, must_assert, dialog.map(|dialog| &mut dialog.aliases));
-        }
-    }
-
-    /// A BYE ends its dialog however it is answered, unless it is challenged (RFC 3261 15.1.1).
-    pub(super) fn end_dialog_if_bye(&mut self, id: Id) {
-        let Some(Context { request, within: Some(Within { dialog, sender, .. }), answered, .. }) =
-            self.contexts.get(&id).map(Box::as_ref)
-        else {
-            return;
-        };
-        let Some(state) = self
-            .dialogs
-            .get_mut(dialog)
-            .filter(|_| request.method() == "BYE" && !matches!(answered, None | Some(401 | 407)))
-        else {
-            return;
-        };
-        let callee = request.tag(if *sender == Side::Caller { "To" } else { "From" });
-        state.answered_by.retain(|tag| Some(tag) != callee.as_ref());
-        if state.was_answered && state.answered_by.is_empty() {
-            // A request that crossed the BYE must still be rewritten, so the end is not at once.
-            state.expires = self.now + 64 * self.settings.t1;
-        }
-    }
-
-    pub(super) fn forget_early_dialogs(&mut self, context: &Context) {
-        for (id, _) in context.branches.iter().filter_map(|branch| branch.dialog.as_ref()) {
-            if self.dialogs.get(id).is_some_and(|dialog| !dialog.was_answered)
-                && let Some(Dialog { call: Some(call), .. }) = self.dialogs.remove(id)
-            {
-                self.release_call(call);
-            }
-        }
-    }
-
-    pub(super) fn sweep_dialogs(&mut self) {
-        let expired = self.dialogs.extract_if(|_, dialog| dialog.expires <= self.now);
-        let calls: Vec<_> = expired.filter_map(|(_, dialog)| dialog.call).collect();
-        calls.into_iter().for_each(|call| self.release_call(call));
-        self.is_sweeping = false;
-        self.keep_sweeping();
-    }
-
-    /// We no longer know what to hide, after a restart perhaps. All that is safe is to hang up.
-    fn end_forgotten_dialog(&mut self, id: Id) {
-        let Some(Context { request, flow, .. }) = self.context(id) else { return };
-        if request.method() != "BYE" {
-            return self.answer(id, &Answer::refusal(481, "Call/Transaction Does Not Exist", "no-such-call"));
-        }
-        let (bye, flow) = (super::masking::bare_bye(&self.settings.policy.onward(request)), *flow);
-        self.answer(id, &Answer::new(200, "OK"));
-        bye.into_iter().for_each(|bye| self.send_own(bye, flow, None));
-    }
-
-    /// Whether the dialog hides something that one side says from the other.
-    pub(super) fn is_masked(&self, dialog: Id) -> bool {
-        self.dialogs.get(&dialog).is_some_and(|dialog| dialog.aliases.are_any())
-    }
-
-    fn keep_sweeping(&mut self) {
-        if !self.is_sweeping && !self.dialogs.is_empty() {
-            self.is_sweeping = true;
-            self.after(
-                self.patience().min(self.settings.dialog_lifetime).max(Duration::from_secs(1)),
-                Alarm::Sweep,
-            );
-        }
+    /// What a re-INVITE and its ACK have in common.
+    fn reinvite_key(&self, call: Id, sender: Sender, request: &Request) -> Id {
+        let number = request.cseq().map(|(number, _)| number);
+        self.id_of((call, sender.side == Side::Caller, sender.branch, number))
     }
 }
 

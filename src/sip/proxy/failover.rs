@@ -52,7 +52,7 @@ impl Proxy {
     /// Timer B or F.
     pub(super) fn on_timeout(&mut self, id: BranchId, hop: Hop) {
         // A proxy stays silent about a phone that does not answer a MESSAGE (RFC 4320), and is healthy.
-        let is_alive = self.failed_hops.has_responded_within(hop, self.patience(), self.now);
+        let is_alive = self.failed_hops.has_responded_within(hop, self.timer_b(), self.now);
         if self.calling(id, hop).is_some() && !is_alive {
             self.note_failure(hop, &io::Error::new(io::ErrorKind::TimedOut, "no response in time"));
             // The next large request would otherwise wait as long for the same server by UDP.

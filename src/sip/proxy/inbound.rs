@@ -4,31 +4,11 @@ use std::hash::{BuildHasher, Hash, Hasher};
 
 use super::timers::Alarm;
 use super::transaction::{Effect, Effects, Server};
-use super::{Answer, Context, Flow, Id, Instruction, Leg, Output, Proxy, Question, ReplyTo, Transport};
-use crate::message::{Fault, Fields, Request, Response, Via};
+use super::{Answer, Context, Ending, Flow, Id, Proxy, ReplyTo, Role, Settings, Transport};
+use crate::message::{Fault, Fields, Reception, Request, Response, Via};
 use crate::metrics::Listener;
-use crate::services::{ADDITIONAL_IDENTITY, Reception};
 
 impl Proxy {
-    /// Takes the application's answer to an [`Output::Ask`].
-    pub fn instruct(&mut self, id: Id, instruction: Instruction) {
-        let Some(context) = self.contexts.get_mut(&id) else { return };
-        context.waiting = context.waiting.saturating_sub(1);
-        match instruction {
-            // It was cancelled while the application thought.
-            _ if context.answered.is_some() => {}
-            Instruction::Respond(answer) => self.answer(id, &answer),
-            Instruction::Forward(legs) => match self.shed_dialogs(&legs) {
-                Some(refusal) => self.answer(id, &refusal),
-                None => self.fork(id, legs),
-            },
-            Instruction::AnswerAndHangUp(answer) => self.answer_and_hang_up(id, &answer),
-            Instruction::Resume if context.branches.is_empty() => self.proceed(id),
-            Instruction::Resume => self.conclude(id),
-        }
-        self.reap(id);
-    }
-
     pub(super) fn on_request(&mut self, mut request: Request, flow: Flow) {
         let Some((via, reply_to)) = self.admit(&mut request, flow) else { return };
         let is_ack = request.method() == "ACK";
@@ -68,18 +48,13 @@ impl Proxy {
         self.dispatch(id, &via);
     }
 
-    pub(super) fn ask(&mut self, id: Id, question: Question) {
-        if let Some(context) = self.contexts.get_mut(&id) {
-            context.waiting += 1;
-            self.outputs.push_back(Output::Ask(id, question));
-        }
-    }
-
-    /// Forwards a request that no service decides on.
-    pub(super) fn pass_on(&mut self, id: Id) {
-        if let Some(context) = self.contexts.get(&id) {
-            let request = self.settings.policy.onward(&context.request);
-            self.fork(id, vec![Leg { request, treatment: None }]);
+    pub(super) fn say_trying(&mut self, id: Id) {
+        let Some(context) = self.contexts.get_mut(&id) else { return };
+        if context.request.method() == "INVITE"
+            && context.server.is_some()
+            && !std::mem::replace(&mut context.has_said_trying, true)
+        {
+            self.answer(id, &Answer::new(100, "Trying"));
         }
     }
 
@@ -93,31 +68,44 @@ impl Proxy {
 
     pub(super) fn own_response(&self, request: &Request, answer: &Answer, tag: Id) -> Response {
         let mut response = Response::to(request, answer.status, answer.reason, &tag.text());
-        answer.headers.iter().for_each(|(name, value)| response.append(name, value));
+        for (name, value) in &answer.headers {
+            response.append(name, value);
+        }
+        if let Some(session) = &answer.session {
+            response.append("Content-Type", "application/sdp");
+            response.set_body(session.clone());
+        }
         response
     }
 
     pub(super) fn respond(&mut self, id: Id, response: Response) {
         let Some(context) = self.contexts.get_mut(&id) else { return };
         let status = response.status();
-        match context.answered {
-            // Every 2xx to an INVITE is passed on, whatever went before (RFC 3261 16.7, step 5).
-            Some(_) if status / 100 == 2 && context.request.method() == "INVITE" => {
-                let reply_to = context.reply_to;
-                self.respond_statelessly(reply_to, &response);
-            }
-            Some(_) => {}
-            None => {
-                context.answered = (status >= 200).then_some(status);
-                if status >= 200 && context.server.is_some() {
-                    self.settings.metrics.answered(Listener::Sip, context.request.method(), status);
-                }
-                let (call, inquiry) = (context.call.filter(|_| context.within.is_none()), context.inquiry);
-                self.with_call(call.filter(|_| status >= 300), |call| call.on_failure(status));
-                inquiry.filter(|_| status >= 200).inspect(|tag| self.on_inquiry_result(*tag, id, status));
-                self.drive_server(id, |server| server.respond(&response));
+        let is_accepted_invite = status / 100 == 2 && context.request.method() == "INVITE";
+        let is_late = context.answered.is_some();
+        // Every 2xx to an INVITE is passed on, whatever went before (RFC 3261 16.7, step 5).
+        if is_late && !is_accepted_invite {
+            return;
+        }
+        if !is_late && status >= 200 {
+            context.answered = Some(status);
+            if context.server.is_some() {
+                self.settings.metrics.answered(Listener::Sip, context.request.method(), status);
             }
         }
+        match context.role {
+            Role::Own { call, service } => {
+                self.run(call, service, |service, call| service.on_own_response(call, &response));
+                return;
+            }
+            _ if is_late => {
+                let reply_to = context.reply_to;
+                return self.respond_statelessly(reply_to, &response);
+            }
+            Role::First(call) if status >= 300 => self.end_call(call, Ending::Failed(status)),
+            _ => {}
+        }
+        self.drive_server(id, |server| server.respond(&response));
     }
 
     pub(super) fn drive_server(&mut self, id: Id, input: impl FnOnce(&mut Server) -> Effects) {
@@ -140,7 +128,7 @@ impl Proxy {
             "CSeq",
             "P-Served-User",
             "P-Asserted-Identity",
-            ADDITIONAL_IDENTITY,
+            "Additional-Identity",
         ];
         let mut hasher = self.hasher.build_hasher();
         request.uri().as_str().hash(&mut hasher);
@@ -160,7 +148,7 @@ impl Proxy {
                     context.server = None;
                     self.reap(id);
                 }
-                Effect::SayTrying => self.answer(id, &Answer::new(100, "Trying")),
+                Effect::SayTrying => self.say_trying(id),
                 Effect::Response(_) | Effect::Ack | Effect::TimedOut => {}
             }
         }
@@ -174,11 +162,10 @@ impl Proxy {
 
     fn dispatch(&mut self, id: Id, via: &Via) {
         let Some(Context { request, flow, .. }) = self.context(id) else { return };
-        let answer = match Reception::of(request, &self.settings.policy, flow.local) {
-            Some(Reception::Register) => {
-                return self.ask(id, Question::Request(request.clone().into(), None));
-            }
-            Some(Reception::Ping) => Answer::new(200, "OK"),
+        let Settings { address, numbering, .. } = &self.settings;
+        let answer = match Reception::of(request, address, flow.local, numbering) {
+            Some(Reception::Register) => return self.ask_for_plan(id),
+            Some(Reception::Ping) => Answer::ok(),
             Some(Reception::Refused(fault @ Fault::Extension)) => {
                 Answer::from(fault).with("Unsupported", request.values("Proxy-Require").join(", "))
             }
@@ -188,19 +175,20 @@ impl Proxy {
             }
             None if self.has_looped(request) => Answer::refusal(482, "Loop Detected", "loop"),
             None if request.is_in_dialog() => return self.on_dialog_request(id),
-            None => return self.ask(id, Question::Request(request.clone().into(), None)),
+            None => return self.ask_for_plan(id),
         };
         self.answer(id, &answer);
     }
 
     fn has_looped(&self, request: &Request) -> bool {
         // A request that has been here has its first sender's Via below ours.
-        let prefix = request
-            .rows("Via")
-            .enumerate()
-            .any(|(index, row)| index > 0 || row.contains(','))
-            .then(|| self.branch_prefix(request));
-        prefix.is_some_and(|prefix| request.rows("Via").any(|row| row.contains(&prefix)))
+        let has_passed_a_proxy =
+            request.rows("Via").enumerate().any(|(index, row)| index > 0 || row.contains(','));
+        if !has_passed_a_proxy {
+            return false;
+        }
+        let prefix = self.branch_prefix(request);
+        request.rows("Via").any(|row| row.contains(&prefix))
     }
 
     /// An ACK for a 2xx is a request of its own, and gets no response.
@@ -221,14 +209,19 @@ impl Proxy {
     /// random ids, so it could match nothing further on either.
     fn on_cancel(&mut self, id: Id, invite: Id) {
         let (Some(cancel), Some(target)) = (self.contexts.get(&id), self.contexts.get(&invite)) else {
-            return self.answer(id, &Answer::refusal(481, "Call/Transaction Does Not Exist", "no-such-call"));
+            return self.answer(id, &Answer::no_such_call());
         };
         let (reasons, is_undecided) = (cancel.request.values("Reason"), target.branches.is_empty());
-        let call = target.call.filter(|_| target.within.is_none());
+        let call = match target.role {
+            Role::First(call) if target.answered.is_none() => Some(call),
+            _ => None,
+        };
         // RFC 3261 9.2: with the tag that a refusal of the INVITE has.
-        let response = self.own_response(&cancel.request, &Answer::new(200, "OK"), invite);
+        let response = self.own_response(&cancel.request, &Answer::ok(), invite);
         self.respond(id, response);
-        self.with_call(call, |call| call.on_cancel(&reasons));
+        if let Some(call) = call {
+            self.run_all(call, |service, call| service.on_cancel(call, &reasons));
+        }
         if is_undecided {
             self.answer(invite, &Answer::new(487, "Request Terminated"));
         }
@@ -246,10 +239,9 @@ impl Context {
             reply_to: ReplyTo { hop: flow.peer, from: flow.local.ip(), listener: flow.peer.address },
             branches: Vec::new(),
             answered: None,
+            has_said_trying: false,
             waiting: 0,
-            within: None,
-            call: None,
-            inquiry: None,
+            role: Role::Outside,
             bulk: 0,
         }
     }

@@ -1,25 +1,27 @@
 //! A transaction-stateful proxy (RFC 3261 16, RFC 6026).
 //!
-//! Messages, answers and the time go in; [`Output`]s and the next deadline come out.
+//! Messages, results and the time go in; [`Output`]s and the next deadline come out. It knows no
+//! service and no subscriber: [`service`] is the interface behind which they are.
 
 mod admission;
-mod agent;
+mod answer;
 mod branch;
+mod calls;
 mod capacity;
 mod dialog;
 mod failover;
-mod farewell;
 mod hops;
 mod inbound;
-mod inquiry;
-mod interface;
-mod masking;
+mod io;
 mod refusals;
 mod responses;
 mod routing;
+mod service;
+mod tasks;
 mod timers;
+mod token;
 mod transaction;
-mod watching;
+mod user_agent;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::hash::{BuildHasher, Hash, RandomState};
@@ -27,28 +29,38 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-pub use dialog::{Blockable, Conceal, Treatment};
+pub use answer::Answer;
 pub use failover::closed_by_peer;
-pub use interface::{Answer, BranchId, Flow, Hop, Id, Instruction, Leg, Lookup, Output, Question, Transport};
+pub use io::{BranchId, Flow, Hop, Id, Lookup, Output, Transport};
+pub use service::{
+    Action, Application, Call, Ending, Handling, Memory, Plan, Relay, Sender, Service, Services, Side,
+    Target, Task,
+};
+pub use tasks::Completion;
+pub use token::TokenKey;
+pub use user_agent::OwnDialog;
 
-use super::call::Side;
 use crate::config::{Config, Networks};
-use crate::message::{Arrival, Message, Request};
+use crate::identity::{self, Uri};
+use crate::message::{Arrival, Message, Request, ServerAddress};
 use crate::metrics::Metrics;
-use crate::services::Policy;
-use agent::Repeat;
 use branch::Branch;
-use dialog::Dialog;
+use calls::CallState;
 use hops::FailedHops;
-use inquiry::Inquiry;
-use interface::{ById, ReplyTo};
+use io::{ById, ReplyTo};
 use refusals::RefusalLog;
 use timers::{Alarm, Alarms};
+use token::Token;
 use transaction::{Client, Server};
-use watching::Watched;
+use user_agent::Repeat;
 
 pub struct Settings {
-    policy: Arc<Policy>,
+    address: ServerAddress,
+    /// Where a request with no Route goes.
+    core: Option<Uri>,
+    /// For the home domains and the emergency numbers.
+    numbering: identity::Plan,
+    key: TokenKey,
     trusted_peers: Networks,
     /// The estimate of a round trip, from which the timers of RFC 3261 17 follow.
     t1: Duration,
@@ -67,17 +79,18 @@ type LocalAddress = Box<dyn FnMut(SocketAddr) -> SocketAddr + Send + Sync>;
 
 pub struct Proxy {
     settings: Settings,
+    application: Box<dyn Application>,
     now: Instant,
     contexts: ById<Box<Context>>,
     clients: ById<ClientEntry>,
     /// The client transactions of branches that have had no response, in the order of their hops.
     unanswered: BTreeMap<(Hop, Id), BranchId>,
     failed_hops: FailedHops,
-    dialogs: ById<Dialog>,
-    calls: ById<Watched>,
-    /// By our tag: the BYE that is to end a call which we have answered, if the caller gave a contact.
-    farewells: ById<(Option<Request>, Flow)>,
-    inquiries: ById<Inquiry>,
+    calls: ById<Box<CallState>>,
+    /// How many of them are kept for as long as their dialogs last.
+    remembered_calls: usize,
+    /// By our tag: the call, and the place of the service whose dialog it is.
+    own_dialogs: ById<(Id, usize)>,
     repeats: ById<Repeat>,
     alarms: Alarms,
     refusals: RefusalLog,
@@ -102,21 +115,39 @@ struct Context {
     branches: Vec<Branch>,
     /// The status of the final response that has been sent.
     answered: Option<u16>,
-    /// Questions to the application that are still open.
+    has_said_trying: bool,
+    /// The tasks that it waits for.
     waiting: usize,
-    within: Option<Within>,
-    call: Option<Id>,
-    inquiry: Option<Id>,
+    role: Role,
     /// See [`capacity::bulk`].
     bulk: usize,
 }
 
-/// The dialog that a request is in.
-#[derive(Clone)]
-struct Within {
-    dialog: Id,
-    sender: Side,
-    treatment: Arc<Treatment>,
+/// The place of a request in a call.
+enum Role {
+    /// No service sees it.
+    Outside,
+    First(Id),
+    /// `token` is the sender's, unless a service has held the request.
+    InDialog {
+        call: Id,
+        sender: Sender,
+        token: Option<Box<Token>>,
+    },
+    /// The service at this place has sent it.
+    Own {
+        call: Id,
+        service: usize,
+    },
+}
+
+impl Role {
+    fn call(&self) -> Option<Id> {
+        match self {
+            Self::Outside => None,
+            Self::First(call) | Self::InDialog { call, .. } | Self::Own { call, .. } => Some(*call),
+        }
+    }
 }
 
 struct ClientEntry {
@@ -129,13 +160,17 @@ struct ClientEntry {
 impl Settings {
     pub fn new(
         config: &Config,
-        policy: Arc<Policy>,
+        address: ServerAddress,
+        key: TokenKey,
         metrics: Arc<Metrics>,
         local_towards: LocalAddress,
     ) -> Self {
         let sip = &config.sip;
         Self {
-            policy,
+            address,
+            core: sip.core.clone(),
+            numbering: config.plan(),
+            key,
             trusted_peers: sip.trusted_peers.clone(),
             t1: sip.t1.0,
             ring_timeout: sip.ring_timeout.0,
@@ -149,19 +184,19 @@ impl Settings {
 }
 
 impl Proxy {
-    pub fn new(settings: Settings, now: Instant) -> Self {
+    pub fn new(settings: Settings, application: Box<dyn Application>, now: Instant) -> Self {
         Self {
             refusals: RefusalLog::new(settings.metrics.clone()),
             settings,
+            application,
             now,
             contexts: ById::default(),
             clients: ById::default(),
             unanswered: BTreeMap::new(),
             failed_hops: FailedHops::default(),
-            dialogs: ById::default(),
             calls: ById::default(),
-            farewells: ById::default(),
-            inquiries: ById::default(),
+            remembered_calls: 0,
+            own_dialogs: ById::default(),
             repeats: ById::default(),
             alarms: Alarms::default(),
             is_sweeping: false,
@@ -190,9 +225,8 @@ impl Proxy {
                 Alarm::Client(id, timer) => self.drive_client(id, |client| client.on_timer(timer)),
                 Alarm::Branch(branch) => self.on_branch_deadline(branch),
                 Alarm::Repeat(key) => self.on_repeat_alarm(key),
-                Alarm::Inquiry(tag) => self.on_inquiry_alarm(tag),
-                Alarm::Hold(call) => self.close_call(call),
-                Alarm::Sweep => self.sweep_dialogs(),
+                Alarm::Service(call, service) => self.on_service_timer(call, service),
+                Alarm::Sweep => self.sweep_calls(),
             }
         }
         self.now = self.now.max(now);
@@ -206,10 +240,16 @@ impl Proxy {
         self.outputs.pop_front()
     }
 
-    /// The transactions and the dialogs that are held.
+    /// The transactions that are held, and the calls that are kept for their dialogs.
     pub fn load(&self) -> (usize, usize) {
-        let own_dialogs = self.farewells.len() + self.inquiries.len();
-        (self.contexts.len() + self.clients.len() + self.repeats.len(), self.dialogs.len() + own_dialogs)
+        (self.contexts.len() + self.clients.len() + self.repeats.len(), self.remembered_calls)
+    }
+
+    /// Whether nothing at all is left in memory.
+    #[cfg(any(test, fuzzing))]
+    pub fn is_empty(&self) -> bool {
+        let tables = [self.calls.len(), self.own_dialogs.len(), self.unanswered.len(), self.bulk];
+        self.load() == (0, 0) && tables == [0; 4] && self.next_deadline().is_none()
     }
 
     fn context(&self, id: Id) -> Option<&Context> {
@@ -229,14 +269,14 @@ impl Proxy {
         self.alarms.set(self.now, delay, alarm);
     }
 
-    /// How long a transaction waits for its other end.
-    fn patience(&self) -> Duration {
+    /// How long a transaction waits for its other end. Timers F and H are as long.
+    fn timer_b(&self) -> Duration {
         64 * self.settings.t1
     }
 
     /// The host and port under which we are reached by a peer who sees us at `local`.
     fn own_address(&self, local: SocketAddr) -> String {
-        let advertised = self.settings.policy.sip_advertised.as_ref().and_then(|uri| {
+        let advertised = self.settings.address.advertised.as_ref().and_then(|uri| {
             Some(format!("{}{}", uri.host()?, uri.port().map(|port| format!(":{port}")).unwrap_or_default()))
         });
         advertised.unwrap_or_else(|| local.to_string())
@@ -254,7 +294,9 @@ impl Proxy {
             && let Some(context) = self.contexts.remove(&id)
         {
             self.bulk -= context.bulk;
-            self.forget_early_dialogs(&context);
+            if let Some(call) = context.role.call() {
+                self.leave_call(call);
+            }
         }
     }
 }

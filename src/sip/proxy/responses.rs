@@ -1,9 +1,8 @@
 //! Responses on their way back, and the choice of the best (RFC 3261 16.7).
 
 use super::branch::{Branch, State};
-use super::{Answer, BranchId, Id, Proxy, Question, Side, Transport};
+use super::{Answer, BranchId, Id, Proxy, Relay, Role, Transport, token};
 use crate::message::{Fields, Response, Via};
-use crate::services::{asks_to_block, hide_block_reason};
 
 impl Proxy {
     /// A response that is not for one of our transactions is dropped (RFC 6026 7.3).
@@ -43,19 +42,18 @@ impl Proxy {
         if context.reply_to.hop.transport == Transport::Tcp && !response.has("Content-Length") {
             response.set_body(response.body().to_vec());
         }
-        let from_delegate = context.branches.get(id.1).is_some_and(is_delegate);
-        self.show_response(id.0, from_delegate, &response);
-        self.rewrite_response(id, &mut response);
-        match status / 100 {
-            1 => {
-                if let Some(response) = self.unless_held(id.0, response) {
-                    self.respond(id.0, response);
-                }
-            }
+        // It is we who cancelled, so to the caller this is a timeout.
+        if status == 487 && context.branches.get(id.1).is_some_and(|branch| branch.has_rung_out) {
+            return self.fail_branch(id, &Answer::new(408, "Request Timeout"));
+        }
+        let relay = self.show_to_services(id, &mut response);
+        match response.status() / 100 {
+            1 if relay == Relay::Held => {}
+            1 => self.respond(id.0, response),
             2 => {
                 self.set_done(id, None);
                 self.respond(id.0, response);
-                self.end_dialog_if_bye(id.0);
+                self.on_dialog_result(id.0, status);
                 // RFC 3326: the other phones did not miss this call.
                 if self.context(id.0).is_some_and(|context| context.branches.len() > 1) {
                     self.cancel_branches(id.0, &["SIP;cause=200;text=\"Call completed elsewhere\"".into()]);
@@ -73,8 +71,11 @@ impl Proxy {
     /// Ends a branch as if its other end had sent `answer`.
     pub(super) fn fail_branch(&mut self, id: BranchId, answer: &Answer) {
         let Some(context) = self.contexts.get(&id.0) else { return };
-        let response = self.own_response(&context.request, answer, id.0);
+        let mut response = self.own_response(&context.request, answer, id.0);
         self.refusals.note_answer(answer, context.flow.peer.address, Some(&context.request), self.now);
+        if matches!(context.role, Role::First(_)) {
+            self.show_to_services(id, &mut response);
+        }
         self.set_done(id, Some(response));
         self.conclude(id.0);
         self.reap(id.0);
@@ -88,9 +89,8 @@ impl Proxy {
             return;
         }
         let candidates = context.branches.iter_mut().filter_map(|branch| {
-            let is_delegate = is_delegate(branch);
             let State::Done(response) = &mut branch.state else { return None };
-            response.take().map(|response| (rank(response.status(), is_delegate), response))
+            response.take().map(|response| (rank(response.status(), branch.is_secondary), response))
         });
         let mut candidates: Vec<_> = candidates.collect();
         candidates.sort_by_key(|(rank, _)| *rank);
@@ -98,15 +98,17 @@ impl Proxy {
         let Some(mut best) = candidates.next() else { return };
         // Step 7: the caller must be able to answer every challenge at once.
         let is_challenge = |response: &Response| matches!(response.status(), 401 | 407);
-        let is_best_one = is_challenge(&best);
-        for other in candidates.filter(|other| is_best_one && is_challenge(other)) {
-            for name in ["WWW-Authenticate", "Proxy-Authenticate"] {
-                other.rows(name).for_each(|row| best.append(name, &row));
+        if is_challenge(&best) {
+            for other in candidates.filter(|other| is_challenge(other)) {
+                for name in ["WWW-Authenticate", "Proxy-Authenticate"] {
+                    other.rows(name).for_each(|row| best.append(name, &row));
+                }
             }
         }
-        match best.status() {
+        let status = best.status();
+        match status {
             // RFC 4320 4.2: the client has given up by now, and a 408 would only add traffic.
-            408 if context.request.method() != "INVITE" => {
+            408 if context.request.method() != "INVITE" && !matches!(context.role, Role::Own { .. }) => {
                 (context.answered, context.server) = (Some(408), None);
             }
             // Passed on, a 503 would say that we ourselves can serve nobody.
@@ -117,31 +119,38 @@ impl Proxy {
             }
             _ => self.respond(id, *best),
         }
-        self.end_dialog_if_bye(id);
+        self.on_dialog_result(id, status);
     }
 
-    fn on_refusal(&mut self, id: BranchId, mut response: Response) {
+    fn show_to_services(&mut self, BranchId(id, index): BranchId, response: &mut Response) -> Relay {
+        let mut relay = Relay::Now;
+        let Some(context) = self.contexts.get(&id) else { return relay };
+        let tokens = context.branches.get(index).and_then(|branch| branch.tokens.as_ref());
+        if let Some(tokens) = tokens {
+            token::exchange(response, &tokens.callees, &tokens.callers);
+        }
+        match context.role {
+            Role::First(call) => {
+                if tokens.is_some() && response.status() / 100 == 2 {
+                    self.confirm_dialog(call, index, response);
+                }
+                self.run_all(call, |service, call| {
+                    if relay == Relay::Now {
+                        relay = service.on_response(call, index, response);
+                    }
+                });
+            }
+            Role::InDialog { .. } => self.on_dialog_response(id, response),
+            Role::Outside | Role::Own { .. } => {}
+        }
+        relay
+    }
+
+    fn on_refusal(&mut self, id: BranchId, response: Response) {
         let Some(branch) = self.branch_mut(id) else { return };
-        let (status, is_delegate, has_rung_out) =
-            (response.status(), is_delegate(branch), branch.has_rung_out);
-        let treatment =
-            branch.dialog.as_ref().map(|(_, treatment)| treatment).filter(|t| t.served == Side::Callee);
-        let blockable = treatment.and_then(|treatment| treatment.blockable.clone()).filter(|_| status == 603);
-        if let Some((blockable, reason)) = blockable.zip(asks_to_block(&response)) {
-            self.ask(id.0, Question::Block(blockable, reason));
-            hide_block_reason(&mut response);
-        }
-        // It is we who cancelled, so to the caller this is a timeout.
-        if status == 487 && has_rung_out {
-            return self.fail_branch(id, &Answer::new(408, "Request Timeout"));
-        }
-        // The contacts of a redirection would be the delegate's own.
-        if is_delegate && status / 100 == 3 {
-            return self.fail_branch(id, &Answer::new(480, "Temporarily Unavailable"));
-        }
+        let (status, is_secondary) = (response.status(), branch.is_secondary);
         self.set_done(id, Some(response));
-        // A delegate speaks only for themselves, so their 6xx lets the others ring on.
-        if status >= 600 && !is_delegate {
+        if status >= 600 && !is_secondary {
             self.cancel_branches(id.0, &[format!("SIP;cause={status}")]);
         }
         self.conclude(id.0);
@@ -154,15 +163,11 @@ impl Proxy {
     }
 }
 
-fn is_delegate(branch: &Branch) -> bool {
-    branch.dialog.as_ref().is_some_and(|(_, treatment)| treatment.is_delegate())
-}
-
-/// Lower is better, and of equals the owner's wins. Within 4xx, what a person did says more than
-/// that a phone is missing: a shared number often has no phone of its own.
-fn rank(status: u16, is_delegate: bool) -> u8 {
+/// Lower is better, and of equals the earlier branch wins. Within 4xx, what a person did says more
+/// than that a phone is missing: a forked address often has no phone of its own.
+fn rank(status: u16, is_secondary: bool) -> u8 {
     match status {
-        600.. if !is_delegate => 0,
+        600.. if !is_secondary => 0,
         300..400 => 1,
         487 => 2,
         // Step 6: these tell the caller how to try again.

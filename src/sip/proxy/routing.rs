@@ -2,8 +2,8 @@
 
 use std::net::SocketAddr;
 
-use super::dialog::{MASKED, PARAMETER};
-use super::{Flow, Id, Proxy};
+use super::token::{self, PARAMETER};
+use super::{Flow, Id, Proxy, Settings};
 use crate::identity::Uri;
 use crate::message::{Address, Fields, Request};
 
@@ -11,36 +11,41 @@ impl Proxy {
     /// The top Route, else the core, else the Request-URI. In a dialog the Request-URI is the
     /// other party's contact, and comes first if it can be reached without the core.
     pub(super) fn next_hop(&self, request: &Request, local: SocketAddr) -> Option<Uri> {
-        let policy = &self.settings.policy;
+        let Settings { address, core, numbering, .. } = &self.settings;
         if request.has("Route") {
             return request.first_address("Route").map(|route| route.uri);
         }
         let uri = request.uri();
         let is_contact = request.is_in_dialog()
-            && uri.host().is_some_and(|host| !policy.plan.is_home_domain(host))
-            && !policy.is_this_server(uri, local);
-        Some(policy.core.as_ref().filter(|_| !is_contact).unwrap_or(uri).clone())
+            && uri.host().is_some_and(|host| !numbering.is_home_domain(host))
+            && !address.is_this_server(uri, local);
+        match core {
+            Some(core) if !is_contact => Some(core.clone()),
+            _ => Some(uri.clone()),
+        }
     }
 
     /// One entry for each side, if they reach us differently (RFC 5658).
-    pub(super) fn record_route(&self, request: &mut Request, dialog: Id, sides: [Flow; 2]) {
-        let mark = if self.is_masked(dialog) { format!(";{MASKED}") } else { String::new() };
+    pub(super) fn record_route(&self, request: &mut Request, token: &str, sides: [Flow; 2]) {
         let entry = |side: Flow| {
             format!(
-                "<sip:{}{};lr;{PARAMETER}={dialog}{mark}>",
+                "<sip:{}{};lr;{PARAMETER}={token}>",
                 self.own_address(side.local),
                 side.peer.transport.parameter()
             )
         };
         let mut entries = Vec::from(sides.map(entry));
         entries.dedup();
-        entries.iter().for_each(|entry| request.prepend("Record-Route", entry));
+        for entry in &entries {
+            request.prepend("Record-Route", entry);
+        }
     }
 }
 
 /// A strict router before us has put our Record-Route in the Request-URI, and the target last in Route.
 pub(super) fn undo_strict_routing(request: &mut Request) {
-    if request.uri().parameter(PARAMETER).and_then(|dialog| Id::parse(&dialog)).is_none() {
+    let is_ours = |value: &str| value.len() >= token::SHORTEST || Id::parse(value).is_some();
+    if !request.uri().parameter(PARAMETER).is_some_and(|value| is_ours(&value)) {
         return;
     }
     let (ours, mut routes) = (format!("<{}>", request.uri()), request.values("Route"));

@@ -18,11 +18,9 @@ pub enum Alarm {
     Branch(BranchId),
     /// Repeats a response of our own until it is acknowledged.
     Repeat(Id),
-    /// T_O-ID (TS 24.616 4.8), and later the end of the inquiry's early dialog.
-    Inquiry(Id),
-    /// T_MCID-BYE (TS 24.616 4.8).
-    Hold(Id),
-    /// Drops the dialogs whose BYE never came.
+    /// The timer of the service at this place in a call.
+    Service(Id, usize),
+    /// Drops the calls whose BYE never came.
     Sweep,
 }
 

@@ -91,15 +91,19 @@ where
         None => new,
     };
     let change = rights::judge(&old, &new)?;
+    let mut after = before.clone();
+    after.set_document(new.input_text());
     if !change.new_targets.is_empty() {
-        let user = subscribers.as_operator_sees(before).await?;
+        let mut user = subscribers.as_operator_sees(before).await?;
+        // Forwarding must not get round a bar that the subscriber could not simply switch off.
+        if before.barring_control() != Control::Subscriber {
+            (user.document, user.lists) = (after.simservs()?, subscribers.list_documents(before).await?);
+        }
         let circumstances = Circumstances::live(Timestamp::now());
         for target in &change.new_targets {
             services::check_forwarding_target(target, &user, &subscribers.policy, circumstances)?;
         }
     }
-    let mut after = before.clone();
-    after.set_document(new.input_text());
     let transaction = Transaction::default();
     Ok(Staged { after, transaction, outcome: edit.outcome(), touches_barring: change.touches_barring })
 }

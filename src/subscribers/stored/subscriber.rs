@@ -10,6 +10,7 @@ use super::record::{Barring, Mcid, Record, Ut};
 use super::text::Text;
 use crate::identity::{Party, Plan};
 use crate::secret;
+use crate::simservs::password::Control;
 use crate::simservs::view::{self, Handset};
 use crate::simservs::{MultiIdentity, Simservs};
 use crate::store::{Key, Transaction, Version};
@@ -78,6 +79,14 @@ impl Subscriber {
 
     pub fn may_block_callers(&self) -> bool {
         self.record.barring.dynamic
+    }
+
+    pub fn barring_control(&self) -> Control {
+        self.record.barring.control
+    }
+
+    pub fn has_oip_override(&self) -> bool {
+        self.record.barring.oip_override
     }
 
     pub fn mcid(&self) -> Mcid {

@@ -47,7 +47,9 @@ fn play(bench: &mut Bench, step: &Step, damage: impl Fn(String) -> String) {
             let (_, port, request) = (*index.get(&requests)).clone();
             bench.receive(port, &damage(response(&request, *status, port, "", "")));
         }
-        Step::InDialog(sender, method, number) => bench.in_dialog(*sender, method, *number, "", ""),
+        Step::InDialog(sender, method, number) => {
+            bench.receive(*sender, &damage(bench.in_dialog(*sender, method, *number)))
+        }
     }
 }
 
@@ -55,8 +57,8 @@ proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(3261), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
-    fn a_call_has_one_outcome_and_leaves_nothing_behind(steps in steps(), callees in 1..4_u16, asks in any::<bool>()) {
-        let mut bench = Bench { callees, watch: watch(asks), ..Bench::new("sip.dialog_lifetime = '10m'") };
+    fn a_call_has_one_outcome_and_leaves_nothing_behind(steps in steps(), callees in 1..4_u16) {
+        let mut bench = Bench::new("sip.dialog_lifetime = '10m'").forking_to(callees).staying_in_the_dialog();
         bench.receive(CALLER, &initial("INVITE"));
         steps.iter().for_each(|step| play(&mut bench, step, |text| text));
         bench.assert_nothing_is_left();
@@ -69,8 +71,7 @@ proptest! {
         let refusals: BTreeSet<_> = finals.iter().filter(|text| !text.starts_with("SIP/2.0 2")).collect();
         prop_assert!(!finals.is_empty());
         prop_assert_eq!(refusals.len(), usize::from(!finals[0].starts_with("SIP/2.0 2")));
-        let entries = bench.reports.iter().filter(|report| matches!(report, Report::Log(..))).count();
-        prop_assert_eq!(entries, usize::from(!finals[0].starts_with("SIP/2.0 407")));
+        prop_assert_eq!(bench.script.lock().unwrap().endings.len(), 1);
     }
 
     #[test]
@@ -80,7 +81,7 @@ proptest! {
         cut in 0..12_usize,
         junk in "[ -~\r\n\té]{0,4}",
     ) {
-        let mut bench = Bench { callees: 2, watch: watch(true), ..Bench::new("sip.dialog_lifetime = '10m'") };
+        let mut bench = Bench::new("sip.dialog_lifetime = '10m'").forking_to(2).staying_in_the_dialog();
         bench.receive(CALLER, &initial("INVITE"));
         let damage = |text: String| {
             let at = text.floor_char_boundary(at.index(text.len()));

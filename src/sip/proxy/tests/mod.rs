@@ -1,61 +1,124 @@
-//! The proxy on a virtual clock. The caller is at port 5001, and the callees at 5002 and up.
+//! The proxy with no service, on a virtual clock. The caller is at port 5001, and the callees at 5002 and up.
 
-mod calls;
 mod chaos;
+mod dialogs;
 mod failover;
 mod transactions;
+
+use std::sync::Mutex;
+
+use futures_util::FutureExt;
 
 use super::*;
 use crate::config::Config;
 use crate::message::Fields;
-use crate::services::Session;
-use crate::sip::call::{Report, Watch};
 
 const CALLER: u16 = 5001;
 const CALLEE: u16 = 5002;
+const NOTE: &[u8] = b"a note";
 const SDP: &str = "v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nt=0 0\r\nm=audio 4000 RTP/AVP 0\r\n";
 
 struct Bench {
     proxy: Proxy,
     start: Instant,
     elapsed: Duration,
-    /// What the services decide: how many are called, and what is watched.
-    callees: u16,
-    watch: Option<Arc<Watch>>,
+    script: Arc<Mutex<Script>>,
     /// What DNS says of the first callee. With none, it is routed to by its address.
     hops: Vec<Hop>,
     /// The branch of the latest request.
     branch: Option<BranchId>,
     /// What has left: when, to which port, and the text.
     sent: Vec<(Duration, u16, String)>,
-    reports: Vec<Report>,
-    invocations: usize,
+}
+
+/// Stands in for the services.
+struct Script {
+    callees: u16,
+    by_name: bool,
+    /// With one, the proxy stays in the dialog.
+    note: Option<Vec<u8>>,
+    /// Each request in a dialog: its method, its sender, and the note if the call was not in memory.
+    seen: Vec<(String, Sender, Option<Vec<u8>>)>,
+    endings: Vec<Ending>,
+}
+
+struct Probe(Arc<Mutex<Script>>, Option<Vec<u8>>);
+
+impl Application for Arc<Mutex<Script>> {
+    fn plan(&self, received: Request) -> Task<Plan> {
+        let script = self.lock().unwrap();
+        let host = if script.by_name { "callee.example.net" } else { "127.0.0.1" };
+        let target = |port| {
+            let mut request = received.clone();
+            request.set("Route", &format!("<sip:{host}:{port};lr>"));
+            Target { note: script.note.clone(), ..Target::plain(request) }
+        };
+        let mut plan = Plan::plain(Action::Forward((CALLEE..CALLEE + script.callees).map(target).collect()));
+        if script.note.is_some() {
+            (plan.services, plan.memory) = (vec![Box::new(Probe(self.clone(), None))], Memory::Dialog);
+        }
+        Box::pin(std::future::ready(plan))
+    }
+
+    fn resume(&self, note: &[u8]) -> Services {
+        vec![Box::new(Probe(self.clone(), Some(note.into())))]
+    }
+
+    fn is_urgent(&self, _: &Request) -> bool {
+        false
+    }
+}
+
+impl Service for Probe {
+    fn on_dialog_request(&mut self, _: &mut Call, sender: Sender, request: &mut Request) -> Handling {
+        self.0.lock().unwrap().seen.push((request.method().into(), sender, self.1.clone()));
+        Handling::Forward
+    }
+
+    fn on_end(&mut self, _: &mut Call, ending: Ending) {
+        if self.1.is_none() {
+            self.0.lock().unwrap().endings.push(ending);
+        }
+    }
 }
 
 impl Bench {
     fn new(settings: &str) -> Self {
-        let (config, start) = (settings.parse::<Config>().unwrap(), Instant::now());
-        let settings =
-            Settings::new(&config, config.policy().into(), Arc::default(), Box::new(|_| address(5060)));
-        let proxy = Proxy::new(settings, start);
-        let elapsed = Duration::ZERO;
+        let script = Script { callees: 1, by_name: false, note: None, seen: Vec::new(), endings: Vec::new() };
+        let (script, start) = (Arc::new(Mutex::new(script)), Instant::now());
+        let proxy = Self::proxy(settings, &script, start);
         Self {
             proxy,
             start,
-            elapsed,
-            callees: 1,
-            watch: None,
+            elapsed: Duration::ZERO,
+            script,
             hops: Vec::new(),
             branch: None,
             sent: Vec::new(),
-            reports: Vec::new(),
-            invocations: 0,
         }
+    }
+
+    fn proxy(settings: &str, script: &Arc<Mutex<Script>>, now: Instant) -> Proxy {
+        let (config, key) = (settings.parse::<Config>().unwrap(), TokenKey::new(&[7; 32]));
+        let settings =
+            Settings::new(&config, config.policy().sip, key, Arc::default(), Box::new(|_| address(5060)));
+        Proxy::new(settings, Box::new(script.clone()), now)
+    }
+
+    fn forking_to(self, callees: u16) -> Self {
+        self.script.lock().unwrap().callees = callees;
+        self
+    }
+
+    fn staying_in_the_dialog(self) -> Self {
+        self.script.lock().unwrap().note = Some(NOTE.into());
+        self
     }
 
     fn receive(&mut self, port: u16, text: &str) {
         let flow =
             Flow { peer: Hop { transport: Transport::Udp, address: address(port) }, local: address(5060) };
+        self.script.lock().unwrap().by_name = !self.hops.is_empty();
         self.proxy.receive(Message::receive(text.as_bytes(), 1 << 16), flow);
         self.work();
     }
@@ -89,26 +152,27 @@ impl Bench {
         self.receive(port, &response(&request, status, port, extra, body));
     }
 
+    /// Our Record-Route, as this end has got it.
+    fn route_of(&self, port: u16) -> String {
+        let routes = self.got(port, "").into_iter().map(|text| header(&text, "Record-Route"));
+        routes.into_iter().find(|route| !route.is_empty()).unwrap_or("<sip:127.0.0.1:5060;lr>".into())
+    }
+
     /// A request in the dialog between the caller and the first callee.
-    fn in_dialog(&mut self, sender: u16, method: &str, number: u32, extra: &str, body: &str) {
-        let other = CALLER + CALLEE - sender;
-        let route = header(&self.got(CALLEE, "INVITE")[0], "Record-Route");
+    fn in_dialog(&self, sender: u16, method: &str, number: u32) -> String {
+        let (other, route) = (CALLER + CALLEE - sender, self.route_of(sender));
         let head = format!(
             "{method} sip:ua@127.0.0.1:{other} SIP/2.0\r\nVia: SIP/2.0/UDP 127.0.0.1:{sender};branch=z9hG4bK{method}{number}\r\n\
              Route: {route}\r\nFrom: <tel:+1555010{sender}>;tag={sender}\r\nTo: <tel:+1555010{other}>;tag={other}\r\n\
-             Call-ID: call\r\nCSeq: {number} {method}\r\n{extra}"
+             Call-ID: call\r\nCSeq: {number} {method}\r\n"
         );
-        self.receive(sender, &message(&head, body));
+        message(&head, "")
     }
 
     #[track_caller]
     fn assert_nothing_is_left(&mut self) {
         self.wait(13 * 3600 * 1000);
-        assert_eq!(
-            (self.proxy.load(), self.proxy.calls.len(), self.proxy.next_deadline()),
-            ((0, 0), 0, None)
-        );
-        assert!(self.proxy.unanswered.is_empty());
+        assert!(self.proxy.is_empty(), "the proxy still holds {:?}", self.proxy.load());
     }
 
     fn matching(&self, port: u16, start: &str) -> impl Iterator<Item = &(Duration, u16, String)> {
@@ -125,34 +189,10 @@ impl Bench {
                     self.sent.push((self.elapsed, to.address.port(), String::from_utf8_lossy(&bytes).into()));
                 }
                 Output::Resolve(branch, _) => self.proxy.resolved(branch, self.hops.clone()),
-                Output::Report(_, report) => self.reports.push(*report),
-                Output::Ask(id, Question::Request(request, _)) if !request.is_in_dialog() => {
-                    let legs = (0..self.callees).map(|n| self.leg(&request, CALLEE + n)).collect();
-                    self.proxy.instruct(id, Instruction::Forward(legs));
-                }
-                Output::Ask(id, question) => {
-                    self.invocations +=
-                        usize::from(matches!(question, Question::Trace { is_handed_on: false, .. }));
-                    self.proxy.instruct(id, Instruction::Resume);
-                }
+                Output::Await(task) => self.proxy.complete(task.now_or_never().unwrap()),
+                Output::Spawn(task) => task.now_or_never().unwrap(),
             }
         }
-    }
-
-    fn leg(&self, received: &Request, port: u16) -> Leg {
-        let mut request = self.proxy.settings.policy.onward(received);
-        let host = if self.hops.is_empty() { "127.0.0.1" } else { "callee.example.net" };
-        request.set("Route", &format!("<sip:{host}:{port};lr>"));
-        let session = Session::new(crate::services::Case::Originating, Vec::new(), Vec::new());
-        let watched = Treatment {
-            served: Side::Callee,
-            session,
-            conceal: None,
-            is_urgent: false,
-            blockable: None,
-            watch: self.watch.clone(),
-        };
-        Leg { request, treatment: self.watch.is_some().then(|| watched.into()) }
     }
 }
 
@@ -193,19 +233,4 @@ fn response(request: &str, status: u16, tag: u16, extra: &str, body: &str) -> St
 fn header(message: &str, name: &str) -> String {
     let value = message.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(": "));
     value.unwrap_or_default().to_owned()
-}
-
-/// A call whose callee has temporary MCID and a call log.
-fn watch(asks_for_identity: bool) -> Option<Arc<Watch>> {
-    use crate::services::{call_log::LoggedCall, mcid::Evidence};
-    let (invite, policy) =
-        (Request::from_file(initial("INVITE").as_bytes()).unwrap(), Config::default().policy());
-    let (served, now) = (policy.plan.resolve(invite.uri()), jiff::Timestamp::UNIX_EPOCH);
-    let evidence = Evidence::of(&invite, &served, &policy.mcid, now);
-    Some(Arc::new(Watch {
-        subscriber: "callee".parse().unwrap(),
-        trace: Some(crate::sip::call::Trace { evidence, is_temporary: true, asks_for_identity }),
-        log: Some(LoggedCall::of(&invite, &served, true, now)),
-        is_diverted: false,
-    }))
 }

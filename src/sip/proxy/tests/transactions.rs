@@ -87,7 +87,7 @@ fn a_cancel_waits_for_a_provisional_response_and_a_silent_callee_is_given_up() {
 
 #[test]
 fn a_200_that_crosses_the_cancel_of_its_branch_still_reaches_the_caller() {
-    let mut bench = Bench { callees: 2, ..Bench::new("") };
+    let mut bench = Bench::new("").forking_to(2);
     bench.receive(CALLER, &initial("INVITE"));
     bench.reply(CALLEE + 1, "INVITE", 180, "", "");
     bench.reply(CALLEE, "INVITE", 200, "", SDP);

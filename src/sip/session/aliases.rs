@@ -1,0 +1,121 @@
+//! Where a service has changed From or To, each side keeps seeing the addresses that it knows, for as
+//! long as the dialog lasts (RFC 3323 5.3).
+
+use crate::identity::Uri;
+use crate::message::{Fields, Request, Response};
+use crate::sip::proxy::{Answer, Call, Handling, Relay, Sender, Service, Side};
+
+pub struct Aliases {
+    /// From and To as the caller has written them.
+    received: [String; 2],
+    /// For each branch that has aliases: the caller and the callee.
+    branches: Vec<Option<[Alias; 2]>>,
+}
+
+struct Alias {
+    for_caller: Uri,
+    for_callee: Uri,
+}
+
+/// Stands in for the services of a dialog that had aliases, and that is no longer in memory. We do not
+/// know what to hide, so all that is safe is to hang up.
+pub struct Forgotten;
+
+impl Aliases {
+    pub fn new(received: &Request) -> Self {
+        let received = PARTIES.map(|name| received.header(name).unwrap_or_default().into_owned());
+        Self { received, branches: Vec::new() }
+    }
+
+    /// Takes note of the next branch, and returns whether it has aliases. With `is_pinned` it has them
+    /// anyway, so that neither party can give itself another name later on (RFC 4916).
+    pub fn add_branch(&mut self, received: &Request, sent: &Request, is_pinned: bool) -> bool {
+        let is_changed = PARTIES.iter().any(|name| received.header(name) != sent.header(name));
+        let alias = |name| {
+            Some(Alias { for_caller: received.address(name)?.uri, for_callee: sent.address(name)?.uri })
+        };
+        let aliases = if is_pinned || is_changed { PARTIES.map(alias) } else { [None, None] };
+        self.branches.push(match aliases {
+            [Some(caller), Some(callee)] => Some([caller, callee]),
+            _ => None,
+        });
+        is_pinned || is_changed
+    }
+
+    pub fn are_any(&self) -> bool {
+        self.branches.iter().any(Option::is_some)
+    }
+
+    fn of(&self, branch: usize) -> Option<&[Alias; 2]> {
+        self.branches.get(branch)?.as_ref()
+    }
+}
+
+impl Service for Aliases {
+    /// A response has the From and To of its request (RFC 3261 8.2.6.2), down to the display names.
+    fn on_response(&mut self, _: &mut Call, branch: usize, response: &mut Response) -> Relay {
+        if self.of(branch).is_some() {
+            let ([from, to], tag) = (&self.received, tag_parameter(response, "To"));
+            response.set("From", from);
+            response.set("To", &format!("{to}{tag}"));
+        }
+        Relay::Now
+    }
+
+    fn on_dialog_request(&mut self, _: &mut Call, sender: Sender, request: &mut Request) -> Handling {
+        let Some([caller, callee]) = self.of(sender.branch) else { return Handling::Forward };
+        let uris = match sender.side {
+            Side::Caller => [&caller.for_callee, &callee.for_callee],
+            Side::Callee => [&callee.for_caller, &caller.for_caller],
+        };
+        for (name, uri) in PARTIES.into_iter().zip(uris) {
+            request.set(name, &format!("<{uri}>{}", tag_parameter(request, name)));
+        }
+        Handling::Forward
+    }
+
+    fn on_dialog_response(
+        &mut self,
+        _: &mut Call,
+        asker: Sender,
+        request: &Request,
+        response: &mut Response,
+    ) {
+        if self.of(asker.branch).is_some() {
+            for name in PARTIES {
+                response.set(name, &request.header(name).unwrap_or_default());
+            }
+        }
+    }
+}
+
+impl Service for Forgotten {
+    fn on_dialog_request(&mut self, call: &mut Call, _: Sender, request: &mut Request) -> Handling {
+        if request.method() != "BYE" {
+            return Handling::Answer(Answer::no_such_call());
+        }
+        if let Some(bye) = bare_bye(request) {
+            call.send(bye);
+        }
+        Handling::Answer(Answer::ok())
+    }
+}
+
+/// A BYE with nothing but what routes it and names its dialog.
+fn bare_bye(received: &Request) -> Option<Request> {
+    let mut bye = Request::empty("BYE", received.uri()).ok()?;
+    for name in ["Route", "Call-ID", "CSeq"] {
+        received.rows(name).for_each(|row| bye.append(name, &row));
+    }
+    for name in PARTIES {
+        bye.append(name, &format!("<sip:anonymous@anonymous.invalid>;tag={}", received.tag(name)?));
+    }
+    bye.set_body(Vec::new());
+    Some(bye)
+}
+
+fn tag_parameter(message: &impl Fields, name: &'static str) -> String {
+    message.tag(name).map(|tag| format!(";tag={tag}")).unwrap_or_default()
+}
+
+const PARTIES: [&str; 2] = ["From", "To"];
