@@ -2,6 +2,7 @@
 
 mod annex;
 mod call;
+mod callers;
 mod delivery;
 mod device;
 mod entries;

@@ -21,7 +21,7 @@ pub struct Call {
 }
 
 impl End {
-    fn new(server: &Server) -> Self {
+    pub fn new(server: &Server) -> Self {
         Self { peer: Peer::new(server.sip.unwrap()), dialog: String::new(), target: String::new() }
     }
 
@@ -84,7 +84,7 @@ impl End {
         self.peer.send(&request.reply(status, "alice", &headers, body));
     }
 
-    fn origin(&self) -> String {
+    pub fn origin(&self) -> String {
         let via = format!("Via: SIP/2.0/UDP {};branch=z9hG4bK-{}", self.peer.address(), fresh());
         format!("{via}\nMax-Forwards: 70\nContact: {}", self.contact())
     }
@@ -210,7 +210,7 @@ pub fn alice_calls() -> String {
 }
 
 /// The CANCEL of an INVITE, or the ACK of its failure (RFC 3261 9.1, 17.1.1.3).
-fn in_transaction(invite: &Sip, method: &str, to: &str, header: &str) -> Sip {
+pub fn in_transaction(invite: &Sip, method: &str, to: &str, header: &str) -> Sip {
     let copy = |name| invite.rows(name).iter().map(|row| format!("{name}: {row}\n")).collect::<String>();
     let copied = ["Via", "Max-Forwards", "Route", "From", "Call-ID"].map(copy).concat();
     let line = invite.first_line().replacen("INVITE", method, 1);

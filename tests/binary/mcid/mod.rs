@@ -4,9 +4,11 @@ mod annex;
 mod call;
 mod handed_on;
 mod inquiry;
+mod last_call;
 mod permanent;
 mod reading;
 mod temporary;
+mod whole_call;
 
 use serde_json::{Value, json};
 

@@ -226,7 +226,7 @@ fn body_of(message: &Sip) -> String {
 }
 
 #[track_caller]
-fn assert_no_sign(message: &Sip) {
+pub fn assert_no_sign(message: &Sip) {
     let text = message.0.to_lowercase();
     assert!(!text.contains("mcid") && !text.contains("multipart"), "{}", message.0);
 }

@@ -3,15 +3,23 @@
 //! Alice is the served user, and a delegate of the office. Bob and Carol are no subscribers.
 
 mod accounting;
+mod added_media;
 mod barring;
+mod block_rights;
 mod blocking;
 mod blocklist;
 mod dial_codes;
+mod forwarding;
+mod grants;
+mod hidden;
 mod kamailio;
 mod multi_identity;
 mod network;
 mod registration;
+mod sides;
 mod stir;
+mod transfers;
+mod unknown_dialogs;
 
 use serde_json::{Value, json};
 

@@ -4,7 +4,7 @@ use super::*;
 use crate::harness::{barring, rule, simservs, wait_until};
 
 /// What every spelling of Alice's number has.
-const NUMBER: &str = "5550100001";
+pub const NUMBER: &str = "5550100001";
 
 /// All the places in which Alice's phone and her network might name her.
 fn telltales(net: &Network) -> String {
@@ -27,14 +27,14 @@ fn alices_reply(net: &Network, request: &Sip, status: &str) -> Sip {
 }
 
 /// Bob calls the office, and Alice answers.
-fn answered_by_alice(net: &Network) -> Call {
+pub fn answered_by_alice(net: &Network) -> Call {
     let invite = net.request("INVITE", OFFICE, &from(BOB), "");
     let [_, delegate] = net.fork(&invite);
     net.answer(invite, delegate, &format!("+1{NUMBER}"))
 }
 
 #[track_caller]
-fn assert_shows_the_office(message: &Sip) {
+pub fn assert_shows_the_office(message: &Sip) {
     assert!(message.header("P-Asserted-Identity").contains(OFFICE), "{}", message.0);
     assert_lacks(message, NUMBER);
 }
