@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 use tokio::runtime::Runtime;
+use tokio::task::JoinHandle;
 
 use super::proxy::{Completion, Flow, Hop, Output, Proxy, Settings, Task, TokenKey, Transport};
 use super::session::Environment;
@@ -32,6 +33,7 @@ pub struct Simulation<'a> {
     /// While it is, whatever waits for the store waits.
     pub is_store_stalled: bool,
     waiting: Vec<Task<Completion>>,
+    background: Vec<JoinHandle<()>>,
 }
 
 #[derive(Debug, Clone)]
@@ -65,6 +67,7 @@ impl<'a> Simulation<'a> {
             sent: Vec::new(),
             is_store_stalled: false,
             waiting: Vec::new(),
+            background: Vec::new(),
         }
     }
 
@@ -115,15 +118,22 @@ impl<'a> Simulation<'a> {
         self.proxy = proxy(self.config, &self.subscribers, &self.environment, self.start.0 + self.elapsed);
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.proxy.is_empty()
+    }
+
     #[track_caller]
     pub fn assert_nothing_is_left(&mut self) {
         self.is_store_stalled = false;
         self.wait(13 * 3600 * 1000);
-        assert!(self.proxy.is_empty(), "the proxy still holds {:?}", self.proxy.load());
+        assert!(
+            self.is_empty() && self.proxy.next_deadline().is_none(),
+            "the proxy still holds {:?}",
+            self.proxy.load()
+        );
     }
 
     fn work(&mut self) {
-        let mut background = Vec::new();
         loop {
             match self.proxy.poll() {
                 Some(Output::Request { to, bytes, .. } | Output::Response { to, bytes, .. }) => {
@@ -131,7 +141,7 @@ impl<'a> Simulation<'a> {
                     self.sent.push(Sent { at: self.elapsed, port: to.address.port(), text });
                 }
                 Some(Output::Resolve(branch, _)) => self.proxy.resolved(branch, vec![hop(5001)]),
-                Some(Output::Spawn(task)) => background.push(self.runtime.spawn(task)),
+                Some(Output::Spawn(task)) => self.background.push(self.runtime.spawn(task)),
                 Some(Output::Await(task)) => self.waiting.push(task),
                 None if self.is_store_stalled => return,
                 None if self.waiting.is_empty() => break,
@@ -144,7 +154,7 @@ impl<'a> Simulation<'a> {
                 }
             }
         }
-        for task in background {
+        for task in self.background.drain(..) {
             self.runtime.block_on(task).unwrap();
         }
     }

@@ -34,13 +34,13 @@ use crate::{admin, sip};
 use memory::Memory;
 
 pub struct Testbed {
-    runtime: Runtime,
+    pub runtime: Runtime,
     config: Config,
     store: Arc<Memory>,
     /// What the store holds once the subscribers are provisioned.
     initial: BTreeMap<Key, Entry>,
     subscribers: Arc<Subscribers>,
-    calls: Arc<Calls>,
+    pub calls: Arc<Calls>,
     ut: Arc<Ut>,
     admin: Router,
     token: String,

@@ -17,7 +17,10 @@ fn call(call_id: u64, disposition: Disposition, now: Timestamp) -> LoggedCall {
         format!("INVITE tel:+15550100001 SIP/2.0\nCall-ID: {call_id}\nFrom: <tel:+15550100002>;tag=1\n");
     let invite = Request::from_file(invite.as_bytes()).unwrap();
     let served = crate::Config::default().policy().plan.resolve(invite.uri());
-    LoggedCall { disposition, ..LoggedCall::of(&invite, &served, true, now) }
+    LoggedCall {
+        disposition,
+        ..LoggedCall::of(&invite, &served, true, crate::services::Caller::of(&invite, false).as_ref(), now)
+    }
 }
 
 fn subscribed(max_events: usize) -> CallLog {

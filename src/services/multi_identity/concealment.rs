@@ -52,10 +52,7 @@ impl Concealment {
         }
         // 4.6.7.2.2.3, 4.6.8.2.3
         if message.has("Referred-By") && message.has("Refer-To") {
-            let shown = format!("<{}>", self.shown.uri);
-            if message.rows("Referred-By").any(|row| row != shown) {
-                message.set("Referred-By", &shown);
-            }
+            message.set("Referred-By", &format!("<{}>", self.shown.uri));
         }
         for name in IDENTIFYING {
             message.remove(name);

@@ -157,7 +157,19 @@ fn serve_identity_c(
     native.extend(call.request.address("From").map(|from| call.policy.plan.resolve(&from.uri)));
     native.retain(|party| barring::is_somebody(party.uri()));
     let concealment = Concealment::new(presentation.clone(), &native, !call.policy.rewrite_asserted_identity);
+    // 4.6.7.2.2.3: a Referred-By that names the identity already may have a token, which must stay.
+    let referrer = match &request.addresses("Referred-By")[..] {
+        [Address { uri, parameters }] if call.policy.plan.resolve(uri).is(wanted) => {
+            Some(format!("<{uri}>{parameters}"))
+        }
+        _ => None,
+    };
     concealment.apply(&mut request, true, SHARED_USER);
+    if let Some(referrer) = referrer
+        && request.has("Referred-By")
+    {
+        request.set("Referred-By", &referrer);
+    }
     changed(request, &format!("{caller} is a delegate, and calls as {wanted}"), trace)
         .with_role(Role::IdentityC(concealment))
 }

@@ -260,8 +260,8 @@ impl Proxy {
         match self.settings.key.open(&sealed, &call_id) {
             Some(token) => Routed::ByUs(token, sealed.into_owned()),
             None if routes[0].uri.parameter("masked").is_some() => Routed::ByOldRelease,
-            // Release 0.1.0 had a bare id there. Other proxies have short values of the same name.
-            None if sealed.len() < token::SHORTEST => Routed::NotByUs,
+            // Release 0.1.0 had a bare id there. Kamailio has a value of the same name, with a dot.
+            None if Id::parse(&sealed).is_some() || sealed.contains('.') => Routed::NotByUs,
             None => Routed::Forged,
         }
     }

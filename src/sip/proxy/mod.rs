@@ -249,7 +249,7 @@ impl Proxy {
     #[cfg(any(test, fuzzing))]
     pub fn is_empty(&self) -> bool {
         let tables = [self.calls.len(), self.own_dialogs.len(), self.unanswered.len(), self.bulk];
-        self.load() == (0, 0) && tables == [0; 4] && self.next_deadline().is_none()
+        self.load() == (0, 0) && tables == [0; 4]
     }
 
     fn context(&self, id: Id) -> Option<&Context> {

@@ -88,6 +88,12 @@ impl Service for Blocking {
             _ => Handling::Forward,
         }
     }
+
+    fn on_dialog_response(&mut self, _: &mut Call, asker: Sender, _: &Request, response: &mut Response) {
+        if asker.side == Side::Caller {
+            hide_block_reason(response);
+        }
+    }
 }
 
 const OWN_BRANCH: usize = 0;

@@ -174,7 +174,7 @@ fn a_call_that_nobody_traced_is_dropped_after_the_window() {
 #[test]
 fn a_cancelled_call_can_be_traced_for_as_long_as_a_bye_is_held() {
     for (settings, status, records) in
-        [(format!("{LONG_HOLD}mcid.window = '0s'"), 200, 1), (NO_HOLD.into(), 403, 0)]
+        [(format!("{LONG_HOLD}mcid.window = '0s'"), 200, 1), (format!("{NO_HOLD}mcid.window = '0s'"), 403, 0)]
     {
         let server = serving("temporary", &settings);
         let call = settled(&server, || Call::place(&server, ASSERTED).cancelled());

@@ -46,6 +46,9 @@ struct Probe(Arc<Mutex<Script>>, Option<Vec<u8>>);
 
 impl Application for Arc<Mutex<Script>> {
     fn plan(&self, received: Request) -> Task<Plan> {
+        if received.is_in_dialog() {
+            return Box::pin(std::future::ready(Plan::respond(Answer::no_such_call())));
+        }
         let script = self.lock().unwrap();
         let host = if script.by_name { "callee.example.net" } else { "127.0.0.1" };
         let target = |port| {
@@ -55,7 +58,8 @@ impl Application for Arc<Mutex<Script>> {
         };
         let mut plan = Plan::plain(Action::Forward((CALLEE..CALLEE + script.callees).map(target).collect()));
         if script.note.is_some() {
-            (plan.services, plan.memory) = (vec![Box::new(Probe(self.clone(), None))], Memory::Dialog);
+            plan.services.push(Box::new(Probe(self.clone(), None)));
+            plan.memory = Memory::Dialog;
         }
         Box::pin(std::future::ready(plan))
     }
@@ -172,7 +176,11 @@ impl Bench {
     #[track_caller]
     fn assert_nothing_is_left(&mut self) {
         self.wait(13 * 3600 * 1000);
-        assert!(self.proxy.is_empty(), "the proxy still holds {:?}", self.proxy.load());
+        assert!(
+            self.proxy.is_empty() && self.proxy.next_deadline().is_none(),
+            "the proxy still holds {:?}",
+            self.proxy.load()
+        );
     }
 
     fn matching(&self, port: u16, start: &str) -> impl Iterator<Item = &(Duration, u16, String)> {
