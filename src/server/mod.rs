@@ -169,6 +169,10 @@ impl Server {
         let sockets = sockets
             .map_err(|error| format!("sip.listen: cannot listen on {}: {error}", config.sip.listen))?;
         let mut policy = config.policy();
+        // There, another server may be doing the job, and targets that were set long ago would come alive.
+        if store::format::began_as_first(&*store).await.map_err(|error| location.unusable(error))? {
+            policy.executes_diversion = config.diversion.execute.unwrap_or(false);
+        }
         policy.sip.listen = sockets.as_ref().map_or(policy.sip.listen, sip::Sockets::address);
         policy.seal_key = hmac::Key::new(hmac::HMAC_SHA256, &secret.derive("sip seal"));
         let (policy, metrics, lifecycle) =

@@ -84,7 +84,11 @@ async fn change_stamp(store: &dyn Store, change: impl Fn(&mut Stamp)) -> Result<
         if new == old {
             return Ok(Some(new));
         }
-        match new.write(store, Some(version)).await {
+        let mut transaction = new.replacing(Some(version))?;
+        if old.version == 1 {
+            transaction.put(Key::from_format_1(), "");
+        }
+        match store.commit(transaction).await {
             Err(StoreError::Outdated) => {}
             result => return result.map(|()| Some(new)),
         }
@@ -94,6 +98,12 @@ async fn change_stamp(store: &dyn Store, change: impl Fn(&mut Stamp)) -> Result<
 /// Whether `stamp`, as it is stored, is that of format 1.
 pub(super) fn is_first(stamp: &[u8]) -> bool {
     serde_json::from_slice(stamp).is_ok_and(|stamp: Stamp| stamp.version == 1)
+}
+
+/// Whether release 0.1.0 has made the store, or the backup from which it comes.
+pub async fn began_as_first(store: &dyn Store) -> Result<bool, FormatError> {
+    let is_first = Stamp::read(store).await?.is_some_and(|(stamp, _)| stamp.version == 1);
+    Ok(is_first || store.get(&Key::from_format_1()).await?.is_some())
 }
 
 /// Whether a server has used this store before.
@@ -136,10 +146,14 @@ impl Stamp {
     }
 
     pub async fn write(&self, store: &dyn Store, replaced: Option<Version>) -> Result<(), StoreError> {
+        store.commit(self.replacing(replaced)?).await
+    }
+
+    fn replacing(&self, replaced: Option<Version>) -> Result<Transaction, StoreError> {
         let mut transaction = Transaction::default();
         transaction.expect(Key::format(), replaced);
         transaction.put(Key::format(), self.to_bytes()?);
-        store.commit(transaction).await
+        Ok(transaction)
     }
 
     fn to_bytes(&self) -> Result<Vec<u8>, StoreError> {

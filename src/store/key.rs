@@ -19,6 +19,11 @@ impl Key {
         Self("format".into())
     }
 
+    /// Empty: says that release 0.1.0 has made the store.
+    pub fn from_format_1() -> Self {
+        Self("from-format-1".into())
+    }
+
     /// A subscriber's settings and simservs document.
     pub fn subscriber(id: &str) -> Self {
         Self(format_smolstr!("s/{id}"))
@@ -180,6 +185,7 @@ impl Key {
             "p" => other("profile"),
             "r" => other("rule set"),
             "revoked" => Some(("the revocation of tokens".into(), None)),
+            "from-format-1" => Some(("the mark of a store that release 0.1.0 has made".into(), None)),
             _ => None,
         }
     }
