@@ -1,6 +1,7 @@
 //! The settings: a TOML file, and environment variables that override it.
 
 mod load;
+mod mmtel;
 mod sections;
 mod sources;
 mod values;
@@ -11,6 +12,7 @@ use aws_lc_rs::hmac;
 use serde::Deserialize;
 
 pub use load::ConfigError;
+pub use mmtel::Announcements;
 pub use sections::{DigestAlgorithm, DigestQop, Issuer, Log, LogFormat, Stir, Store, StoreFailure, Tls, Ut};
 pub use values::{Networks, parse_duration};
 
@@ -34,7 +36,10 @@ pub struct Config {
     dial_codes: DialCodes,
     pub(crate) stir: Option<Stir>,
     multi_identity: sections::MultiIdentity,
-    pub(crate) diversion: sections::Diversion,
+    pub(crate) diversion: mmtel::Diversion,
+    pub(crate) privacy: mmtel::Privacy,
+    pub(crate) waiting: mmtel::Waiting,
+    pub(crate) announcements: mmtel::Announcements,
     mcid: sections::Mcid,
     pub(crate) call_log: sections::CallLog,
     pub(crate) limits: sections::Limits,
@@ -105,6 +110,8 @@ impl Config {
                 advertised: self.sip.advertise.clone(),
             },
             executes_diversion: self.diversion.execute.unwrap_or(true),
+            executes_privacy: self.privacy.execute.unwrap_or(true),
+            executes_waiting: self.waiting.execute.unwrap_or(true),
             xcap: XcapNames {
                 domains: hosts.chain(self.ut.hosts.to_vec()).collect(),
                 address: self.ut.listen,

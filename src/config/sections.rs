@@ -149,13 +149,6 @@ pub struct MultiIdentity {
     pub conference_factories: List<Uri>,
 }
 
-#[derive(Debug, Clone, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Diversion {
-    /// Unset, it depends on the release that has made the store.
-    pub execute: Option<bool>,
-}
-
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Mcid {

@@ -171,7 +171,18 @@ impl Server {
         let mut policy = config.policy();
         // There, another server may be doing the job, and targets that were set long ago would come alive.
         if store::format::began_as_first(&*store).await.map_err(|error| location.unusable(error))? {
-            policy.executes_diversion = config.diversion.execute.unwrap_or(false);
+            for (name, executes, setting) in [
+                ("diversion", &mut policy.executes_diversion, config.diversion.execute),
+                ("privacy", &mut policy.executes_privacy, config.privacy.execute),
+                ("waiting", &mut policy.executes_waiting, config.waiting.execute),
+            ] {
+                *executes = setting.unwrap_or(false);
+                if setting.is_none() {
+                    tracing::warn!(
+                        "{name} is stored but not carried out, since release 0.1.0 made this store; set {name}.execute"
+                    );
+                }
+            }
         }
         policy.sip.listen = sockets.as_ref().map_or(policy.sip.listen, sip::Sockets::address);
         policy.seal_key = hmac::Key::new(hmac::HMAC_SHA256, &secret.derive("sip seal"));

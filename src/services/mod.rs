@@ -18,6 +18,7 @@ pub mod mcid;
 pub mod multi_identity;
 mod other_party;
 mod policy;
+pub mod privacy;
 mod registration;
 mod related;
 mod screening;
@@ -57,6 +58,7 @@ pub struct ServedUser {
     pub operator_rules: Vec<(String, Arc<Simservs>)>,
     pub lists: ListDocuments,
     pub oip_override: bool,
+    pub privacy: privacy::Subscription,
     pub presence: Vec<String>,
     /// Whether they could switch their own rules off without a password.
     pub controls_barring: bool,

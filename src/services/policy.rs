@@ -27,6 +27,9 @@ pub struct Policy {
     pub anonymous_voicemail: Option<Uri>,
     /// Whether forwarding rules take effect.
     pub executes_diversion: bool,
+    /// The same for OIP, OIR, TIP and TIR, and for call waiting.
+    pub executes_privacy: bool,
+    pub executes_waiting: bool,
     pub dial_codes: DialCodes,
     pub mcid: mcid::Options,
     /// The networks behind values of P-Visited-Network-ID.

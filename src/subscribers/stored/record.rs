@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::change::Change;
 use crate::identity::Uri;
 use crate::secret::Sealed;
+use crate::services::privacy;
 use crate::simservs::password::{Control, Misses};
 use crate::store::{Key, StoreError};
 use crate::subscribers::Name;
@@ -32,6 +33,8 @@ pub struct Record {
     pub multi_device: bool,
     #[serde(default, skip_serializing_if = "is_default")]
     pub mcid: Mcid,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub privacy: privacy::Subscription,
     #[serde(default, skip_serializing_if = "is_default")]
     pub presence: Vec<String>,
     #[serde(default, skip_serializing_if = "is_default")]

@@ -35,6 +35,7 @@ impl Subscribers {
             identities: self.parties(subscriber),
             operator_rules,
             oip_override: record.barring.oip_override,
+            privacy: record.privacy,
             presence: record.presence.clone(),
             controls_barring: record.barring.control == Control::Subscriber && subscriber.may_use_ut(),
             ..ServedUser::default()

@@ -48,6 +48,7 @@ impl Subscriber {
             multi_device: false,
             mcid: Mcid::Off,
             presence: Vec::new(),
+            privacy: Default::default(),
             lists: BTreeMap::new(),
         };
         Self { id, record, document, frame: None, version: None }
