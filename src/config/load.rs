@@ -63,6 +63,7 @@ impl Config {
         };
         let is_sip = |uri: &crate::identity::Uri| uri.host().is_some();
         let has_gateway = ut.msisdn_header.is_some() || ut.imsi_header.is_some();
+        let announcements = &self.announcements;
         let requirements = [
             ("network.home_domains", !self.network.home_domains.is_empty(), "at least one is needed"),
             ("network.home_networks", !self.network.home_networks.is_empty(), "at least one is needed"),
@@ -101,6 +102,24 @@ impl Config {
                 self.barring.anonymous_voicemail.iter().all(is_sip),
                 "it must be a SIP URI",
             ),
+            ("diversion.voicemail", self.diversion.voicemail.iter().all(is_sip), "it must be a SIP URI"),
+            (
+                "announcements.outgoing_barred",
+                announcements.outgoing_barred.iter().all(is_sip),
+                "it must be a SIP URI",
+            ),
+            (
+                "announcements.incoming_barred",
+                announcements.incoming_barred.iter().all(is_sip),
+                "it must be a SIP URI",
+            ),
+            ("announcements.blocked", announcements.blocked.iter().all(is_sip), "it must be a SIP URI"),
+            ("announcements.anonymous", announcements.anonymous.iter().all(is_sip), "it must be a SIP URI"),
+            (
+                "announcements.timeout",
+                (10..=10_000).contains(&announcements.timeout.0.as_millis()),
+                "it must be from 10ms to 10s",
+            ),
             ("dial_codes", self.dial_codes.is_valid(), "each code is digits, and no two are the same"),
             ("log.level", is_log_filter(&self.log.level), "expected error, warn, info, debug or trace"),
         ];
@@ -133,6 +152,16 @@ impl Config {
             ),
             ("barring.block_window", self.barring.block_window.0.as_secs(), 1..=30 * 86_400, " seconds"),
             ("limits.blocked_callers", limits.blocked_callers as u64, 1..=10_000, ""),
+            ("diversion.limit", self.diversion.limit as u64, 1..=50, ""),
+            ("diversion.concurrent_calls", self.diversion.concurrent_calls as u64, 1..=1_000_000, ""),
+            ("diversion.no_reply_timer", self.diversion.no_reply_timer.0.as_secs(), 5..=180, " seconds"),
+            (
+                "diversion.not_reachable_timer",
+                self.diversion.not_reachable_timer.0.as_secs(),
+                1..=180,
+                " seconds",
+            ),
+            ("announcements.longest", announcements.longest.0.as_secs(), 1..=120, " seconds"),
             ("mcid.bye_hold", self.mcid.bye_hold.0.as_secs(), 0..=120, " seconds"),
             ("mcid.identity_timeout", self.mcid.identity_timeout.0.as_secs(), 4..=15, " seconds"),
             ("mcid.window", self.mcid.window.0.as_secs(), 0..=30 * 86_400, " seconds"),

@@ -6,6 +6,7 @@ use serde::Deserialize;
 
 use super::values::Seconds;
 use crate::identity::Uri;
+use crate::services::diversion;
 
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -45,6 +46,21 @@ pub struct Announcements {
     pub timeout: Seconds,
     pub longest: Seconds,
     pub without_100rel: bool,
+}
+
+impl Diversion {
+    pub(super) fn options(&self) -> diversion::Options {
+        diversion::Options {
+            limit: self.limit,
+            voicemail: self.voicemail.clone(),
+            concurrent_calls: self.concurrent_calls,
+            no_reply_timer: self.no_reply_timer.0,
+            not_reachable_timer: self.not_reachable_timer.0,
+            deflection: self.deflection,
+            diversion_header: self.diversion_header,
+            keep_route: self.keep_route,
+        }
+    }
 }
 
 impl Default for Diversion {

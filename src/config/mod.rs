@@ -110,6 +110,9 @@ impl Config {
                 advertised: self.sip.advertise.clone(),
             },
             executes_diversion: self.diversion.execute.unwrap_or(true),
+            diversion: self.diversion.options(),
+            removes_withheld_identity: self.privacy.remove_asserted_identity,
+            tells_caller_of_waiting: self.waiting.notify_caller,
             executes_privacy: self.privacy.execute.unwrap_or(true),
             executes_waiting: self.waiting.execute.unwrap_or(true),
             xcap: XcapNames {

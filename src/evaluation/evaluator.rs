@@ -84,6 +84,8 @@ impl Evaluator {
             user.sharer = self.find(sharer.as_slice()).cloned().map(Box::new);
             user.delegates_here = user.delegates_wanted(&request, &session, &self.policy);
             user.delegates_here.retain(|delegate| self.users.iter().any(|user| user.owns(delegate)));
+            user.targets_here = user.targets_wanted(&request, &session, &self.policy, None);
+            user.targets_here.retain(|target| self.users.iter().any(|user| user.owns(target)));
             user
         });
         Ok(services::decide(&request, &session, user.as_ref(), &self.policy, circumstances))

@@ -6,4 +6,4 @@ mod request;
 
 pub use dial_code::{Dialled, dial};
 pub use evaluator::{Evaluator, InputError};
-pub use request::{decide, evaluate};
+pub use request::{decide, deflect, evaluate};

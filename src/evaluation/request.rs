@@ -5,8 +5,10 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use crate::calls::Calls;
-use crate::message::Request;
+use crate::identity::Uri;
+use crate::message::{Fields, Request, Response};
 use crate::runtime::fast_path;
+use crate::services::diversion::{self, Deflection, Event};
 use crate::services::{self, Circumstances, Decision, Screening, ServedUser, Session};
 use crate::simservs::Condition;
 use crate::subscribers::{Error, Subscriber, Subscribers};
@@ -57,7 +59,40 @@ pub async fn decide(
             user.delegates_here.push(delegate);
         }
     }
+    find_targets(subscribers, &mut user, request, session, None).await?;
     Ok((services::decide(request, session, Some(&user), subscribers.policy(), circumstances), subscriber))
+}
+
+/// What becomes of the 302 with which `subscriber` has answered `request`.
+pub async fn deflect(
+    subscribers: &Subscribers,
+    calls: &Calls,
+    subscriber: &Subscriber,
+    request: &Request,
+    (response, event): (&Response, Event),
+    now: Timestamp,
+) -> Result<Deflection, Error> {
+    let (policy, contact) = (subscribers.policy(), response.first_address("Contact"));
+    let session = Session::of(request, &policy.plan)?;
+    let mut user = served_user(subscribers, calls, subscriber, request, &session, now).await?;
+    find_targets(subscribers, &mut user, request, &session, contact.as_ref().map(|contact| &contact.uri))
+        .await?;
+    Ok(diversion::deflect(request, &session, &user, policy, Circumstances::live(now), (response, event)))
+}
+
+async fn find_targets(
+    subscribers: &Subscribers,
+    user: &mut ServedUser,
+    request: &Request,
+    session: &Session,
+    deflection: Option<&Uri>,
+) -> Result<(), Error> {
+    for target in user.targets_wanted(request, session, subscribers.policy(), deflection) {
+        if subscribers.find(&target).await?.is_some() {
+            user.targets_here.push(target);
+        }
+    }
+    Ok(())
 }
 
 async fn served_user(

@@ -86,6 +86,10 @@ impl Country {
         REGIONS.iter().flatten().map(Self)
     }
 
+    pub fn calling_code(self) -> u16 {
+        self.code().number()
+    }
+
     pub(super) fn code(self) -> CallingCode {
         CallingCode(&REGIONS[usize::from(self.0.metadata.country_code())])
     }

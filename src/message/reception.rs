@@ -16,7 +16,14 @@ pub enum Reception {
 
 impl Reception {
     /// `None` if the request, which is well-formed and has come to `local`, is to be proxied.
-    pub fn of(request: &Request, server: &ServerAddress, local: SocketAddr, plan: &Plan) -> Option<Self> {
+    /// `extensions` are the options that Proxy-Require may name.
+    pub fn of(
+        request: &Request,
+        server: &ServerAddress,
+        local: SocketAddr,
+        plan: &Plan,
+        extensions: &[&str],
+    ) -> Option<Self> {
         let is_for_us = || {
             (request.uri().user().is_empty() || server.is_this_server(request.uri(), local))
                 && !request.is_in_dialog()
@@ -27,10 +34,19 @@ impl Reception {
             "REGISTER" => Some(Self::Register),
             "OPTIONS" if !request.has_hops_left() || is_for_us() => Some(Self::Ping),
             _ if !request.has_hops_left() => Some(Self::Refused(Fault::NoHopsLeft)),
-            _ if request.has("Proxy-Require") && !plan.is_emergency_anywhere(request.uri()) => {
+            _ if !Self::unsupported(request, extensions).is_empty()
+                && !plan.is_emergency_anywhere(request.uri()) =>
+            {
                 Some(Self::Refused(Fault::Extension))
             }
             _ => None,
         }
+    }
+
+    /// The options in Proxy-Require that are not among `extensions`.
+    pub fn unsupported(request: &Request, extensions: &[&str]) -> Vec<String> {
+        let mut options = request.values("Proxy-Require");
+        options.retain(|option| !extensions.iter().any(|known| known.eq_ignore_ascii_case(option)));
+        options
     }
 }

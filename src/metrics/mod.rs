@@ -24,6 +24,8 @@ pub struct Metrics {
     refusals: Family<Labels<2>, Counter>,
     repairs: Family<Labels<1>, Counter>,
     decisions: Family<Labels<2>, Counter>,
+    diversions: Family<Labels<1>, Counter>,
+    announcements: Family<Labels<1>, Counter>,
     unknown_users: Family<Labels<2>, Counter>,
     connections: Family<Labels<1>, Gauge>,
     commits: Histogram,
@@ -70,6 +72,8 @@ impl Default for Metrics {
             refusals: add(to, "refusals", "Requests that have been refused", Family::default()),
             repairs: add(to, "handset_repairs", "Repairs of what handsets send", Family::default()),
             decisions: add(to, "sip_decisions", "Decisions on live SIP requests", Family::default()),
+            diversions: add(to, "sip_diversions", "Calls that have been diverted", Family::default()),
+            announcements: add(to, "sip_announcements", "Announcements before a refusal", Family::default()),
             unknown_users: add(
                 to,
                 "unknown_users",
@@ -113,6 +117,14 @@ impl Metrics {
 
     pub fn decided(&self, service: &'static str, action: &'static str) {
         self.decisions.get_or_create(&[("service", service), ("action", action)]).inc();
+    }
+
+    pub fn diverted(&self, event: &'static str) {
+        self.diversions.get_or_create(&[("event", event)]).inc();
+    }
+
+    pub fn announced(&self, result: &'static str) {
+        self.announcements.get_or_create(&[("result", result)]).inc();
     }
 
     /// `case` is the side of a call, `register`, or on Ut `document`.

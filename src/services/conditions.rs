@@ -9,6 +9,7 @@ use smol_str::SmolStr;
 
 use super::location::{Location, Whereabouts};
 use super::other_party::OtherParty;
+use super::privacy::Values;
 use super::{Case, Circumstances, Lists, Policy, ServedUser, Session};
 use crate::identity::{Domain, Identity, Number, Party, Uri};
 use crate::message::{Address, Fields, Request, Sdp};
@@ -27,6 +28,8 @@ pub(super) struct Call<'a> {
     caused: Option<SmolStr>,
     /// The media that count as offered, in place of those in the request.
     assumed_media: Option<Vec<String>>,
+    /// For the rules of diversion: the condition that an event has made true, if any.
+    event: Option<Option<Flag>>,
     /// Whether the served user sent the request.
     is_own: bool,
     pub whereabouts: Whereabouts,
@@ -83,6 +86,7 @@ impl<'a> Call<'a> {
             other,
             caused: None,
             assumed_media: None,
+            event: None,
             is_own,
             whereabouts,
             location: whereabouts.claimed,
@@ -99,6 +103,21 @@ impl<'a> Call<'a> {
             caused: Some(method.into()),
             ..self.clone()
         }
+    }
+
+    /// The same call as the rules of diversion see it, once `event` holds.
+    pub fn after(&self, event: Option<Flag>) -> Self {
+        Self { event: Some(event), ..self.clone() }
+    }
+
+    /// The leg that a diversion would send to `target`. It leaves from the home network, wherever the user is.
+    pub fn diverted_to<'b>(&self, target: Party, leg: &'b Session) -> Call<'b>
+    where
+        'a: 'b,
+    {
+        let whereabouts = Whereabouts::find(None, None, &[], self.policy);
+        let call = self.served_as(self.user, leg).towards(target, "INVITE");
+        Call { whereabouts, location: whereabouts.claimed, ..call }
     }
 
     /// The same call, if it offered these media.
@@ -208,6 +227,15 @@ impl<'a> Call<'a> {
         let plan = &self.policy.plan;
         let incoming = self.direction == Direction::Incoming;
         match flag {
+            Flag::Busy | Flag::NoAnswer | Flag::NotReachable | Flag::NotRegistered
+                if self.event.is_some() =>
+            {
+                let holds = self.event == Some(Some(flag));
+                self.finding(holds, pick(holds, "once that happens", "not when the call arrives"))
+            }
+            Flag::Anonymous if self.event.is_some() && !self.request.has("P-Asserted-Identity") => {
+                self.finding(true, "the caller has no asserted identity")
+            }
             // TS 24.611 4.6.4
             Flag::Anonymous if incoming && self.user.oip_override => {
                 self.finding(false, "the user has the OIP override, so nobody is anonymous to them")
@@ -372,13 +400,7 @@ impl<'a> Call<'a> {
 
 /// Whether the caller withholds an asserted identity (TS 24.611 4.5.2.6.2).
 pub fn is_anonymous(request: &Request) -> bool {
-    request.has("P-Asserted-Identity") && asks_for_privacy(request)
-}
-
-/// Whether Privacy has a value that hides the sender (RFC 3323 4.2, RFC 3325 9.3).
-pub(super) fn asks_for_privacy(request: &Request) -> bool {
-    let hides = |value: &str| ["id", "header", "user"].iter().any(|v| value.trim().eq_ignore_ascii_case(v));
-    request.rows("Privacy").any(|row| row.split([';', ',']).any(hides))
+    request.has("P-Asserted-Identity") && Values::of(request).hide_the_sender()
 }
 
 /// A diversion leaves its cause in History-Info (TS 24.604 4.5.2.6.2), or a Diversion header

@@ -3,7 +3,9 @@
 use serde::{Serialize, Serializer};
 use utoipa::ToSchema;
 
-use super::multi_identity::{Concealment, Presentation};
+use super::concealment::{Concealment, Presentation};
+use super::diversion::{Event, Forwarding, Forwardings};
+use super::privacy::Answers;
 use super::{Case, DialCode, InCallBars, Session};
 use crate::identity::Party;
 use crate::message::{Fault, Request};
@@ -20,6 +22,10 @@ pub struct Decision {
     /// The caller is stopped by an entry that was made while they withheld their identity, so the
     /// served user must not learn who they are.
     pub(crate) hides_caller: bool,
+    pub(crate) forwardings: Option<Forwardings>,
+    /// How the caller is kept anonymous on the served user's own branch.
+    pub(crate) withheld: Option<Concealment>,
+    pub(crate) answers: Option<Answers>,
     pub(crate) is_emergency: bool,
     pub(crate) trace: Vec<Step>,
 }
@@ -38,7 +44,21 @@ pub struct DecisionJson<'a> {
     case: Option<Case>,
     /// Each request as it would leave, less our own Via and Record-Route.
     requests: Vec<String>,
+    /// Where the call is forwarded, or would be. Left out if nowhere.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    diversions: Vec<DiversionJson<'a>>,
     trace: &'a [Step],
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = Diversion)]
+struct DiversionJson<'a> {
+    event: Event,
+    rule: Option<&'a str>,
+    target: String,
+    /// The phone does not ring first.
+    is_immediate: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -46,7 +66,7 @@ pub enum Action {
     /// One request for each branch. The served user's own comes first.
     Forward(Vec<Request>),
     Reject(Rejection),
-    /// The request goes nowhere: it asks for a change to the served user's barring.
+    /// The request goes nowhere: it asks for a change to the served user's services.
     Dial(DialCode),
     /// The request is for this server, which answers 200.
     Answer,
@@ -72,11 +92,23 @@ pub(super) struct Outcome {
     pub role: Option<Role>,
     pub in_call: InCallBars,
     pub hides_caller: bool,
+    pub forwardings: Option<Forwardings>,
+    pub withheld: Option<Concealment>,
+    pub answers: Option<Answers>,
 }
 
 impl Outcome {
     pub fn of(action: Action) -> Self {
-        Self { action, service: None, role: None, in_call: InCallBars::default(), hides_caller: false }
+        Self {
+            action,
+            service: None,
+            role: None,
+            in_call: InCallBars::default(),
+            hides_caller: false,
+            forwardings: None,
+            withheld: None,
+            answers: None,
+        }
     }
 
     pub fn forward(request: Request) -> Self {
@@ -101,6 +133,8 @@ pub enum Rejection {
     IdentitySwitchedOff,
     UnreadableRecipients,
     TooManyRecipients,
+    TooManyDiversions,
+    PrivacyUnavailable,
     Invalid(Fault),
 }
 
@@ -113,6 +147,8 @@ pub enum Service {
     Ocb,
     DynamicIcb,
     MultiIdentity,
+    Diversion,
+    Privacy,
 }
 
 /// One line of a trace.
@@ -134,6 +170,8 @@ pub enum Source {
     Blocklist,
     Subscriber,
     MultiIdentity,
+    Diversion,
+    Privacy,
 }
 
 #[derive(Debug, Default)]
@@ -141,7 +179,8 @@ pub(super) struct Trace(pub Vec<Step>);
 
 impl Decision {
     pub(super) fn new(session: Option<&Session>, outcome: Outcome, trace: Trace) -> Self {
-        let Outcome { action, service, role, in_call, hides_caller } = outcome;
+        let Outcome { action, service, role, in_call, hides_caller, forwardings, withheld, answers } =
+            outcome;
         let served_user = session.and_then(|session| session.served.first().cloned());
         let case = session.map(|session| session.case);
         Self {
@@ -152,6 +191,9 @@ impl Decision {
             case,
             in_call,
             hides_caller,
+            forwardings,
+            withheld,
+            answers,
             is_emergency: false,
             trace: trace.0,
         }
@@ -169,6 +211,23 @@ impl Decision {
             Action::Forward(requests) => requests.iter().map(Request::to_bytes).collect(),
             Action::Reject(_) | Action::Dial(_) | Action::Answer => Vec::new(),
         }
+    }
+
+    /// Where the call is forwarded without ringing, or else where each event would forward it. An event is
+    /// `unconditional`, `not-registered`, `busy`, `no-answer` or `not-reachable`.
+    pub fn diversions(&self) -> Vec<(&'static str, String)> {
+        self.forwardings()
+            .map(|(forwarding, _)| (forwarding.event.name(), forwarding.target.to_string()))
+            .collect()
+    }
+
+    /// Each with whether it is immediate.
+    fn forwardings(&self) -> impl Iterator<Item = (&Forwarding, bool)> {
+        let all = self.forwardings.iter().flat_map(|chosen| {
+            let later = chosen.later.iter().map(|forwarding| (forwarding, false));
+            chosen.immediate.iter().map(|forwarding| (forwarding, true)).chain(later)
+        });
+        all.filter(|(forwarding, _)| !forwarding.is_over_limit)
     }
 
     pub(crate) fn verdict(&self) -> &'static str {
@@ -190,6 +249,8 @@ impl Decision {
             Rejection::IdentityNotAllowed => "identity-not-allowed",
             Rejection::IdentitySwitchedOff => "identity-switched-off",
             Rejection::UnreadableRecipients | Rejection::TooManyRecipients => "recipient-list",
+            Rejection::TooManyDiversions => "diversion-limit",
+            Rejection::PrivacyUnavailable => "privacy",
             Rejection::Invalid(fault) => fault.cause(),
         })
     }
@@ -213,6 +274,8 @@ impl Service {
             Self::Ocb => "ocb",
             Self::DynamicIcb => "dynamic-icb",
             Self::MultiIdentity => "multi-identity",
+            Self::Diversion => "diversion",
+            Self::Privacy => "privacy",
         }
     }
 }
@@ -224,7 +287,8 @@ impl Rejection {
             Self::Barred => (603, "Decline"),
             Self::Anonymous => (433, "Anonymity Disallowed"),
             Self::IdentityNotAllowed => (403, "Forbidden"),
-            Self::IdentitySwitchedOff => (480, "Temporarily Unavailable"),
+            Self::IdentitySwitchedOff | Self::TooManyDiversions => (480, "Temporarily Unavailable"),
+            Self::PrivacyUnavailable => (500, "Server Internal Error"),
             Self::UnreadableRecipients | Self::TooManyRecipients => (400, "Bad Request"),
             Self::Invalid(fault) => fault.response(),
         }
@@ -237,6 +301,8 @@ impl Rejection {
             Self::IdentityNotAllowed => "Identity not allowed".to_owned(),
             Self::UnreadableRecipients => "Unreadable recipient list".to_owned(),
             Self::TooManyRecipients => "Too many recipients".to_owned(),
+            Self::TooManyDiversions => "Too many diversions appeared".to_owned(),
+            Self::PrivacyUnavailable => "Privacy is not available for: session".to_owned(),
             Self::Invalid(fault) => fault.to_string(),
             Self::Barred | Self::Anonymous | Self::IdentitySwitchedOff => return None,
         };
@@ -262,6 +328,15 @@ impl Serialize for Decision {
             served_user: self.served_user.as_ref().map(Party::to_string),
             case: self.case,
             requests: self.requests().iter().map(|r| String::from_utf8_lossy(r).into_owned()).collect(),
+            diversions: self
+                .forwardings()
+                .map(|(forwarding, is_immediate)| DiversionJson {
+                    event: forwarding.event,
+                    rule: forwarding.rule.as_deref(),
+                    target: forwarding.target.to_string(),
+                    is_immediate,
+                })
+                .collect(),
             trace: &self.trace,
         };
         json.serialize(serializer)

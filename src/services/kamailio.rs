@@ -18,7 +18,7 @@ use crate::message::{Address, Fields, Request};
 pub(super) const SEAL: &str = "Simservd-Served";
 
 /// Whether a request that is on its way onward goes back to Kamailio's S-CSCF.
-pub(super) fn is_next(onward: &Request) -> bool {
+pub fn is_next(onward: &Request) -> bool {
     onward.first_address("Route").is_some_and(|route| is_return_route(&route))
 }
 
@@ -46,6 +46,12 @@ pub(super) fn served_user(
     let is_stated =
         |header: &Address| header.uri == *served.uri() && header.parameter("sescase") == Some(sescase);
     (is_in_place || request.addresses("P-Served-User").iter().any(is_stated)).then_some((case, served))
+}
+
+/// Its P-Served-User says `regstate=reg` on every terminating request, but its return Route tells.
+pub(super) fn is_unregistered(routes: &[Address]) -> bool {
+    let route = routes.iter().take(2).find(|route| is_return_route(route));
+    route.is_some_and(|route| route.uri.parameter("d").as_deref() == Some("2"))
 }
 
 /// Sends a request back to the S-CSCF with another target. False if that is no Request-URI.

@@ -2,10 +2,11 @@
 //!
 //! [`screen`] settles what needs no subscriber, or says whose data is needed; [`decide`] does the
 //! rest. The order is: emergency, PSAP callback, dial codes, housekeeping, operator rules, the block
-//! list, the subscriber's rules, multi-identity.
+//! list, the subscriber's rules, diversion, multi-identity, privacy.
 
 mod barring;
 pub mod call_log;
+pub mod concealment;
 mod conditions;
 mod decision;
 mod dial_code;
@@ -15,7 +16,7 @@ mod kamailio;
 mod lists;
 mod location;
 pub mod mcid;
-pub mod multi_identity;
+mod multi_identity;
 mod other_party;
 mod policy;
 pub mod privacy;
@@ -29,13 +30,14 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 pub use barring::{Blocked, Caller, InCallBars, asks_to_block, hide_block_reason};
+pub use concealment::ADDITIONAL_IDENTITY;
 pub use conditions::is_anonymous;
 pub use decision::{Action, Decision, DecisionJson, Rejection, Role, Service, Source, Step};
 pub use dial_code::{DialCode, DialCodes};
 pub use diversion::check_forwarding_target;
+pub use kamailio::is_next as is_for_kamailio;
 pub use lists::{ListDocuments, Lists};
 pub use location::Network;
-pub use multi_identity::HEADER as ADDITIONAL_IDENTITY;
 pub use policy::{Policy, XcapNames};
 pub use registration::{Register, Registration, registration_token};
 pub use screening::{Screening, examine, screen};
@@ -73,6 +75,8 @@ pub struct ServedUser {
     pub sharer: Option<Box<ServedUser>>,
     /// Those of their delegates who are subscribers, if the core needs that told.
     pub delegates_here: Vec<Party>,
+    /// The same of their forwarding targets.
+    pub targets_here: Vec<Party>,
 }
 
 /// When and where a request is judged.
@@ -97,6 +101,16 @@ impl ServedUser {
     pub fn asks(&self, about: impl Fn(&Condition) -> bool) -> bool {
         let documents = self.operator_rules.iter().map(|(_, rules)| rules).chain([&self.document]);
         documents.into_iter().any(|document| document.live_conditions().any(&about))
+    }
+
+    /// OIR
+    pub fn restricts_by_default_as_caller(&self) -> bool {
+        self.privacy.oir == privacy::Mode::Permanent || self.document.switches.oir == Some(true)
+    }
+
+    /// TIR
+    pub fn restricts_by_default_as_callee(&self) -> bool {
+        self.privacy.tir == privacy::Mode::Permanent || self.document.switches.tir == Some(true)
     }
 
     pub fn owns(&self, party: &Party) -> bool {
@@ -125,10 +139,17 @@ pub fn decide(
     }
     let mut trace = Trace::default();
     let outcome = match user {
-        Some(user) => run(&Call::new(request, session, user, policy, circumstances), request, &mut trace),
+        Some(user) => {
+            let dialled = privacy::without_prefix(request, session, policy);
+            let request = dialled.as_ref().unwrap_or(request);
+            if dialled.is_some() {
+                trace.note(Source::Privacy, true, "the prefix that hides or shows the number is taken off");
+            }
+            run(&Call::new(request, session, user, policy, circumstances), request, &mut trace)
+        }
         None => {
             trace.note(Source::Network, false, "the served user is not a subscriber here");
-            match session.case == Case::Originating && request.has(multi_identity::HEADER) {
+            match session.case == Case::Originating && request.has(ADDITIONAL_IDENTITY) {
                 true => multi_identity::refuse("an unknown user has no other identity", &mut trace),
                 false => Outcome::forward(policy.onward(request)),
             }
@@ -148,12 +169,31 @@ fn run(call: &Call, request: &Request, trace: &mut Trace) -> Outcome {
         Ok(passed) => passed,
         Err((rejection, service)) => return barred(call, rejection, service, trace),
     };
-    let mut outcome = multi_identity::apply(call, onward, trace);
-    outcome.service = outcome.service.or(barring);
+    // TS 24.174 4.6.11: forwarding without ringing takes precedence over the delegates.
+    let forwardings = diversion::choose(call, trace);
+    let mut outcome = match forwardings.as_ref().and_then(|chosen| chosen.immediate.as_ref()) {
+        Some(forwarding) => diverted(call, forwarding),
+        None => {
+            let mut outcome = multi_identity::apply(call, onward, trace);
+            outcome.service = outcome.service.or(barring);
+            privacy::apply(call, &mut outcome, trace);
+            outcome
+        }
+    };
     if matches!(outcome.action, Action::Forward(_)) && !is_transfer(request) {
         outcome.in_call.merge(InCallBars::of(call));
+        outcome.forwardings = forwardings;
     }
     outcome
+}
+
+fn diverted(call: &Call, forwarding: &diversion::Forwarding) -> Outcome {
+    match forwarding.leg(call.request, None, call.policy, call.now) {
+        Some(leg) if !forwarding.is_over_limit => {
+            Outcome { service: Some(Service::Diversion), ..Outcome::forward(leg.request) }
+        }
+        _ => Outcome::reject(Rejection::TooManyDiversions, Service::Diversion),
+    }
 }
 
 /// Returns the request as it goes on, and the service if that has changed it.
@@ -227,11 +267,7 @@ fn to_voicemail(call: &Call) -> Option<Request> {
         return None;
     }
     let mut request = call.policy.onward(call.request);
-    let target = percent_encoding::utf8_percent_encode(request.uri().as_str(), TARGET_PARAMETER);
+    let target = percent_encoding::utf8_percent_encode(request.uri().as_str(), diversion::TARGET_PARAMETER);
     let uri = voicemail.with_parameter(&format!("target={target};cause=302")).ok()?;
     call.policy.retarget(&mut request, &uri, call.now).then_some(request)
 }
-
-/// What a URI parameter may not hold (RFC 3261 25.1).
-const TARGET_PARAMETER: &percent_encoding::AsciiSet =
-    &percent_encoding::NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'+').remove(b':');

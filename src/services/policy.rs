@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use aws_lc_rs::hmac;
 use jiff::Timestamp;
 
-use super::{Case, DialCode, DialCodes, Session, kamailio, mcid};
+use super::{Case, DialCode, DialCodes, Session, diversion, kamailio, mcid};
 use crate::identity::{Domain, Party, Plan, Plmn, Uri};
 use crate::message::{Fields, Request, ServerAddress};
 
@@ -30,6 +30,10 @@ pub struct Policy {
     /// The same for OIP, OIR, TIP and TIR, and for call waiting.
     pub executes_privacy: bool,
     pub executes_waiting: bool,
+    pub diversion: diversion::Options,
+    /// Whether we take a withheld P-Asserted-Identity off the request to a phone, or leave that to the core.
+    pub removes_withheld_identity: bool,
+    pub tells_caller_of_waiting: bool,
     pub dial_codes: DialCodes,
     pub mcid: mcid::Options,
     /// The networks behind values of P-Visited-Network-ID.
@@ -60,11 +64,16 @@ impl Policy {
         onward
     }
 
+    /// The options that Proxy-Require may name (RFC 3323 4.2).
+    pub fn extensions(&self) -> &'static [&'static str] {
+        if self.executes_privacy { &["privacy"] } else { &[] }
+    }
+
     /// What a call to `uri` asks of us, if it is for one of our own services.
     pub fn dial_code(&self, uri: &Uri) -> Option<DialCode> {
         let traces =
             self.mcid.service_uri.as_ref().is_some_and(|service| service.is(&self.plan.resolve(uri)));
-        if traces { Some(DialCode::TraceLastCall) } else { self.dial_codes.recognise(uri) }
+        if traces { Some(DialCode::TraceLastCall) } else { self.dial_codes.recognise(uri, self) }
     }
 
     /// Anyone can add the marking, so it counts only from a known PSAP (RFC 7090 5.2).

@@ -1,9 +1,10 @@
 //! The other subscribers whom a decision involves. Whoever keeps the subscribers looks them up
 //! before [`super::decide`], and only when the request or the rules call for it.
 
+use super::diversion::read_target;
 use super::other_party::OtherParty;
 use super::{ADDITIONAL_IDENTITY, Case, Policy, ServedUser, Session, kamailio};
-use crate::identity::Party;
+use crate::identity::{Party, Uri};
 use crate::message::{Fields, Request};
 use crate::simservs::Condition;
 
@@ -19,7 +20,10 @@ impl ServedUser {
         let checks_blocklist = session.case == Case::Terminating && !self.blocked.is_empty();
         let could_be_extension =
             || session.case != Case::Terminating && policy.plan.could_be_extension(request.uri());
-        if !checks_blocklist && !self.asks(names_parties) && !could_be_extension() {
+        // All of a withheld caller's identities are to be kept from the phone.
+        let is_withheld =
+            session.case == Case::Terminating && policy.executes_privacy && super::is_anonymous(request);
+        if !checks_blocklist && !is_withheld && !self.asks(names_parties) && !could_be_extension() {
             return Vec::new();
         }
         let OtherParty { mut known, mut lookalikes, .. } = OtherParty::of(request, session, policy);
@@ -61,6 +65,32 @@ impl ServedUser {
             .filter(|entry| entry.activated)
             .map(|entry| policy.plan.resolve(&entry.identity))
             .collect()
+    }
+
+    /// The forwarding targets of whom [`ServedUser::targets_here`] is to say whether they are subscribers.
+    /// `deflection` is the Contact of the user's 302, if that is what is judged.
+    pub fn targets_wanted(
+        &self,
+        request: &Request,
+        session: &Session,
+        policy: &Policy,
+        deflection: Option<&Uri>,
+    ) -> Vec<Party> {
+        let rules = self.document.diversion.iter().flat_map(|service| service.live_rules());
+        let targets: Vec<_> = match deflection {
+            Some(contact) => vec![contact.as_str()],
+            None => rules.filter_map(|rule| rule.action.target()).collect(),
+        };
+        if targets.is_empty()
+            || session.case != Case::Terminating
+            || !kamailio::is_next(&policy.onward(request))
+        {
+            return Vec::new();
+        }
+        let mut parties: Vec<_> =
+            targets.into_iter().filter_map(|target| read_target(target, policy).ok()).collect();
+        parties.dedup_by(|one, other| one.is(other));
+        parties
     }
 }
 

@@ -21,7 +21,7 @@ pub enum Screening {
 pub fn examine(request: &Request, policy: &Policy, now: Timestamp) -> Result<Screening, BadRequest> {
     let reception = match request.fault_in_sketch() {
         Some(fault) => Some(Reception::Refused(fault)),
-        None => Reception::of(request, &policy.sip, policy.sip.listen, &policy.plan),
+        None => Reception::of(request, &policy.sip, policy.sip.listen, &policy.plan, policy.extensions()),
     };
     let (action, detail) = match reception {
         None if is_in_a_call(request, policy, now) => (

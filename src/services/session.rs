@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{kamailio, multi_identity};
+use super::{ADDITIONAL_IDENTITY, kamailio};
 use crate::identity::{Party, Plan};
 use crate::message::{Address, Fields, Request, split_list};
 
@@ -13,6 +13,8 @@ pub struct Session {
     pub served: Vec<Party>,
     /// Every P-Asserted-Identity.
     pub asserted: Vec<Party>,
+    /// The core says that the served user is not registered.
+    pub is_unregistered: bool,
     /// In a dialog, the shared identity whose services run in the same pass as the served user's.
     pub lender: Option<Box<Party>>,
 }
@@ -52,7 +54,7 @@ impl Case {
 
 impl Session {
     pub fn new(case: Case, served: Vec<Party>, asserted: Vec<Party>) -> Self {
-        Self { case, served, asserted, lender: None }
+        Self { case, served, asserted, is_unregistered: false, lender: None }
     }
 
     pub fn of(request: &Request, plan: &Plan) -> Result<Self, BadRequest> {
@@ -60,7 +62,10 @@ impl Session {
         let asserted: Vec<_> = request.addresses("P-Asserted-Identity").iter().map(resolve).collect();
         let routes = request.addresses("Route");
         if let Some((case, served)) = kamailio::served_user(request, &routes, &asserted, plan) {
-            return Ok(Self::new(case, vec![served], asserted));
+            return Ok(Self {
+                is_unregistered: kamailio::is_unregistered(&routes),
+                ..Self::new(case, vec![served], asserted)
+            });
         }
         let routed_orig = routes
             .first()
@@ -80,7 +85,7 @@ impl Session {
         let served = resolve(&header);
         // TS 24.174 A.2.2 sends no sescase, so the served user's place in the request must tell.
         let is_calling = || {
-            let additional = request.address(multi_identity::HEADER).as_ref().map(resolve);
+            let additional = request.address(ADDITIONAL_IDENTITY).as_ref().map(resolve);
             // A delegate who is called has the shared identity there, and never their own.
             additional.is_some_and(|additional| additional.is(&served))
                 || (asserted.iter().any(|caller| caller.is(&served))
@@ -95,6 +100,8 @@ impl Session {
             None if routed_orig || is_calling() => Case::Originating,
             None => Case::Terminating,
         };
-        Ok(Self::new(case, vec![served], asserted))
+        let is_unregistered =
+            header.parameter("regstate").is_some_and(|state| state.eq_ignore_ascii_case("unreg"));
+        Ok(Self { is_unregistered, ..Self::new(case, vec![served], asserted) })
     }
 }

@@ -65,6 +65,10 @@ impl Condition {
         matches!(self, Self::Flag(own) if *own == flag)
     }
 
+    pub fn names_callers(&self) -> bool {
+        matches!(self, Self::Identity(_) | Self::ExternalList(_))
+    }
+
     pub fn depends_on_location(&self) -> bool {
         matches!(self, Self::Flag(Flag::Roaming | Flag::International | Flag::InternationalExHc))
     }

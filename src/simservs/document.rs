@@ -3,8 +3,12 @@
 use std::collections::HashSet;
 
 use super::capabilities::Capabilities;
+use super::identity_services::{Switches, is_restricted};
 use super::rule::{self, Allow, Forward, Rule};
-use super::{CP, Condition, DIVERSION, INCOMING, MULTI_IDENTITY, MultiIdentity, OCP, OIR, OUTGOING, SS, TIR};
+use super::{
+    CP, Condition, DIVERSION, INCOMING, MULTI_IDENTITY, MultiIdentity, OCP, OIP, OIR, OUTGOING, SS, TIP, TIR,
+    WAITING,
+};
 use crate::xcap::Conflict;
 use crate::xcap::schema::{self, Sequence};
 use crate::xml::{self, Document, Node};
@@ -15,6 +19,9 @@ pub struct Simservs {
     pub incoming: Option<Barring>,
     pub outgoing: Option<Barring>,
     pub diversion: Option<Diversion>,
+    /// The seconds of the diversion service, if it gives them.
+    pub no_reply_timer: Option<u8>,
+    pub switches: Switches,
     pub multi_identity: Option<MultiIdentity>,
     pub(super) barring_capabilities: Capabilities,
     pub(super) diversion_capabilities: Capabilities,
@@ -99,9 +106,10 @@ impl Simservs {
         match name {
             INCOMING => self.incoming = Some(barring(node, active)?),
             OUTGOING => self.outgoing = Some(barring(node, active)?),
-            DIVERSION => self.diversion = Some(diversion(node, active)?),
+            DIVERSION => self.read_diversion(node, active)?,
             MULTI_IDENTITY => self.multi_identity = Some(MultiIdentity::read(node, active)?),
-            OIR | TIR => restriction(node)?,
+            OIR => self.switches.oir = Some(is_restricted(node)? && active),
+            TIR => self.switches.tir = Some(is_restricted(node)? && active),
             "communication-barring-serv-cap" => self.barring_capabilities = Capabilities::read(node)?,
             "communication-diversion-serv-cap" => self.diversion_capabilities = Capabilities::read(node)?,
             _ if super::is_kept_only(name) => {
@@ -109,7 +117,21 @@ impl Simservs {
             }
             _ => schema::no_content(node)?,
         }
+        match name {
+            OIP => self.switches.oip = Some(active),
+            TIP => self.switches.tip = Some(active),
+            WAITING => self.switches.waiting = Some(active),
+            _ => {}
+        }
         Ok(())
+    }
+
+    // TS 24.604 4.9.2
+    fn read_diversion(&mut self, node: Node, active: bool) -> Result<(), Conflict> {
+        let mut children = Sequence::of(node)?;
+        self.no_reply_timer = children.optional(SS, "NoReplyTimer").map(rule::no_reply_timer).transpose()?;
+        self.diversion = Some(Diversion { active, rules: rule::read_set(children.optional(CP, "ruleset"))? });
+        children.end()
     }
 }
 
@@ -134,26 +156,6 @@ fn barring(node: Node, active: bool) -> Result<Barring, Conflict> {
     let rules = rule::read_set(children.optional(CP, "ruleset"))?;
     children.end()?;
     Ok(Barring { active, rules })
-}
-
-// TS 24.604 4.9.2
-fn diversion(node: Node, active: bool) -> Result<Diversion, Conflict> {
-    let mut children = Sequence::of(node)?;
-    children.optional(SS, "NoReplyTimer").map(rule::no_reply_timer).transpose()?;
-    let rules = rule::read_set(children.optional(CP, "ruleset"))?;
-    children.end()?;
-    Ok(Diversion { active, rules })
-}
-
-// TS 24.607 4.10, TS 24.608 4.9
-fn restriction(node: Node) -> Result<(), Conflict> {
-    let mut children = Sequence::of(node)?;
-    if let Some(behaviour) = children.optional(SS, "default-behaviour") {
-        let values = ["", "presentation-restricted", "presentation-not-restricted"];
-        let what = "presentation-restricted or presentation-not-restricted";
-        schema::simple(behaviour, what, |text| values.contains(&text).then_some(()))?;
-    }
-    children.end()
 }
 
 fn extensions(node: Node) -> Result<(), Conflict> {

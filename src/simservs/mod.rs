@@ -5,6 +5,8 @@ mod capabilities;
 mod condition;
 mod document;
 pub mod form;
+pub mod forwarding;
+pub mod identity_services;
 pub mod menu;
 mod multi_identity;
 mod other_servers;
@@ -21,7 +23,7 @@ pub mod view;
 pub use condition::{Condition, Except, Flag, IdentityPattern};
 pub use document::{Direction, Simservs};
 pub use multi_identity::{MultiIdentity, SwitchedIdentity};
-pub use rule::{Allow, Rule};
+pub use rule::{Allow, ForwardOptions, Rule};
 
 use crate::xcap::Usage;
 
@@ -37,6 +39,9 @@ pub const INCOMING: &str = "incoming-communication-barring";
 pub const OUTGOING: &str = "outgoing-communication-barring";
 pub const DIVERSION: &str = "communication-diversion";
 pub const MULTI_IDENTITY: &str = "multi-identity";
+pub const WAITING: &str = "communication-waiting";
+pub const OIP: &str = "originating-identity-presentation";
+pub const TIP: &str = "terminating-identity-presentation";
 pub const OIR: &str = "originating-identity-presentation-restriction";
 pub const TIR: &str = "terminating-identity-presentation-restriction";
 

@@ -8,7 +8,6 @@ use super::capabilities::Capabilities;
 use super::document::RuleService;
 use super::multi_identity::ACTIVATED;
 use super::password::REQUIRED_ATTRIBUTE;
-use super::rule::Forward;
 use super::{Condition, DIVERSION, Direction, INCOMING, MULTI_IDENTITY, OUTGOING, Rule, SS, Simservs};
 use crate::xcap::Conflict;
 use crate::xml::{self, Document, Node, compare, datatypes};
@@ -25,7 +24,8 @@ pub struct Change {
 /// Where a rule forwards calls.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Target {
-    pub uri: String,
+    /// `None` if the rule has no target.
+    pub uri: Option<String>,
     /// The media that the rule is limited to.
     pub media: Vec<String>,
 }
@@ -80,8 +80,14 @@ pub fn judge(before: &Document, after: &Document) -> Result<Change, Conflict> {
         let switched_on = new.active && !old.active;
         let rules = changes(old, new).filter(|(was, is)| switched_on || *was != Some(*is));
         for (_, rule) in rules.filter(|(_, rule)| !rule.is_deactivated()) {
-            let Forward(target) = &rule.action;
-            let target = target.clone().ok_or_else(|| refusal("Enter a number to forward calls to."))?;
+            if rule.action.to.is_none() && rule.tests().any(Condition::names_callers) {
+                // It spares these callers the rules after it.
+                continue;
+            }
+            if rule.action.to.is_none() {
+                return Err(refusal("Enter a number to forward calls to."));
+            }
+            let target = rule.action.target().map(String::from);
             let media = rule.tests().filter_map(|test| {
                 if let Condition::Media(medium) = test { Some(medium.clone()) } else { None }
             });

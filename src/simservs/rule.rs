@@ -18,9 +18,48 @@ pub struct Rule<A> {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Allow(pub bool);
 
-/// Where a diversion rule sends a call, if it has been given a target.
+/// What a diversion rule does.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Forward {
+    /// `None` if the rule keeps calls from being forwarded.
+    pub to: Option<ForwardTo>,
+    /// In seconds. Some operators' handsets keep the timer in the rule.
+    pub no_reply_timer: Option<u8>,
+}
+
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Forward(pub Option<String>);
+pub struct ForwardTo {
+    /// Empty if no number is registered.
+    pub target: String,
+    pub options: ForwardOptions,
+}
+
+/// Who learns what of a diversion. The two options that notify the served user are only stored.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct ForwardOptions {
+    pub notifies_caller: bool,
+    pub reveals_target_to_caller: bool,
+    pub reveals_served_to_caller: bool,
+    pub reveals_served_to_target: bool,
+}
+
+impl Default for ForwardOptions {
+    fn default() -> Self {
+        Self {
+            notifies_caller: true,
+            reveals_target_to_caller: true,
+            reveals_served_to_caller: true,
+            reveals_served_to_target: true,
+        }
+    }
+}
+
+impl Forward {
+    /// `None` if it has none, or an empty one.
+    pub fn target(&self) -> Option<&str> {
+        self.to.as_ref().map(|to| to.target.as_str()).filter(|target| !target.is_empty())
+    }
+}
 
 /// The children of `forward-to`, in order.
 pub(super) const FORWARD_TO: [&str; 7] = [
@@ -37,7 +76,8 @@ pub(super) const FORWARD_TO: [&str; 7] = [
 #[derive(Default)]
 pub(super) struct Actions {
     allow: Option<Allow>,
-    forward: Option<Forward>,
+    forward: Option<ForwardTo>,
+    no_reply_timer: Option<u8>,
 }
 
 impl<A> Rule<A> {
@@ -72,7 +112,7 @@ impl TryFrom<Actions> for Forward {
     fn try_from(actions: Actions) -> Result<Self, Conflict> {
         match actions.allow {
             Some(_) => Err(Conflict::Constraint("A forwarding rule cannot bar calls.".into())),
-            None => Ok(actions.forward.unwrap_or(Self(None))),
+            None => Ok(Self { to: actions.forward, no_reply_timer: actions.no_reply_timer }),
         }
     }
 }
@@ -89,9 +129,9 @@ where
     Sequence::with_attributes(ruleset, &[])?.map(read).collect()
 }
 
-pub(super) fn no_reply_timer(node: Node) -> Result<(), Conflict> {
+pub(super) fn no_reply_timer(node: Node) -> Result<u8, Conflict> {
     schema::simple(node, "from 5 to 180 seconds", |text| {
-        (5..=180).contains(&xml::trim(text).parse::<u8>().ok()?).then_some(())
+        xml::trim(text).parse().ok().filter(|seconds| (5..=180).contains(seconds))
     })
 }
 
@@ -120,8 +160,10 @@ fn read_action(mut actions: Actions, node: Node) -> Result<Actions, Conflict> {
             actions.allow.replace(Allow(allow)).is_some()
         }
         (SS, "forward-to") => actions.forward.replace(forward_to(node)?).is_some(),
-        // Some operators' handsets keep the timer in the rule.
-        (SS, "NoReplyTimer") => no_reply_timer(node).map(|()| false)?,
+        (SS, "NoReplyTimer") => {
+            actions.no_reply_timer = Some(no_reply_timer(node)?);
+            false
+        }
         _ => foreign(node).map(|()| false)?,
     };
     match repeated {
@@ -130,25 +172,34 @@ fn read_action(mut actions: Actions, node: Node) -> Result<Actions, Conflict> {
     }
 }
 
-fn forward_to(node: Node) -> Result<Forward, Conflict> {
+fn forward_to(node: Node) -> Result<ForwardTo, Conflict> {
     let mut children = Sequence::with_attributes(node, &[])?;
     let target = children.required(SS, "target")?;
     let uri = schema::simple(target, "a URI", |text| {
         datatypes::is_any_uri(text).then(|| xml::trim(text).to_owned())
     })?;
+    let mut options = ForwardOptions::default();
     for name in &FORWARD_TO[1..] {
         let Some(option) = children.optional(SS, name) else { continue };
         // An empty element stands for the option's default.
-        schema::simple(option, "true or false", |text| {
+        let is_on = schema::simple(option, "true or false", |text| {
             let valid = match name.starts_with("reveal") {
                 true => ["true", "false", "not-reveal-GRUU"].contains(&text),
                 false => datatypes::boolean(text).is_some(),
             };
-            (valid || text.is_empty()).then_some(())
+            (valid || text.is_empty()).then(|| datatypes::boolean(text) != Some(false))
         })?;
+        // We never pass a GRUU on, so "not-reveal-GRUU" is the same as true.
+        match *name {
+            "notify-caller" => options.notifies_caller = is_on,
+            "reveal-identity-to-caller" => options.reveals_target_to_caller = is_on,
+            "reveal-served-user-identity-to-caller" => options.reveals_served_to_caller = is_on,
+            "reveal-identity-to-target" => options.reveals_served_to_target = is_on,
+            _ => {}
+        }
     }
     children.end()?;
-    Ok(Forward(Some(uri).filter(|uri| !uri.is_empty())))
+    Ok(ForwardTo { target: uri, options })
 }
 
 /// Accepts an element of a namespace that we do not know (RFC 4825 5.8).

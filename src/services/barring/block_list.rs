@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::identity::{Party, Plan, Uri};
 use crate::message::{Fields, Request, parameter};
-use crate::services::conditions::{Call, asks_for_privacy};
+use crate::services::conditions::Call;
+use crate::services::privacy::Values;
 
 /// A caller whom we would know again.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -39,7 +40,8 @@ impl Caller {
         let asserted = request.has("P-Asserted-Identity");
         let identities = usable(if asserted { "P-Asserted-Identity" } else { "From" });
         // A caller with no name in From has asked not to be shown, Privacy or not.
-        let withheld = !has_oip_override && (asks_for_privacy(request) || usable("From").is_empty());
+        let withheld =
+            !has_oip_override && (Values::of(request).hide_the_sender() || usable("From").is_empty());
         (!identities.is_empty()).then_some(Self { identities, asserted, withheld })
     }
 

@@ -17,33 +17,48 @@ pub fn check_forwarding_target(
     circumstances: Circumstances,
 ) -> Result<(), Conflict> {
     let refuse = |phrase: &str| Err(Conflict::Constraint(phrase.to_owned()));
-    let uri = Uri::guess(&target.uri.replace(' ', "")).ok();
-    if uri.as_ref().is_some_and(|uri| policy.plan.is_emergency(uri)) {
-        return refuse("Calls cannot be forwarded to an emergency number.");
-    }
+    let called = match target.uri.as_deref().map(|uri| read(uri, policy)) {
+        None if policy.executes_diversion && policy.diversion.voicemail.is_some() => return Ok(()),
+        None => return refuse("Enter a number to forward calls to."),
+        Some(Err(phrase)) => return refuse(phrase),
+        Some(Ok(called)) if user.owns(&called) => {
+            return refuse("Calls cannot be forwarded to your own number.");
+        }
+        Some(Ok(called)) => called,
+    };
     // One offer stands for all the calls that would be forwarded.
     let media: String = target
         .media
         .iter()
         .map(|medium| format!("m={} 9 RTP/AVP 0\n", medium.replace(char::is_whitespace, "")))
         .collect();
-    let request = Request::from_file(format!("{VOICE_CALL}{media}").as_bytes());
-    let (Some(target), Ok(request)) = (uri.map(|uri| policy.plan.resolve(&uri)).filter(is_plain), request)
-    else {
-        return refuse("This is not a number that calls can be forwarded to.");
+    let Ok(request) = Request::from_file(format!("{VOICE_CALL}{media}").as_bytes()) else {
+        return refuse(NO_ADDRESS);
     };
-    if user.owns(&target) {
-        return refuse("Calls cannot be forwarded to your own number.");
-    }
     let session = Session::new(Case::Diverted, Vec::new(), Vec::new());
-    let call = Call::new(&request, &session, user, policy, circumstances).towards(target, "INVITE");
-    if let Some(Err(_)) = barring::judge_by_operator(&call, false, &mut Trace::default()) {
-        return refuse("Your operator does not allow calls to be forwarded to this number.");
+    judge(&Call::new(&request, &session, user, policy, circumstances).towards(called, "INVITE"))
+        .or_else(refuse)
+}
+
+/// Whom a target reaches. The error is a sentence for the subscriber.
+pub(in crate::services) fn read(target: &str, policy: &Policy) -> Result<Party, &'static str> {
+    let Ok(uri) = Uri::guess(&target.replace(' ', "")) else { return Err(NO_ADDRESS) };
+    if policy.plan.is_emergency(&uri) {
+        return Err("Calls cannot be forwarded to an emergency number.");
     }
-    if barring::judge(&call, &mut Trace::default()).is_err() {
-        return refuse("Calls to this number are barred, so calls cannot be forwarded to it.");
+    let party = policy.plan.resolve(&uri);
+    if is_plain(&party) && policy.dial_code(&uri).is_none() { Ok(party) } else { Err(NO_ADDRESS) }
+}
+
+/// Holds the diverted leg against the user's outgoing barring (TS 24.611 4.6.7).
+pub(super) fn judge(leg: &Call) -> Result<(), &'static str> {
+    if let Some(Err(_)) = barring::judge_by_operator(leg, false, &mut Trace::default()) {
+        return Err("Your operator does not allow calls to be forwarded to this number.");
     }
-    Ok(())
+    match barring::judge(leg, &mut Trace::default()) {
+        Ok(()) => Ok(()),
+        Err(_) => Err("Calls to this number are barred, so calls cannot be forwarded to it."),
+    }
 }
 
 /// Whether we can tell whom a target reaches. A switch may make a number of what we cannot.
@@ -58,5 +73,6 @@ fn is_plain(target: &Party) -> bool {
     }
 }
 
+const NO_ADDRESS: &str = "This is not a number that calls can be forwarded to.";
 const VOICE_CALL: &str =
     "INVITE sip:target.invalid SIP/2.0\nContent-Type: application/sdp\n\nm=audio 9 RTP/AVP 0\n";

@@ -29,6 +29,8 @@ pub(super) struct Branch {
     pub tokens: Option<TokenPair>,
     /// See [`Target::is_secondary`].
     pub is_secondary: bool,
+    /// Another branch has taken its place, so only a 2xx of its own still counts.
+    pub is_replaced: bool,
 }
 
 pub(super) enum State {
@@ -105,10 +107,26 @@ impl Proxy {
                 has_rung_out: false,
                 tokens,
                 is_secondary,
+                is_replaced: false,
             });
         }
         for index in first..context.branches.len() {
             self.locate(BranchId(id, index));
+        }
+    }
+
+    /// See [`super::Call::retarget`].
+    pub(super) fn replace_branches(&mut self, id: Id, target: Target) {
+        let Some(context) = self.contexts.get_mut(&id).filter(|context| context.answered.is_none()) else {
+            return;
+        };
+        let count = context.branches.len();
+        for branch in &mut context.branches {
+            branch.is_replaced = true;
+        }
+        self.fork(id, vec![target]);
+        for index in 0..count {
+            self.cancel_branch(BranchId(id, index), &["SIP;cause=408".into()]);
         }
     }
 

@@ -8,7 +8,7 @@ use tracing::Span;
 use super::dialog::Dialogs;
 use super::service::{Call, Services};
 use super::timers::Alarm;
-use super::{Ending, Flow, Id, Proxy, Role, Sender, Service, Task};
+use super::{Answer, Ending, Flow, Id, Proxy, Role, Sender, Service, Target, Task};
 use crate::message::{Fields, Request, Response};
 
 pub(super) struct CallState {
@@ -25,6 +25,8 @@ pub(super) struct CallState {
     has_ended: bool,
     /// How many contexts belong to it.
     contexts: usize,
+    /// The context of the INVITE that a service has sent.
+    own_invite: Option<Id>,
     /// The running timers, each with the place of its service.
     timers: Vec<(usize, Instant)>,
 }
@@ -32,9 +34,15 @@ pub(super) struct CallState {
 /// See the methods of [`Call`].
 pub(super) enum Command {
     MarkRetargeted,
+    Retarget(Target),
+    CancelBranches(&'static str),
+    AddService(Box<dyn Service>),
+    Answer(Answer),
     Respond(Response),
     OpenDialog(Response),
     Send(Request),
+    Invite(Request),
+    CancelInvite,
     Release(Sender, Request),
     Close,
     SetTimer(Option<Duration>),
@@ -64,6 +72,7 @@ impl CallState {
             is_remembered: false,
             has_ended: false,
             contexts: 0,
+            own_invite: None,
             timers: Vec::new(),
         }
     }
@@ -207,7 +216,30 @@ impl Proxy {
                 self.own_dialogs.insert(tag, (id, service));
                 self.respond_reliably(first, tag, response);
             }
-            (Command::Send(request), _) => self.send_own(request, flow, Role::Own { call: id, service }),
+            (Command::Retarget(target), Some(first)) => {
+                if target.note.is_some() && !std::mem::replace(&mut state.is_remembered, true) {
+                    self.remembered_calls += 1;
+                }
+                self.replace_branches(first, target);
+            }
+            (Command::CancelBranches(reason), Some(first)) => self.cancel_branches(first, &[reason.into()]),
+            (Command::AddService(service), _) => state.services.push(service),
+            (Command::Answer(answer), Some(first)) => self.answer(first, &answer),
+            (Command::Send(request), _) => {
+                self.send_own(request, flow, Role::Own { call: id, service });
+            }
+            (Command::Invite(request), _) => {
+                self.own_dialogs.insert(self.own_tag(id, service), (id, service));
+                let context = self.send_own(request, flow, Role::Own { call: id, service });
+                if let Some(state) = self.calls.get_mut(&id) {
+                    state.own_invite = Some(context);
+                }
+            }
+            (Command::CancelInvite, _) => {
+                if let Some(context) = state.own_invite {
+                    self.cancel_branches(context, &[]);
+                }
+            }
             (Command::Release(sender, request), _) => self.release(id, service + 1, sender, request, flow),
             (Command::Close, _) => self.close_dialogs(id),
             (Command::SetTimer(delay), _) => {
@@ -223,7 +255,7 @@ impl Proxy {
                 self.spawn(task, span);
             }
             // A resumed call has no first request to respond to.
-            (Command::Respond(_) | Command::OpenDialog(_), None) => {}
+            (_, None) => {}
         }
     }
 

@@ -11,7 +11,7 @@ use crate::message::{Fields, Request, Response};
 pub(super) struct Dialogs {
     /// `None` for a call that has been resumed, whose tags we do not know.
     caller_tag: Option<String>,
-    /// Set up by a REFER, and so ended by a NOTIFY (RFC 3515 2.4.4).
+    /// Set up by a SUBSCRIBE or a REFER, and so ended by a NOTIFY (RFC 6665 4.4.1).
     is_subscription: bool,
     /// The branch and the tag of each callee who has answered and is still there.
     confirmed: Vec<(usize, String)>,
@@ -35,7 +35,7 @@ impl Dialogs {
     pub fn started_by(request: &Request) -> Self {
         Self {
             caller_tag: Some(request.tag("From").unwrap_or_default()),
-            is_subscription: request.method() == "REFER",
+            is_subscription: ["REFER", "SUBSCRIBE"].contains(&request.method()),
             ..Self::unknown()
         }
     }

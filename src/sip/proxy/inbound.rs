@@ -49,11 +49,8 @@ impl Proxy {
     }
 
     pub(super) fn say_trying(&mut self, id: Id) {
-        let Some(context) = self.contexts.get_mut(&id) else { return };
-        if context.request.method() == "INVITE"
-            && context.server.is_some()
-            && !std::mem::replace(&mut context.has_said_trying, true)
-        {
+        let Some(context) = self.contexts.get(&id) else { return };
+        if context.request.method() == "INVITE" && context.server.is_some() && !context.has_responded {
             self.answer(id, &Answer::new(100, "Trying"));
         }
     }
@@ -87,6 +84,7 @@ impl Proxy {
         if is_late && !is_accepted_invite {
             return;
         }
+        context.has_responded = true;
         if !is_late && status >= 200 {
             context.answered = Some(status);
             if context.server.is_some() {
@@ -163,12 +161,12 @@ impl Proxy {
     fn dispatch(&mut self, id: Id, via: &Via) {
         let Some(Context { request, flow, .. }) = self.context(id) else { return };
         let Settings { address, numbering, .. } = &self.settings;
-        let answer = match Reception::of(request, address, flow.local, numbering) {
+        let extensions = self.application.extensions();
+        let answer = match Reception::of(request, address, flow.local, numbering, extensions) {
             Some(Reception::Register) => return self.ask_for_plan(id),
             Some(Reception::Ping) => Answer::ok(),
-            Some(Reception::Refused(fault @ Fault::Extension)) => {
-                Answer::from(fault).with("Unsupported", request.values("Proxy-Require").join(", "))
-            }
+            Some(Reception::Refused(fault @ Fault::Extension)) => Answer::from(fault)
+                .with("Unsupported", Reception::unsupported(request, extensions).join(", ")),
             Some(Reception::Refused(fault)) => fault.into(),
             None if request.method() == "CANCEL" => {
                 return self.on_cancel(id, self.transaction_of(request, via, "INVITE"));
@@ -239,7 +237,7 @@ impl Context {
             reply_to: ReplyTo { hop: flow.peer, from: flow.local.ip(), listener: flow.peer.address },
             branches: Vec::new(),
             answered: None,
-            has_said_trying: false,
+            has_responded: false,
             waiting: 0,
             role: Role::Outside,
             bulk: 0,

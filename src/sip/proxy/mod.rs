@@ -115,7 +115,8 @@ struct Context {
     branches: Vec<Branch>,
     /// The status of the final response that has been sent.
     answered: Option<u16>,
-    has_said_trying: bool,
+    /// Whether any response has been sent, which makes a 100 needless.
+    has_responded: bool,
     /// The tasks that it waits for.
     waiting: usize,
     role: Role,

@@ -1,7 +1,7 @@
 //! Responses on their way back, and the choice of the best (RFC 3261 16.7).
 
 use super::branch::{Branch, State};
-use super::{Answer, BranchId, Id, Proxy, Relay, Role, Transport, token};
+use super::{Answer, BranchId, Context, Id, Proxy, Relay, Role, Transport, token};
 use crate::message::{Fields, Response, Via};
 
 impl Proxy {
@@ -42,6 +42,12 @@ impl Proxy {
         if context.reply_to.hop.transport == Transport::Tcp && !response.has("Content-Length") {
             response.set_body(response.body().to_vec());
         }
+        if status / 100 != 2 && context.branches.get(id.1).is_some_and(|branch| branch.is_replaced) {
+            if status >= 300 {
+                self.set_done(id, None);
+            }
+            return;
+        }
         // It is we who cancelled, so to the caller this is a timeout.
         if status == 487 && context.branches.get(id.1).is_some_and(|branch| branch.has_rung_out) {
             return self.fail_branch(id, &Answer::new(408, "Request Timeout"));
@@ -71,6 +77,10 @@ impl Proxy {
     /// Ends a branch as if its other end had sent `answer`.
     pub(super) fn fail_branch(&mut self, id: BranchId, answer: &Answer) {
         let Some(context) = self.contexts.get(&id.0) else { return };
+        if context.branches.get(id.1).is_some_and(|branch| branch.is_replaced) {
+            self.set_done(id, None);
+            return self.reap(id.0);
+        }
         let mut response = self.own_response(&context.request, answer, id.0);
         self.refusals.note_answer(answer, context.flow.peer.address, Some(&context.request), self.now);
         if matches!(context.role, Role::First(_)) {
@@ -83,15 +93,17 @@ impl Proxy {
 
     /// Sends the best response, once every branch has one.
     pub(super) fn conclude(&mut self, id: Id) {
-        let Some(context) = self.contexts.get_mut(&id) else { return };
-        if context.answered.is_some() || context.waiting > 0 || !context.branches.iter().all(Branch::is_done)
+        if let Some(Role::First(call)) =
+            self.context(id).filter(|context| context.has_failed()).map(|context| &context.role)
         {
-            return;
+            self.run_all(*call, |service, call| service.on_failure(call));
         }
-        let candidates = context.branches.iter_mut().filter_map(|branch| {
-            let State::Done(response) = &mut branch.state else { return None };
-            response.take().map(|response| (rank(response.status(), branch.is_secondary), response))
-        });
+        let Some(context) = self.contexts.get_mut(&id).filter(|context| context.has_failed()) else { return };
+        let candidates =
+            context.branches.iter_mut().filter(|branch| !branch.is_replaced).filter_map(|branch| {
+                let State::Done(response) = &mut branch.state else { return None };
+                response.take().map(|response| (rank(response.status(), branch.is_secondary), response))
+            });
         let mut candidates: Vec<_> = candidates.collect();
         candidates.sort_by_key(|(rank, _)| *rank);
         let mut candidates = candidates.into_iter().map(|(_, response)| response);
@@ -160,6 +172,14 @@ impl Proxy {
         if let Some(branch) = self.branch_mut(id).filter(|branch| !branch.is_done()) {
             branch.finish(response);
         }
+    }
+}
+
+impl Context {
+    /// Whether nothing is left to wait for, and no final response has been sent.
+    fn has_failed(&self) -> bool {
+        let is_over = |branch: &Branch| branch.is_done() || branch.is_replaced;
+        self.answered.is_none() && self.waiting == 0 && self.branches.iter().all(is_over)
     }
 }
 

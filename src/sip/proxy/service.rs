@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::calls::{CallState, Command};
 use super::{Answer, Id, OwnDialog, Proxy};
+use crate::identity::Uri;
 use crate::message::{Fields, Request, Response};
 
 /// Work that may have to wait, such as for the store. The proxy hands it to its driver.
@@ -21,6 +22,9 @@ pub trait Application: Send {
 
     /// The services for one request in a dialog that is not in memory, from its [`Target::note`].
     fn resume(&self, note: &[u8]) -> Services;
+
+    /// The options that Proxy-Require may name.
+    fn extensions(&self) -> &'static [&'static str];
 
     /// Whether a first request must be taken even when others are shed.
     fn is_urgent(&self, request: &Request) -> bool;
@@ -114,10 +118,14 @@ pub trait Service: Send {
         Relay::Now
     }
 
+    /// Every branch has failed. The best response goes to the caller next, unless a service answers or
+    /// adds a branch.
+    fn on_failure(&mut self, _: &mut Call) {}
+
     /// The caller has cancelled the first request, with these values of Reason.
     fn on_cancel(&mut self, _: &mut Call, _reasons: &[String]) {}
 
-    /// A service has called [`Call::mark_retargeted`].
+    /// A service has called [`Call::mark_retargeted`] or [`Call::retarget`].
     fn on_retarget(&mut self, _: &mut Call) {}
 
     /// A request in a dialog, with our Route taken off.
@@ -155,7 +163,20 @@ pub struct Call<'a> {
     pub(super) commands: &'a mut Vec<Command>,
 }
 
-impl Call<'_> {
+impl<'a> Call<'a> {
+    /// The first request as it has arrived. Once it has had its final response, it may be gone.
+    pub fn request(&self) -> Option<&'a Request> {
+        Some(&self.proxy.context(self.state.first?)?.request)
+    }
+
+    /// How many branches it has had so far, which is the number of the next.
+    pub fn branches(&self) -> usize {
+        self.state
+            .first
+            .and_then(|first| self.proxy.context(first))
+            .map_or(0, |context| context.branches.len())
+    }
+
     pub fn now(&self) -> Instant {
         self.proxy.now
     }
@@ -178,6 +199,34 @@ impl Call<'_> {
         self.commands.push(Command::MarkRetargeted);
     }
 
+    /// Adds a branch in the place of all others. Those are cancelled, and only a 2xx of theirs still counts.
+    /// If the target has a note, the call is kept for as long as its dialog lasts.
+    pub fn retarget(&mut self, target: Target) {
+        self.mark_retargeted();
+        self.commands.push(Command::Retarget(target));
+    }
+
+    /// `reason` is the value of the CANCEL's Reason.
+    pub fn cancel_branches(&mut self, reason: &'static str) {
+        self.commands.push(Command::CancelBranches(reason));
+    }
+
+    /// Puts another service last in the order.
+    pub fn add_service(&mut self, service: Box<dyn Service>) {
+        self.commands.push(Command::AddService(service));
+    }
+
+    /// Refuses the first request, or sends a provisional response under a tag of the service's own.
+    pub fn answer(&mut self, answer: Answer) {
+        match self.request() {
+            Some(request) if answer.status < 200 => {
+                let tag = self.proxy.own_tag(self.id, self.service);
+                self.respond(self.proxy.opening_response(request, self.state.flow, &answer, tag).0);
+            }
+            _ => self.commands.push(Command::Answer(answer)),
+        }
+    }
+
     /// Sends the caller a response to the first request, which no other service sees.
     pub fn respond(&mut self, response: Response) {
         self.commands.push(Command::Respond(response));
@@ -187,7 +236,12 @@ impl Call<'_> {
     /// response to `invite`. That is repeated until it is acknowledged.
     pub fn open_dialog(&mut self, invite: &Request, answer: &Answer) -> OwnDialog {
         let tag = self.proxy.own_tag(self.id, self.service);
-        let (response, dialog) = self.proxy.opening_response(invite, self.state.flow, answer, tag);
+        let (mut response, dialog) = self.proxy.opening_response(invite, self.state.flow, answer, tag);
+        if answer.status < 200 {
+            // RFC 3262 3: from 1 to 2^31 - 1, with room to count on.
+            response.append("Require", "100rel");
+            response.append("RSeq", &(tag.number() % (1 << 30) + 1).to_string());
+        }
         self.commands.push(Command::OpenDialog(response));
         dialog
     }
@@ -210,6 +264,18 @@ impl Call<'_> {
     /// Sends a request of the service's own.
     pub fn send(&mut self, request: Request) {
         self.commands.push(Command::Send(request));
+    }
+
+    /// Calls `uri` in the service's own name. Returns false if that is no Request-URI.
+    pub fn invite(&mut self, uri: &Uri, offer: &[u8]) -> bool {
+        let tag = self.proxy.own_tag(self.id, self.service);
+        let Some(invite) = self.proxy.own_invite(uri, offer, self.state.flow, tag) else { return false };
+        self.commands.push(Command::Invite(invite));
+        true
+    }
+
+    pub fn cancel_invite(&mut self) {
+        self.commands.push(Command::CancelInvite);
     }
 
     /// Lets a request in the dialog go on that this service has answered and kept.

@@ -11,14 +11,17 @@ use crate::message::{Fields, Request, Response};
 /// The user part of our Contact.
 const USER: &str = "simservd";
 
-/// A service's side of a dialog with the caller (RFC 3261 12.1.1).
+/// A service's side of a dialog (RFC 3261 12.1).
+#[derive(Clone)]
 pub struct OwnDialog {
-    /// `None` if the caller has given no contact.
+    /// `None` if the other side has given no contact.
     remote_target: Option<Uri>,
     route_set: Vec<String>,
     local: String,
     remote: String,
     call_id: String,
+    /// The number in the CSeq of our INVITE; 0 if it was the other side's.
+    sequence: u32,
 }
 
 pub(super) struct Repeat {
@@ -33,7 +36,16 @@ pub(super) struct Repeat {
 }
 
 impl OwnDialog {
-    /// Our first request in the dialog (RFC 3261 12.2.1.1). `None` if the caller cannot be reached.
+    /// The dialog that this 2xx to our INVITE sets up (12.1.2).
+    pub fn accepted_by(response: &Response) -> Self {
+        let [local, remote, call_id] =
+            ["From", "To", "Call-ID"].map(|name| response.header(name).unwrap_or_default().into_owned());
+        let route_set = response.values("Record-Route").into_iter().rev().collect();
+        let remote_target = response.first_address("Contact").map(|contact| contact.uri);
+        Self { remote_target, route_set, local, remote, call_id, sequence: 1 }
+    }
+
+    /// An ACK, or our first other request in the dialog (12.2.1.1). `None` if the other side cannot be reached.
     pub fn request(&self, method: &'static str) -> Option<Request> {
         let mut request = Request::empty(method, self.remote_target.as_ref()?).ok()?;
         for route in &self.route_set {
@@ -42,7 +54,7 @@ impl OwnDialog {
         request.append("From", &self.local);
         request.append("To", &self.remote);
         request.append("Call-ID", &self.call_id);
-        request.append("CSeq", &format!("1 {method}"));
+        request.append("CSeq", &format!("{} {method}", self.sequence + u32::from(method != "ACK")));
         request.set_body(Vec::new());
         Some(request)
     }
@@ -80,11 +92,6 @@ impl Proxy {
         }
         let transport = flow.peer.transport.parameter();
         response.append("Contact", &format!("<sip:{USER}@{}{transport}>", self.own_address(flow.local)));
-        if answer.status < 200 {
-            // RFC 3262 3: from 1 to 2^31 - 1, with room to count on.
-            response.append("Require", "100rel");
-            response.append("RSeq", &(tag.number() % (1 << 30) + 1).to_string());
-        }
         let mut remote_target = invite.address("Contact").map(|contact| contact.uri);
         // A caller with no proxy between us is reached the way it came.
         if let Some(contact) = &remote_target
@@ -95,7 +102,27 @@ impl Proxy {
         }
         let [local, remote, call_id] =
             ["To", "From", "Call-ID"].map(|name| response.header(name).unwrap_or_default().into_owned());
-        (response, OwnDialog { remote_target, route_set, local, remote, call_id })
+        (response, OwnDialog { remote_target, route_set, local, remote, call_id, sequence: 0 })
+    }
+
+    /// It goes straight to the host of `uri`, unless that is a home domain, for which the core is responsible.
+    pub(super) fn own_invite(&self, uri: &Uri, offer: &[u8], flow: Flow, tag: Id) -> Option<Request> {
+        let (mut invite, host) = (Request::empty("INVITE", uri).ok()?, uri.host()?);
+        if self.settings.core.is_some() && !self.settings.numbering.is_home_domain(host) {
+            let port = uri.port().map(|port| format!(":{port}")).unwrap_or_default();
+            let transport =
+                uri.parameter("transport").map(|name| format!(";transport={name}")).unwrap_or_default();
+            invite.append("Route", &format!("<sip:{host}{port}{transport};lr>"));
+        }
+        let own = format!("<sip:{USER}@{}>", self.own_address(flow.local));
+        invite.append("From", &format!("{own};tag={tag}"));
+        invite.append("To", &format!("<{uri}>"));
+        invite.append("Call-ID", &self.id_of(("own call", tag)).text());
+        invite.append("CSeq", "1 INVITE");
+        invite.append("Contact", &own);
+        invite.append("Content-Type", "application/sdp");
+        invite.set_body(offer.into());
+        Some(invite)
     }
 
     /// Sends a 2xx or a reliable 1xx until `key` is acknowledged (RFC 3261 13.3.1.4, RFC 3262 3).
@@ -143,11 +170,12 @@ impl Proxy {
     }
 
     /// Sends a request whose responses go no further than us.
-    pub(super) fn send_own(&mut self, request: Request, flow: Flow, role: Role) {
+    pub(super) fn send_own(&mut self, request: Request, flow: Flow, role: Role) -> Id {
         let id = self.fresh_id();
         self.contexts.insert(id, Context::new(request.clone(), flow).into());
         self.join_call(id, role);
         self.fork(id, vec![Target::plain(request)]);
+        id
     }
 
     /// Serves a request in a dialog with one of the services. Returns false if it is in another.

@@ -8,8 +8,8 @@ use crate::sip::proxy::{Answer, Call, Handling, Relay, Sender, Service, Side};
 pub struct Aliases {
     /// From and To as the caller has written them.
     received: [String; 2],
-    /// For each branch that has aliases: the caller and the callee.
-    branches: Vec<Option<[Alias; 2]>>,
+    /// Each branch that has aliases, with those of the caller and the callee.
+    branches: Vec<(usize, [Alias; 2])>,
 }
 
 struct Alias {
@@ -27,27 +27,27 @@ impl Aliases {
         Self { received, branches: Vec::new() }
     }
 
-    /// Takes note of the next branch, and returns whether it has aliases. With `is_pinned` it has them
+    /// Takes note of a branch, and returns whether it has aliases. With `is_pinned` it has them
     /// anyway, so that neither party can give itself another name later on (RFC 4916).
-    pub fn add_branch(&mut self, received: &Request, sent: &Request, is_pinned: bool) -> bool {
+    pub fn add_branch(&mut self, branch: usize, received: &Request, sent: &Request, is_pinned: bool) -> bool {
         let is_changed = PARTIES.iter().any(|name| received.header(name) != sent.header(name));
         let alias = |name| {
             Some(Alias { for_caller: received.address(name)?.uri, for_callee: sent.address(name)?.uri })
         };
-        let aliases = if is_pinned || is_changed { PARTIES.map(alias) } else { [None, None] };
-        self.branches.push(match aliases {
-            [Some(caller), Some(callee)] => Some([caller, callee]),
-            _ => None,
-        });
+        if (is_pinned || is_changed)
+            && let [Some(caller), Some(callee)] = PARTIES.map(alias)
+        {
+            self.branches.push((branch, [caller, callee]));
+        }
         is_pinned || is_changed
     }
 
     pub fn are_any(&self) -> bool {
-        self.branches.iter().any(Option::is_some)
+        !self.branches.is_empty()
     }
 
     fn of(&self, branch: usize) -> Option<&[Alias; 2]> {
-        self.branches.get(branch)?.as_ref()
+        self.branches.iter().find(|(owner, _)| *owner == branch).map(|(_, aliases)| aliases)
     }
 }
 

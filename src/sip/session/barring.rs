@@ -41,7 +41,9 @@ impl Service for Barring {
 
     fn on_dialog_request(&mut self, _: &mut Call, sender: Sender, request: &mut Request) -> Handling {
         self.decline_barred_media(request);
-        if request.method() != "REFER" || Some(sender.side) != self.served {
+        // A branch that has been added since is a diversion's, whose target has bars of their own.
+        let is_served_branch = self.sessions.is_empty() || sender.branch < self.sessions.len();
+        if request.method() != "REFER" || Some(sender.side) != self.served || !is_served_branch {
             return Handling::Forward;
         }
         let (env, subscriber) = (self.env.clone(), self.subscriber.clone());

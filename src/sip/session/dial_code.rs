@@ -29,9 +29,9 @@ pub async fn dial(
     };
     let codes = &env.policy().dial_codes;
     let (text, announcement) = match env.in_turn(&id, carry_out).await {
-        Ok(Dialled::Done) => ("Done", &codes.announcement),
-        Ok(Dialled::BarringIsOn) => ("Barring is active", &codes.announcement_on),
-        Ok(Dialled::BarringIsOff) => ("Barring is not active", &codes.announcement_off),
+        Ok(Dialled::Done) => ("Done".to_owned(), &codes.announcement),
+        Ok(Dialled::Status { is_on: true, text }) => (text, &codes.announcement_on),
+        Ok(Dialled::Status { is_on: false, text }) => (text, &codes.announcement_off),
         Err(error @ Error::Store(_)) => return Err(error),
         Err(refusal) => {
             return Ok(Plan::respond(
@@ -42,7 +42,7 @@ pub async fn dial(
     let mut onward = env.policy().onward(request);
     let announcement = announcement.as_ref().or(codes.announcement.as_ref());
     let Some(announcement) = announcement.filter(|uri| env.policy().retarget(&mut onward, uri, now)) else {
-        let service = AnswerAndHangUp { answer: Answer::ok().because(text), bye: None };
+        let service = AnswerAndHangUp { answer: Answer::ok().because(&text), bye: None };
         let services: Vec<Box<dyn Service>> = vec![Box::new(service)];
         return Ok(Plan { action: Action::LeaveToServices, services, memory: Memory::DialogAtAnyLoad });
     };
@@ -52,7 +52,7 @@ pub async fn dial(
         onward.remove(name);
     }
     let mut aliases = Aliases::new(request);
-    aliases.add_branch(request, &onward, true);
+    aliases.add_branch(0, request, &onward, true);
     let action = Action::Forward(vec![Target { note: Some(MASKED), ..Target::plain(onward) }]);
     Ok(Plan { action, services: vec![Box::new(aliases)], memory: Memory::DialogAtAnyLoad })
 }

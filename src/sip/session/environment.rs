@@ -8,8 +8,9 @@ use jiff::Timestamp;
 use super::log::{self, Lookup};
 use super::order::Order;
 use super::passport::Signer;
+use super::slots::Slots;
 use crate::calls::Calls;
-use crate::config::{Config, StoreFailure};
+use crate::config::{Announcements, Config, StoreFailure};
 use crate::evaluation;
 use crate::identity::Uri;
 use crate::message::{Fields, Request};
@@ -24,6 +25,8 @@ pub struct Environment {
     pub(super) calls: Arc<Calls>,
     pub(super) metrics: Arc<Metrics>,
     pub(super) signer: Option<Signer>,
+    pub(super) announcements: Announcements,
+    pub(super) slots: Slots,
     /// The time of day. Tests have a virtual one.
     pub clock: fn() -> Timestamp,
     error_info: Option<Uri>,
@@ -43,6 +46,8 @@ impl Environment {
             calls,
             metrics,
             signer: config.stir.as_ref().map(Signer::load).transpose()?,
+            announcements: config.announcements.clone(),
+            slots: Slots::default(),
             clock: Timestamp::now,
             error_info: config.barring.announcement.clone(),
             on_store_failure: config.sip.on_store_failure,

@@ -2,9 +2,10 @@
 //!
 //! The Request-URI is left out: it may be a dial code with its password.
 
-use crate::identity::Party;
+use crate::identity::{Party, Uri};
 use crate::message::{Fields, Request};
 use crate::metrics::{Listener, Metrics};
+use crate::services::diversion::Forwarding;
 use crate::services::{Action, Case, Decision, Register, Rejection, Service, is_anonymous};
 use crate::sip::proxy::Answer;
 use crate::subscribers::{Error, Name, Subscriber};
@@ -73,6 +74,45 @@ pub fn store_failure(metrics: &Metrics, call_id: Option<&str>, error: &Error) ->
     metrics.refused(Listener::Sip, "store");
     tracing::error!(call_id, cause = "store", %error, "the store cannot serve a SIP request");
     Answer::new(500, "Server Internal Error")
+}
+
+pub fn diverted(metrics: &Metrics, request: &Request, subscriber: &Name, forwarding: &Forwarding) {
+    metrics.diverted(forwarding.event.name());
+    tracing::info!(
+        call_id = request.header("Call-ID").as_deref(),
+        subscriber = subscriber.as_str(),
+        event = forwarding.event.name(),
+        rule = forwarding.rule,
+        target = loggable(&forwarding.target),
+        "call diverted"
+    );
+}
+
+pub fn not_diverted(
+    metrics: &Metrics,
+    request: &Request,
+    subscriber: &Name,
+    cause: &'static str,
+    reason: &str,
+) {
+    metrics.refused(Listener::Sip, cause);
+    let call_id = request.header("Call-ID");
+    tracing::info!(
+        call_id = call_id.as_deref(),
+        subscriber = subscriber.as_str(),
+        cause,
+        reason,
+        "call not diverted"
+    );
+}
+
+/// `result` is `played`, `cancelled` or `failed`.
+pub fn announcement(metrics: &Metrics, request: Option<&Request>, uri: &Uri, result: &'static str) {
+    metrics.announced(result);
+    if result == "failed" {
+        let call_id = request.and_then(|request| request.header("Call-ID"));
+        tracing::warn!(call_id = call_id.as_deref(), %uri, "an announcement could not be played");
+    }
 }
 
 pub fn declined_media(metrics: &Metrics, message: &impl Fields, subscriber: &Name, barred: &[String]) {

@@ -100,6 +100,10 @@ impl Service for Inquiry {
         self.let_it_ring(call);
     }
 
+    fn on_retarget(&mut self, call: &mut Call) {
+        self.give_up(call);
+    }
+
     fn on_end(&mut self, call: &mut Call, _: Ending) {
         self.give_up(call);
     }

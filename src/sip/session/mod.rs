@@ -4,12 +4,16 @@
 //! `line_up` has the order in which the services then see each message.
 
 mod aliases;
+mod announcement;
 mod barring;
 mod blocking;
 mod call_log;
+mod devices;
 mod dial_code;
 mod diversion;
+mod diversion_elsewhere;
 mod environment;
+mod first_request;
 mod last_call;
 mod line_up;
 mod log;
@@ -19,9 +23,12 @@ mod multi_identity;
 mod note;
 mod order;
 mod passport;
+mod privacy;
 mod registration;
 mod resume;
 mod set_up;
+mod slots;
+mod waiting;
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -42,7 +49,7 @@ impl Application for Arc<Environment> {
         }
         Box::pin(async move {
             let started = Instant::now();
-            let plan = set_up::plan(&env, request).await;
+            let plan = first_request::plan(&env, request).await;
             env.metrics.took(Listener::Sip, started.elapsed());
             plan
         })
@@ -50,6 +57,10 @@ impl Application for Arc<Environment> {
 
     fn resume(&self, note: &[u8]) -> Services {
         resume::services(self, note)
+    }
+
+    fn extensions(&self) -> &'static [&'static str] {
+        self.policy().extensions()
     }
 
     fn is_urgent(&self, request: &Request) -> bool {

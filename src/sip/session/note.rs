@@ -18,6 +18,8 @@ pub struct Note {
     pub is_blockable: bool,
     pub is_traceable: bool,
     pub hides_mcid: bool,
+    /// `Some` if the caller is withheld, with whether their asserted identity stays.
+    pub withheld: Option<bool>,
 }
 
 /// For a dialog whose two sides know different identities. Only the node that has it in memory can
@@ -32,6 +34,8 @@ impl Note {
             self.is_blockable,
             self.is_traceable,
             self.hides_mcid,
+            self.withheld.is_some(),
+            self.withheld == Some(true),
         ];
         let mut bytes = vec![flags.iter().rev().fold(0, |byte, flag| byte << 1 | u8::from(*flag))];
         bytes.extend(self.key.0.to_be_bytes());
@@ -58,6 +62,7 @@ impl Note {
             is_blockable: flag(2),
             is_traceable: flag(3),
             hides_mcid: flag(4),
+            withheld: flag(5).then(|| flag(6)),
         })
     }
 }

@@ -17,7 +17,6 @@ use uuid::Uuid;
 use crate::config::Stir;
 use crate::identity::{Plan, Uri};
 use crate::message::{Fields, Parts, Request};
-use crate::services::ADDITIONAL_IDENTITY;
 
 /// SHAKEN knows only telephone numbers, so a call without them goes unsigned.
 pub struct Signer {
@@ -68,10 +67,10 @@ impl Signer {
         self.sign(request, "shaken", claims, date);
     }
 
-    /// Says that the call to the shared identity goes on to a delegate (TS 24.174 4.5.3.4). A verifier
+    /// Says that the call to `called` goes on to a delegate (TS 24.174 4.5.3.4) or a forwarding target. A verifier
     /// follows a chain of PASSporTs, so this link is added only to one that has led here (RFC 8946).
-    pub fn divert(&self, request: &mut Request, plan: &Plan, now: Timestamp) {
-        let Some(shared) = number_in(request, ADDITIONAL_IDENTITY, plan) else { return };
+    pub fn divert(&self, request: &mut Request, called: &Uri, plan: &Plan, now: Timestamp) {
+        let Some(shared) = number(called, plan) else { return };
         let Some(dest) = number(request.uri(), plan) else { return };
         let originals = originals(request, &shared, plan);
         if originals.is_empty() {

@@ -11,6 +11,7 @@ use super::last_call::{Incoming, LastCall};
 use super::line_up::LineUp;
 use super::mcid::Mcid;
 use super::note::Note;
+use super::privacy::ResumedWithheld;
 use crate::sip::proxy::Services;
 
 pub fn services(env: &Arc<Environment>, note: &[u8]) -> Services {
@@ -25,6 +26,9 @@ pub fn services(env: &Arc<Environment>, note: &[u8]) -> Services {
     }
     if note.hides_mcid {
         line_up.mcid = Some(Mcid::resumed(env, &incoming));
+    }
+    if let Some(keeps_asserted) = note.withheld {
+        line_up.resumed_withheld = Some(ResumedWithheld { env: env.clone(), keeps_asserted });
     }
     line_up.barring = Some(Barring::new(env, note, Vec::new()));
     line_up.in_order()

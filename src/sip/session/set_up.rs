@@ -6,206 +6,158 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::aliases::Aliases;
+use super::announcement;
 use super::barring::Barring;
 use super::blocking::Blocking;
 use super::call_log::CallLog;
-use super::dial_code;
 use super::diversion::Diversion;
-use super::environment::{Environment, STORE_TIMEOUT, in_time, write_first};
+use super::diversion_elsewhere::DiversionElsewhere;
+use super::environment::{Environment, write_first};
 use super::last_call::{Incoming, LastCall};
 use super::line_up::LineUp;
-use super::log::{self, Lookup};
 use super::mcid::Mcid;
 use super::mcid_inquiry::Inquiry;
 use super::multi_identity::MultiIdentity;
 use super::note::{MASKED, Note};
+use super::privacy::Withheld;
+use super::waiting::Waiting;
 use crate::calls::{Blockable, CallKey, Progress, Traceable};
 use crate::identity::Party;
 use crate::message::{Fields, Request};
 use crate::services::call_log::{Disposition, LoggedCall};
-use crate::services::mcid::{self, Evidence};
-use crate::services::multi_identity::Concealment;
+use crate::services::concealment::Concealment;
+use crate::services::mcid::Evidence;
 use crate::services::{
-    self, ADDITIONAL_IDENTITY, Action, Caller, Case, Decision, Rejection, Role, Screening, Service, Session,
+    ADDITIONAL_IDENTITY, Action, Caller, Case, Decision, Rejection, Role, Service, Session,
 };
-use crate::sip::proxy::{self, Answer, Memory, Plan, Side, Target};
-use crate::subscribers::{self, Error, Subscriber};
+use crate::sip::proxy::{self, Memory, Plan, Side, Target};
+use crate::subscribers::{self, Subscriber};
 
-pub async fn plan(env: &Arc<Environment>, mut request: Request) -> Plan {
-    let (policy, now) = (env.policy(), env.now());
-    if request.is_in_dialog() {
-        mcid::remove_body(&mut request);
-    }
-    let session = match services::screen(&request, policy, now) {
-        Ok(Screening::Open(session)) => session,
-        Ok(Screening::Decided(decision)) => return Box::pin(unjudged(env, &request, *decision, now)).await,
-        Err(bad) => {
-            return Plan::respond(
-                Answer::refusal(400, "Bad Request", "served-user").because(&bad.to_string()),
-            );
-        }
-    };
-    let error = match in_time(judged(env, &request, &session, now)).await {
-        Ok(plan) => return plan,
-        Err(error) => error,
-    };
-    let refusal = log::store_failure(&env.metrics, request.header("Call-ID").as_deref(), &error);
-    // Only the store could tell whether the caller is in a country that has this emergency number.
-    if services::emergency::may_be_called(&request, &session, policy) {
-        Plan::forward(services::emergency::onward(&request, policy))
-    } else if env.passes_without_store(&request, &session) {
-        Plan::forward(policy.onward(&request))
-    } else {
-        Plan::respond(refusal)
-    }
-}
-
-async fn judged(
-    env: &Arc<Environment>,
-    request: &Request,
-    session: &Session,
-    now: Timestamp,
-) -> Result<Plan, Error> {
-    let (decision, subscriber) = env.decide(request, session, now).await?;
-    let subscriber = match subscriber {
-        Some(subscriber) if !decision.is_emergency => subscriber,
-        _ => return Ok(unserved(env, request, decision)),
-    };
-    if let Action::Dial(code) = decision.action {
-        return Box::pin(dial_code::dial(env, request, subscriber, code, now)).await;
-    }
-    let is_followed = subscriber.mcid() != subscribers::Mcid::Off
-        || subscriber.has_call_log()
-        || subscriber.may_block_callers()
-        || decision.role.is_some()
-        || decision.in_call.are_any();
-    if !is_followed {
-        return Ok(unserved(env, request, decision));
-    }
-    let set_up = SetUp { env, request, session, subscriber: &subscriber, now, is_callback: false };
-    Ok(Box::pin(set_up.plan(decision)).await)
-}
-
-/// For a request that no service may stop. A callback from an emergency centre is still traced and
-/// logged, if the store answers at once.
-async fn unjudged(env: &Arc<Environment>, request: &Request, decision: Decision, now: Timestamp) -> Plan {
-    log::decision(&env.metrics, request, &decision, Lookup::Needless);
-    if decision.case == Some(Case::Terminating)
-        && !decision.is_emergency
-        && request.method() == "INVITE"
-        && let Ok(session) = &Session::of(request, &env.policy().plan)
-        && let Ok(Ok(Some(subscriber))) =
-            tokio::time::timeout(STORE_TIMEOUT / 10, env.subscribers.served(session)).await
-    {
-        let set_up = SetUp { env, request, session, subscriber: &subscriber, now, is_callback: true };
-        return set_up.plan(decision).await;
-    }
-    unserved(env, request, decision)
-}
-
-/// The plan if no service follows the call.
-fn unserved(env: &Environment, request: &Request, decision: Decision) -> Plan {
-    match decision.action {
-        Action::Reject(rejection) => Plan::respond(env.refusal(rejection)),
-        Action::Forward(requests) => {
-            Plan::plain(proxy::Action::Forward(requests.into_iter().map(Target::plain).collect()))
-        }
-        Action::Dial(_) | Action::Answer => Plan::forward(env.policy().onward(request)),
-    }
-}
-
-struct SetUp<'a> {
-    env: &'a Arc<Environment>,
-    request: &'a Request,
-    session: &'a Session,
-    subscriber: &'a Subscriber,
-    now: Timestamp,
+pub struct SetUp<'a> {
+    pub env: &'a Arc<Environment>,
+    pub request: &'a Request,
+    pub session: &'a Session,
+    pub subscriber: &'a Arc<Subscriber>,
+    pub now: Timestamp,
     /// From an emergency centre, which is neither kept waiting, shed nor blocked.
-    is_callback: bool,
+    pub is_callback: bool,
 }
 
 impl SetUp<'_> {
-    async fn plan(&self, mut decision: Decision) -> Plan {
+    pub async fn plan(&self, mut decision: Decision) -> Plan {
         let (env, is_call) = (self.env, self.request.method() == "INVITE");
         let incoming = Arc::new(self.incoming(&decision));
         if is_call && (incoming.traceable.is_some() || incoming.is_blockable) {
             write_first(incoming.store(env, Progress::Offered)).await;
         }
         if is_call && self.session.case == Case::Diverted {
-            self.store_diversion().await;
+            Box::pin(self.store_diversion()).await;
         }
         let call_log = self.call_log(&decision);
-        let requests = match std::mem::replace(&mut decision.action, Action::Answer) {
-            Action::Forward(requests) => requests,
-            action => {
-                if let (Action::Reject(Rejection::Barred | Rejection::Anonymous), Some(log)) =
-                    (&action, call_log)
-                {
+        let requests = match &mut decision.action {
+            Action::Forward(requests) => std::mem::take(requests),
+            &mut Action::Reject(rejection) => {
+                if let (Rejection::Barred | Rejection::Anonymous, Some(log)) = (rejection, call_log) {
                     write_first(log.store(Disposition::Blacklisted, None)).await;
                 }
-                return unserved(env, self.request, Decision { action, ..decision });
+                return announcement::refuse(env, self.request, &decision, rejection);
             }
+            Action::Dial(_) | Action::Answer => return Plan::forward(env.policy().onward(self.request)),
         };
-        let mut line_up = LineUp { call_log, ..LineUp::default() };
+        let line_up = LineUp { call_log, answers: decision.answers, ..self.line_up(&incoming) };
+        self.plan_branches(requests, decision, line_up, &incoming)
+    }
+
+    /// The services that the subscription alone asks for.
+    fn line_up(&self, incoming: &Arc<Incoming>) -> LineUp {
+        let (env, policy, is_call) = (self.env, self.env.policy(), self.request.method() == "INVITE");
+        let mut line_up = LineUp::default();
         if is_call && (incoming.is_traceable || incoming.is_blockable) {
-            line_up.last_call = Some(LastCall::new(env, &incoming));
+            line_up.last_call = Some(LastCall::new(env, incoming));
         }
         if incoming.is_blockable {
             let mut own = env.subscribers.parties(self.subscriber);
             own.extend(self.session.served.iter().cloned().chain(self.additional_identity()));
-            line_up.blocking = Some(Blocking::new(env, &incoming, own));
+            line_up.blocking = Some(Blocking::new(env, incoming, own));
         }
         if incoming.traceable.is_some() && self.asks_for_identity() {
-            line_up.inquiry = Some(Inquiry::new(env, &incoming));
+            line_up.inquiry = Some(Inquiry::new(env, incoming));
         }
-        let needs_memory =
-            line_up.last_call.is_some() || line_up.call_log.is_some() || line_up.inquiry.is_some();
-        if self.session.case == Case::Terminating && (needs_memory || incoming.is_blockable) {
-            line_up.diversion = Some(Diversion::new(self.request, decision.service == Some(Service::Acr)));
+        if is_call
+            && self.session.case == Case::Terminating
+            && policy.executes_waiting
+            && !policy.tells_caller_of_waiting
+        {
+            line_up.waiting = Some(Waiting);
         }
-        self.plan_branches(requests, decision, line_up, &incoming, needs_memory)
+        line_up
     }
 
-    /// Adds the services that differ from branch to branch, and our Record-Route.
+    /// Adds the services that the decision asks for, and our Record-Route.
     fn plan_branches(
         &self,
-        mut requests: Vec<Request>,
-        decision: Decision,
+        requests: Vec<Request>,
+        mut decision: Decision,
         mut line_up: LineUp,
         incoming: &Arc<Incoming>,
-        needs_memory: bool,
     ) -> Plan {
         let (env, request) = (self.env, self.request);
+        let note = self.note(incoming, &decision);
+        let mut needs_memory =
+            line_up.last_call.is_some() || line_up.call_log.is_some() || line_up.inquiry.is_some();
+        let may_divert_later = decision.forwardings.as_ref().is_some_and(|rules| !rules.later.is_empty());
+        if self.session.case == Case::Terminating
+            && (needs_memory || incoming.is_blockable || may_divert_later)
+        {
+            line_up.diversion_elsewhere =
+                Some(DiversionElsewhere::new(request, decision.service == Some(Service::Acr)));
+        }
+        if let Some(rules) = decision.forwardings.take() {
+            let is_immediate = rules.immediate.is_some();
+            line_up.diversion = Some(Diversion::new(env, self.subscriber, rules, note.clone()));
+            if is_immediate {
+                line_up.inquiry = None;
+                line_up.mcid = note.hides_mcid.then(|| Mcid::new(env, incoming));
+                return Plan {
+                    action: proxy::Action::LeaveToServices,
+                    services: line_up.in_order(),
+                    memory: Memory::Dialog,
+                };
+            }
+        }
+
         let role = if request.is_in_dialog() { None } else { decision.role.as_ref() };
-        let (mut aliases, mut concealments, mut sessions) = (Aliases::new(request), Vec::new(), Vec::new());
-        let mut masked = Vec::new();
-        for (index, sent) in requests.iter_mut().enumerate() {
-            let (concealment, session) = self.branch(sent, index, role);
-            masked.push(aliases.add_branch(request, sent, concealment.is_some()));
+        let hides_anybody = role.is_some() || decision.withheld.is_some();
+        let mut aliases = hides_anybody.then(|| Aliases::new(request));
+        let (mut targets, mut concealments, mut sessions) = (Vec::new(), Vec::new(), Vec::new());
+        for (index, mut sent) in requests.into_iter().enumerate() {
+            let (concealment, session) = self.branch(&mut sent, index, role);
+            let is_pinned = concealment.is_some() || (index == 0 && decision.withheld.is_some());
+            if let Some(aliases) = &mut aliases {
+                needs_memory |= aliases.add_branch(index, request, &sent, is_pinned);
+            }
+            targets.push(Target { request: sent, note: None, is_secondary: index > 0 });
             concealments.push(concealment);
             sessions.push(session);
         }
-        let needs_memory = needs_memory || masked.contains(&true);
         let is_routed = match request.method() {
             "INVITE" => needs_memory || decision.in_call.are_any() || role.is_some(),
-            "REFER" => needs_memory || decision.in_call.are_any(),
+            "REFER" | "SUBSCRIBE" => needs_memory || decision.in_call.are_any(),
             _ => false,
         };
-        let note = self.note(incoming, decision.in_call.media);
-        let mut targets = Vec::new();
-        for (index, (request, is_masked)) in requests.into_iter().zip(masked).enumerate() {
-            let note = is_routed.then(|| if is_masked { MASKED } else { note.encode() });
-            targets.push(Target { request, note, is_secondary: index > 0 });
+        if is_routed {
+            for (target, concealment) in targets.iter_mut().zip(&concealments) {
+                target.note = Some(if concealment.is_some() { MASKED } else { note.encode() });
+            }
+            line_up.mcid = note.hides_mcid.then(|| Mcid::new(env, incoming));
+            line_up.barring = Some(Barring::new(env, note, sessions));
         }
         if concealments.iter().any(Option::is_some) {
             let side = if self.session.case == Case::Terminating { Side::Callee } else { Side::Caller };
             line_up.multi_identity = Some(MultiIdentity::new(side, concealments));
         }
-        line_up.aliases = aliases.are_any().then_some(aliases);
-        if is_routed {
-            line_up.mcid = note.hides_mcid.then(|| Mcid::new(env, incoming));
-            line_up.barring = Some(Barring::new(env, note, sessions));
-        }
+        line_up.aliases = aliases.filter(Aliases::are_any);
+        line_up.withheld = decision.withheld.map(|concealment| Withheld::new(Side::Caller, 0, concealment));
         // With a To tag it may be a re-INVITE after all, whose BYE would then not bear our token.
         let memory = match is_routed && needs_memory && !request.is_in_dialog() {
             false => Memory::Transaction,
@@ -231,8 +183,8 @@ impl SetUp<'_> {
         }
         match role {
             Some(Role::IdentityC(concealment) | Role::UserAAsC(concealment, _)) => {
-                if let Some(signer) = signer {
-                    signer.attest(sent, &concealment.shown.uri, plan, self.now);
+                if let (Some(signer), Some(shown)) = (signer, &concealment.shown) {
+                    signer.attest(sent, &shown.uri, plan, self.now);
                 }
                 session.asserted.clone_from(&self.session.asserted);
                 (Some(concealment.clone()), session)
@@ -240,15 +192,15 @@ impl SetUp<'_> {
             Some(Role::IdentityD(shown)) if index > 0 => {
                 session.asserted = vec![plan.resolve(sent.uri())];
                 if let Some(signer) = signer {
-                    signer.divert(sent, plan, self.now);
+                    signer.divert(sent, self.request.uri(), plan, self.now);
                 }
-                (Some(Concealment::new(shown.clone(), &session.asserted, false)), session)
+                (Some(Concealment::new(Some(shown.clone()), &session.asserted, false)), session)
             }
             _ => (None, session),
         }
     }
 
-    fn note(&self, incoming: &Incoming, barred_media: Vec<String>) -> Note {
+    fn note(&self, incoming: &Incoming, decision: &Decision) -> Note {
         // A delegate with no MCID of their own may be invoking the owner's, whose pass comes next.
         let is_for_owner = self.session.case == Case::Terminating
             && self.request.has(ADDITIONAL_IDENTITY)
@@ -261,7 +213,8 @@ impl SetUp<'_> {
                 Case::Terminating | Case::Diverted => None,
             },
             key: incoming.key,
-            barred_media,
+            barred_media: decision.in_call.media.clone(),
+            withheld: decision.withheld.as_ref().map(|concealment| concealment.keeps_asserted),
             is_blockable: incoming.is_blockable,
             is_traceable: incoming.is_traceable,
             hides_mcid: !is_for_owner,

@@ -118,7 +118,10 @@ fn facts(subscriber: &Subscriber) -> Result<BTreeMap<String, Value>, Error> {
     if let Some(service) = &document.diversion {
         facts.extend(service.rules.iter().map(|rule| state(service.active, rule)));
         facts.extend(
-            service.rules.iter().map(|rule| (format!("rules.{}.target", rule.id), json!(rule.action.0))),
+            service
+                .rules
+                .iter()
+                .map(|rule| (format!("rules.{}.target", rule.id), json!(rule.action.target()))),
         );
     }
     Ok(facts)

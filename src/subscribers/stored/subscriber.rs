@@ -86,6 +86,10 @@ impl Subscriber {
         self.record.barring.control
     }
 
+    pub fn privacy(&self) -> crate::services::privacy::Subscription {
+        self.record.privacy
+    }
+
     pub fn has_oip_override(&self) -> bool {
         self.record.barring.oip_override
     }

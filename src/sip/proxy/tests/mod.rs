@@ -68,6 +68,10 @@ impl Application for Arc<Mutex<Script>> {
         vec![Box::new(Probe(self.clone(), Some(note.into())))]
     }
 
+    fn extensions(&self) -> &'static [&'static str] {
+        &[]
+    }
+
     fn is_urgent(&self, _: &Request) -> bool {
         false
     }

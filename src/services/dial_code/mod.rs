@@ -1,10 +1,15 @@
-//! Recognises the codes by which subscribers manage barring from the keypad (TS 24.238, TS 22.030).
+//! Recognises the codes by which subscribers manage their services from the keypad (TS 24.238, TS 22.030).
+
+mod menu;
 
 use std::fmt;
 
 use serde::Deserialize;
 
+use super::Policy;
 use crate::identity::Uri;
+use crate::simservs::forwarding::{Kind, Procedure};
+use crate::simservs::identity_services::Switch;
 use crate::simservs::password::Offer;
 use crate::simservs::program::Program;
 
@@ -24,7 +29,18 @@ pub struct DialCodes {
     incoming_barring: String,
     change_password: String,
     block_last_caller: String,
-    /// Where a call goes once its code has worked, and once it has found barring on or off.
+    forward_unconditional: String,
+    forward_busy: String,
+    forward_no_reply: String,
+    forward_not_reachable: String,
+    forward_all: String,
+    forward_conditional: String,
+    waiting: String,
+    oip: String,
+    oir: String,
+    tip: String,
+    tir: String,
+    /// Where a call goes once its code has worked, and once it has found a service on or off.
     pub announcement: Option<Uri>,
     pub announcement_on: Option<Uri>,
     pub announcement_off: Option<Uri>,
@@ -43,6 +59,11 @@ pub enum DialCode {
         old: Offer,
         new: String,
     },
+    /// A target in it is still as it was dialled.
+    Forward(&'static [Kind], Procedure),
+    AskForwarding(&'static [Kind]),
+    Set(Switch, bool),
+    Ask(Switch),
     BlockLastCaller,
     /// The service URI of MCID.
     TraceLastCall,
@@ -52,7 +73,7 @@ pub enum DialCode {
 
 impl DialCodes {
     /// The code in a Request-URI, if it is for one of our services.
-    pub fn recognise(&self, uri: &Uri) -> Option<DialCode> {
+    pub fn recognise(&self, uri: &Uri, policy: &Policy) -> Option<DialCode> {
         let user = uri.user();
         memchr::memchr2(b'*', b'#', user.as_bytes())?;
         let dialled = user.split(';').next()?.trim_start_matches('+').replace(['-', '.', '(', ')', ' '], "");
@@ -76,7 +97,13 @@ impl DialCodes {
                 _ => DialCode::Refused(MALFORMED),
             }
         } else {
-            let programs = self.programs(service)?;
+            let Some(programs) = self.programs(service) else {
+                // Without its last key it holds no secret, and may be a prefix or another service's code.
+                return body
+                    .ends_with('#')
+                    .then(|| menu::recognise(procedure, service, arguments, policy))
+                    .flatten();
+            };
             match procedure {
                 // A second field would limit barring to some kinds of call.
                 _ if arguments.iter().skip(1).any(|field| !field.is_empty()) => DialCode::Refused(MALFORMED),
@@ -95,7 +122,8 @@ impl DialCodes {
         }
     }
 
-    /// Whether each code is digits, and no two are the same.
+    /// Whether each code is digits, and no two of one group are the same. A code of barring takes precedence
+    /// over one of the other group, whose default it may have been given.
     pub fn is_valid(&self) -> bool {
         let others = [
             &self.all_barring,
@@ -104,12 +132,27 @@ impl DialCodes {
             &self.change_password,
             &self.block_last_caller,
         ];
-        let codes: Vec<_> =
-            self.table().map(|(code, _)| code).into_iter().chain(others).filter(|c| !c.is_empty()).collect();
-        codes
-            .iter()
-            .enumerate()
-            .all(|(n, code)| code.bytes().all(|b| b.is_ascii_digit()) && !codes[..n].contains(code))
+        let barring: Vec<_> = self.table().map(|(code, _)| code).into_iter().chain(others).collect();
+        let menu = vec![
+            &self.forward_unconditional,
+            &self.forward_busy,
+            &self.forward_no_reply,
+            &self.forward_not_reachable,
+            &self.forward_all,
+            &self.forward_conditional,
+            &self.waiting,
+            &self.oip,
+            &self.oir,
+            &self.tip,
+            &self.tir,
+        ];
+        [barring, menu].into_iter().all(|codes| {
+            let is_valid = |(place, code): (usize, &&String)| {
+                code.bytes().all(|b| b.is_ascii_digit())
+                    && (code.is_empty() || !codes[..place].contains(code))
+            };
+            codes.iter().enumerate().all(is_valid)
+        })
     }
 
     fn programs(&self, service: &str) -> Option<Vec<Program>> {
@@ -155,6 +198,17 @@ impl Default for DialCodes {
             incoming_barring: "353".into(),
             change_password: "03".into(),
             block_last_caller: "60".into(),
+            forward_unconditional: "21".into(),
+            forward_busy: "67".into(),
+            forward_no_reply: "61".into(),
+            forward_not_reachable: "62".into(),
+            forward_all: "002".into(),
+            forward_conditional: "004".into(),
+            waiting: "43".into(),
+            oip: "30".into(),
+            oir: "31".into(),
+            tip: "76".into(),
+            tir: "77".into(),
             announcement: None,
             announcement_on: None,
             announcement_off: None,
@@ -171,6 +225,12 @@ impl fmt::Debug for DialCode {
             }
             Self::Interrogate(programs) => write!(f, "interrogate {programs:?}"),
             Self::ChangePassword { .. } => f.write_str("change the barring password"),
+            Self::Forward(kinds, Procedure::Activate { .. }) => write!(f, "switch on forwarding {kinds:?}"),
+            Self::Forward(kinds, Procedure::Deactivate) => write!(f, "switch off forwarding {kinds:?}"),
+            Self::Forward(kinds, Procedure::Erase) => write!(f, "erase forwarding {kinds:?}"),
+            Self::AskForwarding(kinds) => write!(f, "interrogate forwarding {kinds:?}"),
+            Self::Set(switch, on) => write!(f, "switch {} {switch:?}", if *on { "on" } else { "off" }),
+            Self::Ask(switch) => write!(f, "interrogate {switch:?}"),
             Self::BlockLastCaller => f.write_str("block the last caller"),
             Self::TraceLastCall => f.write_str("trace the last call"),
             Self::Refused(reason) => write!(f, "refused: {reason}"),

@@ -2,12 +2,9 @@
 //!
 //! User A calls under identity C; a call to identity D also rings user B.
 
-mod concealment;
-
-pub use concealment::{Concealment, HEADER, Presentation, SHARED_USER};
-
 use super::barring::{self, referral};
-use super::conditions::{Call, Siblings};
+use super::concealment::{ADDITIONAL_IDENTITY as HEADER, Concealment, Presentation, hide_from, set_from};
+use super::conditions::Call;
 use super::decision::{Outcome, Trace};
 use super::{Action, Case, InCallBars, Rejection, Role, ServedUser, Service, Session, Source, kamailio};
 use crate::identity::Party;
@@ -155,8 +152,8 @@ fn serve_identity_c(
     show_in_from(&mut request, &presentation.uri);
     let mut native = call.session.asserted.clone();
     native.extend(call.request.address("From").map(|from| call.policy.plan.resolve(&from.uri)));
-    native.retain(|party| barring::is_somebody(party.uri()));
-    let concealment = Concealment::new(presentation.clone(), &native, !call.policy.rewrite_asserted_identity);
+    let concealment =
+        Concealment::new(Some(presentation.clone()), &native, !call.policy.rewrite_asserted_identity);
     // 4.6.7.2.2.3: a Referred-By that names the identity already may have a token, which must stay.
     let referrer = match &request.addresses("Referred-By")[..] {
         [Address { uri, parameters }] if call.policy.plan.resolve(uri).is(wanted) => {
@@ -164,7 +161,7 @@ fn serve_identity_c(
         }
         _ => None,
     };
-    concealment.apply(&mut request, true, SHARED_USER);
+    concealment.apply(&mut request, true, 1);
     if let Some(referrer) = referrer
         && request.has("Referred-By")
     {
@@ -178,17 +175,12 @@ fn serve_identity_c(
 /// or a number of their choice there.
 fn show_in_from(request: &mut Request, shown: &str) {
     let from = request.address("From");
-    let is_anonymous =
-        from.as_ref().and_then(|from| from.uri.host()).is_some_and(|h| h.as_str() == "anonymous.invalid");
-    let is_named_so =
-        request.header("From").is_some_and(|row| row.trim_start_matches('"').starts_with("Anonymous"));
-    let address = match (is_anonymous, is_named_so) {
-        (false, _) => format!("<{shown}>"),
-        (true, false) => "<sip:anonymous@anonymous.invalid>".to_owned(),
-        (true, true) => "\"Anonymous\" <sip:anonymous@anonymous.invalid>".to_owned(),
-    };
-    let tag = from.as_ref().and_then(|from| from.parameter("tag"));
-    request.set("From", &format!("{address}{}", tag.map(|tag| format!(";tag={tag}")).unwrap_or_default()));
+    if from.as_ref().and_then(|from| from.uri.host()).is_some_and(|host| host.as_str() == "anonymous.invalid")
+    {
+        hide_from(request);
+    } else {
+        set_from(request, &format!("<{shown}>"));
+    }
 }
 
 // 4.5.3.4
@@ -197,15 +189,6 @@ fn serve_identity_d(call: &Call, request: Request, trace: &mut Trace) -> Outcome
     let Some(lists) = lists.filter(|lists| !lists.delegated.is_empty()) else {
         return Outcome::forward(request);
     };
-    // 4.6.11
-    if let Some(rule) = forwarding_rule(call) {
-        trace.note(
-            Source::MultiIdentity,
-            false,
-            format!("rule {rule} forwards the call, so no delegate rings"),
-        );
-        return Outcome::forward(request);
-    }
     let mut template = request.clone();
     template.set(HEADER, &format!("<{}>", request.uri()));
     let called = call.policy.plan.resolve(request.uri());
@@ -311,15 +294,4 @@ fn presentation(call: &Call, identity: &Party) -> Presentation {
         (format!("sip:{}@{host};user=phone", number.as_str()), format!("tel:{}", number.as_str()));
     let asserted = format!("<{sip}>, <{tel}>");
     Presentation { uri: if identity.uri().is_tel() { tel } else { sip }, asserted }
-}
-
-/// The rule by which the served user forwards this call without ringing.
-fn forwarding_rule<'a>(call: &Call<'a>) -> Option<&'a str> {
-    if !call.policy.executes_diversion || call.request.method() != "INVITE" {
-        return None;
-    }
-    let diversion = call.user.document.diversion.as_ref()?;
-    let siblings = Siblings::new(&diversion.rules);
-    let rule = diversion.live_rules().find(|rule| call.test(rule, &siblings, false).holds)?;
-    rule.action.0.as_ref().map(|_| rule.id.as_str())
 }

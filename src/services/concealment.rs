@@ -1,12 +1,12 @@
-//! Takes a user's own identity out of what they send under a shared one (TS 24.174 4.5.3.3, 4.6.3.2).
+//! Takes a party's own identity out of what they send: under a shared identity (TS 24.174 4.5.3.3,
+//! 4.6.3.2), or because it is withheld (RFC 3323 5).
 
-use crate::identity::{Identity, Party, Uri};
-use crate::message::{Address, Fields, Sdp, split_list};
+use super::barring::is_somebody;
+use super::privacy::Values;
+use crate::identity::{Identity, Party, Plan, Uri};
+use crate::message::{Address, Fields, Request, Sdp, split_list};
 
-pub const HEADER: &str = "Additional-Identity";
-
-/// The user part of a concealed party's Contact.
-pub const SHARED_USER: &str = "shared";
+pub const ADDITIONAL_IDENTITY: &str = "Additional-Identity";
 
 /// How one of the served user's identities is shown to the other side of a call.
 #[derive(Debug, Clone)]
@@ -19,47 +19,78 @@ pub struct Presentation {
 
 #[derive(Debug, Clone)]
 pub struct Concealment {
-    pub shown: Presentation,
+    /// `None` if they are anonymous.
+    pub shown: Option<Presentation>,
     /// P-Asserted-Identity and its signature stay, and are marked private.
-    keeps_asserted: bool,
+    pub keeps_asserted: bool,
+    /// Whatever identity is asserted is marked private.
+    is_private: bool,
     /// What any spelling of one of their own identities contains.
     names: Vec<String>,
 }
 
 impl Concealment {
-    pub fn new(shown: Presentation, native: &[Party], keeps_asserted: bool) -> Self {
+    pub fn new(shown: Option<Presentation>, native: &[Party], keeps_asserted: bool) -> Self {
+        let mut concealment = Self { shown, keeps_asserted, is_private: keeps_asserted, names: Vec::new() };
+        concealment.add_names(native);
+        concealment
+    }
+
+    /// For the sender of `request`, who is to be anonymous.
+    pub fn withheld(request: &Request, plan: &Plan, keeps_asserted: bool) -> Self {
+        let addresses = ["P-Asserted-Identity", "From"].into_iter().flat_map(|name| request.addresses(name));
+        let native: Vec<_> = addresses.map(|address| plan.resolve(&address.uri)).collect();
+        Self::new(None, &native, keeps_asserted)
+    }
+
+    pub fn add_names(&mut self, native: &[Party]) {
         let name = |party: &Party| match party.identity() {
             Identity::Number(number) => name_in(number.as_str()),
             Identity::Sip { user, .. } | Identity::Other(user) => name_in(user),
         };
-        Self { shown, keeps_asserted, names: native.iter().map(name).collect() }
+        self.names.extend(native.iter().filter(|party| is_somebody(party.uri())).map(name));
     }
 
-    /// Rewrites a message from the concealed party. With `must_assert` it gets an asserted identity even
-    /// if it has none. `contact_user` replaces the user part of its Contact.
-    pub fn apply(&self, message: &mut impl Fields, must_assert: bool, contact_user: &str) {
+    pub fn keep_private(&mut self) {
+        self.is_private = true;
+    }
+
+    /// Rewrites a message from the concealed party. With `must_assert` it gets the shown identity even if
+    /// it asserts none. `device` counts their devices from 1, and gives each a Contact of its own.
+    pub fn apply(&self, message: &mut impl Fields, must_assert: bool, device: usize) {
         let names = self.names_in(message);
         let names_them = |text: &str| names.iter().any(|name| contains_name(text, name));
         let is_asserted = message.has("P-Asserted-Identity");
-        if self.keeps_asserted && is_asserted {
-            add_privacy(message);
-        } else {
-            if must_assert || is_asserted {
-                message.set("P-Asserted-Identity", &self.shown.asserted);
+        if self.is_private && is_asserted {
+            Values::of(message).add(&["id"], message);
+        }
+        if !(self.keeps_asserted && is_asserted) {
+            match &self.shown {
+                Some(shown) if must_assert || is_asserted => {
+                    message.set("P-Asserted-Identity", &shown.asserted)
+                }
+                _ => message.remove("P-Asserted-Identity"),
             }
-            // A signature of the native identity would no longer verify, and would reveal it.
+            // A signature of their own identity would no longer verify, and would reveal it.
             message.remove("Identity");
         }
-        // 4.6.7.2.2.3, 4.6.8.2.3
-        if message.has("Referred-By") && message.has("Refer-To") {
-            message.set("Referred-By", &format!("<{}>", self.shown.uri));
-        }
-        for name in IDENTIFYING {
+        for name in NAMING {
             message.remove(name);
         }
-        hide_contact(message, contact_user, names_them);
+        if let Some(shown) = &self.shown {
+            // TS 24.174 4.6.7.2.2.3, 4.6.8.2.3
+            if message.has("Referred-By") && message.has("Refer-To") {
+                message.set("Referred-By", &format!("<{}>", shown.uri));
+            }
+            for name in ROUTING_HISTORY {
+                message.remove(name);
+            }
+        }
+        let user = if self.shown.is_some() { "shared" } else { "anonymous" };
+        let user = if device > 1 { format!("{user}-{device}") } else { user.to_owned() };
+        hide_contact(message, &user, names_them);
         message.retain_rows(|name, value| is_essential(name) || !names_them(value));
-        message.edit_sdp(|line| hide_in_sdp(line, names_them));
+        message.edit_sdp(|line| hide_in_sdp(line, &user, names_them));
     }
 
     /// With the numbers under which this very message names its sender, such as their IMSI.
@@ -72,16 +103,22 @@ impl Concealment {
                 names.push(name);
             }
         }
-        names.retain(|name| !name.is_empty() && !contains_name(&self.shown.asserted, name));
+        let shown = self.shown.as_ref().map_or("", |shown| &shown.asserted);
+        names.retain(|name| !name.is_empty() && !contains_name(shown, name));
         names
     }
 }
 
-/// Asks the network to withhold the asserted identity (RFC 3325 7).
-fn add_privacy(message: &mut impl Fields) {
-    let privacy = message.rows("Privacy").collect::<Vec<_>>().join(";").to_ascii_lowercase();
-    let others = privacy.split([';', ',']).map(str::trim).filter(|v| !["", "none", "id"].contains(v));
-    message.set("Privacy", &["id"].into_iter().chain(others).collect::<Vec<_>>().join(";"));
+/// Makes From the plain anonymous address (RFC 3323 4.1.1.3), with no name or number of the sender's choice.
+pub fn hide_from(request: &mut Request) {
+    const ANONYMOUS: &str = "<sip:anonymous@anonymous.invalid>";
+    let is_bare = request.header("From").is_some_and(|row| row.starts_with(ANONYMOUS));
+    set_from(request, &if is_bare { ANONYMOUS.to_owned() } else { format!("\"Anonymous\" {ANONYMOUS}") });
+}
+
+pub fn set_from(request: &mut Request, address: &str) {
+    let tag = request.tag("From").map(|tag| format!(";tag={tag}")).unwrap_or_default();
+    request.set("From", &format!("{address}{tag}"));
 }
 
 /// Of a telephone number, the last digits, which its national spellings have too.
@@ -143,14 +180,14 @@ fn hide_contact(message: &mut impl Fields, user: &str, names_them: impl Fn(&str)
 }
 
 /// The lines of a session description that say who has made it, and that the media can do without.
-fn hide_in_sdp(line: &str, names_them: impl Fn(&str) -> bool) -> Option<String> {
+fn hide_in_sdp(line: &str, user: &str, names_them: impl Fn(&str) -> bool) -> Option<String> {
     let (kind, value) = line.split_once('=')?;
     match kind {
         "o" => Some(format!("o=- {}", value.split_once(' ')?.1)),
         "s" if names_them(value) => Some("s=-".into()),
         "e" | "p" | "u" => Some(String::new()),
         "a" if value.starts_with("ssrc:") && value.contains(" cname:") => {
-            Some(format!("a={} cname:{SHARED_USER}", value.split(' ').next()?))
+            Some(format!("a={} cname:{user}", value.split(' ').next()?))
         }
         "i" if names_them(value) => Some(String::new()),
         "a" if names_them(value) && !ESSENTIAL_ATTRIBUTES.iter().any(|name| value.starts_with(name)) => {
@@ -164,19 +201,16 @@ fn is_essential(header: &str) -> bool {
     ESSENTIAL.iter().any(|name| name.eq_ignore_ascii_case(header))
 }
 
-/// Headers that name the sender, or the way in which they were reached.
-const IDENTIFYING: [&str; 7] = [
-    HEADER,
-    "Diversion",
-    "History-Info",
-    "P-Called-Party-ID",
-    "P-Preferred-Identity",
-    "P-Served-User",
-    "Remote-Party-ID",
-];
+/// Headers whose one purpose is to name the sender.
+const NAMING: [&str; 2] = ["P-Preferred-Identity", "Remote-Party-ID"];
+
+/// Headers that would show how a shared identity has led to its user.
+const ROUTING_HISTORY: [&str; 5] =
+    [ADDITIONAL_IDENTITY, "Diversion", "History-Info", "P-Called-Party-ID", "P-Served-User"];
 
 /// Headers that are rewritten elsewhere, or without which the call would fail.
-const ESSENTIAL: [&str; 27] = [
+const ESSENTIAL: [&str; 28] = [
+    ADDITIONAL_IDENTITY,
     "Call-ID",
     "Contact",
     "Content-Disposition",
