@@ -11,7 +11,6 @@ use aws_lc_rs::hmac;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::JoinSet;
-use tower::ServiceExt;
 
 pub(crate) use migration::migrate;
 
@@ -25,7 +24,7 @@ use crate::secret::{Secret, Tokens};
 use crate::services::call_log::Notification;
 use crate::store::{self, Location, Store};
 use crate::subscribers::{Quotas, Subscribers};
-use crate::ut::{Authenticator, Callbacks, Ut};
+use crate::ut::{self, Authenticator, Callbacks};
 use crate::{admin, sip};
 
 /// A server whose store is open and whose sockets are bound.
@@ -36,7 +35,7 @@ pub struct Server {
     auth: AuthState,
     store: Arc<dyn Store>,
     callbacks: Arc<Callbacks>,
-    ut: (Endpoint, Arc<Ut>),
+    ut: (Endpoint, axum::Router),
     admin: (Endpoint, axum::Router),
     sip: Option<sip::Server>,
     lifecycle: Lifecycle,
@@ -112,13 +111,8 @@ impl Server {
                     lifecycle.fail(Fault::Proxy);
                 }
             };
-            let handle = move |request, peer| handsets.clone().handle(request, peer);
-            tokio::join!(ut.serve(handle, lifecycle.reached(Phase::Draining)), proxy_ended);
+            tokio::join!(ut.serve(handsets, lifecycle.reached(Phase::Draining)), proxy_ended);
             lifecycle.enter(Phase::Closing);
-        };
-        let operate = move |request, _| {
-            let answer = router.clone().oneshot(request);
-            async { answer.await.unwrap_or_else(|never| match never {}) }
         };
         let mut expiry = JoinSet::new();
         expiry.spawn(calls::run_expiry(self.calls, self.auth, self.callbacks));
@@ -132,7 +126,7 @@ impl Server {
         tokio::select! {
             () = watch => {}
             () = supervise => lifecycle.enter(Phase::Closing),
-            _ = async { tokio::join!(serve, admin.serve(operate, lifecycle.reached(Phase::Closing))) } => {}
+            _ = async { tokio::join!(serve, admin.serve(router, lifecycle.reached(Phase::Closing))) } => {}
         }
         // It must let go of the store before we return.
         expiry.shutdown().await;
@@ -201,15 +195,14 @@ impl Server {
         Ok(Self {
             ut: (
                 ut,
-                Ut::new(
+                ut::router(
                     config,
                     authenticator,
                     subscribers.clone(),
                     calls.clone(),
                     callbacks.clone(),
                     metrics.clone(),
-                )
-                .into(),
+                ),
             ),
             admin: (
                 admin,

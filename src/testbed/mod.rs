@@ -29,7 +29,7 @@ use crate::runtime::lifecycle::Lifecycle;
 use crate::secret::{Scope, Secret, Tokens};
 use crate::store::{self, Entry, Key};
 use crate::subscribers::{Quotas, Subscribers};
-use crate::ut::{Authenticator, Callbacks, Ut};
+use crate::ut::{self, Authenticator, Callbacks};
 use crate::{admin, sip};
 use memory::Memory;
 
@@ -41,7 +41,7 @@ struct Testbed {
     initial: BTreeMap<Key, Entry>,
     subscribers: Arc<Subscribers>,
     calls: Arc<Calls>,
-    ut: Arc<Ut>,
+    ut: Router,
     admin: Router,
     token: String,
 }
@@ -63,15 +63,14 @@ impl Testbed {
             Authenticator::new(&config.ut, &secret, tokens.clone(), auth, subscribers.clone());
         let callbacks = Arc::new(Callbacks::new(Default::default(), Vec::new()));
         let mut testbed = Self {
-            ut: Ut::new(
+            ut: ut::router(
                 &config,
                 authenticator,
                 subscribers.clone(),
                 calls.clone(),
                 callbacks,
                 Arc::default(),
-            )
-            .into(),
+            ),
             token: tokens
                 .mint("test", &[Scope::Provision, Scope::Evaluate, Scope::Mcid], Duration::from_secs(1 << 30))
                 .unwrap(),
@@ -120,17 +119,11 @@ impl Testbed {
             false if is_operator => request.header("authorization", format!("Bearer {}", self.token)),
             false => request.header("x-3gpp-asserted-identity", "tel:+15550100001"),
         };
-        let request = request.body(Body::from(body.to_vec())).ok()?;
+        let peer = Peer { address: [127, 0, 0, 1].into(), source: None, tls: false };
+        let request = request.extension(peer).body(Body::from(body.to_vec())).ok()?;
         self.runtime.block_on(async {
-            let response = match is_operator {
-                true => self.admin.clone().oneshot(request).await.unwrap(),
-                false => {
-                    self.ut
-                        .clone()
-                        .handle(request, Peer { address: [127, 0, 0, 1].into(), source: None, tls: false })
-                        .await
-                }
-            };
+            let router = if is_operator { &self.admin } else { &self.ut };
+            let response = router.clone().oneshot(request).await.unwrap();
             let status = response.status().as_u16();
             Some((
                 status,

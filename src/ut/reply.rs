@@ -4,13 +4,13 @@ use std::time::Duration;
 
 use axum::body::{Body, Bytes};
 use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 
 use crate::http::{Bodies, BodyError, Cause, Source};
 use crate::subscribers;
 use crate::xcap::ETag;
 
-/// A response whose body is still at hand, for Digest to sign.
+/// A response whose whole body is in memory.
 #[derive(Debug)]
 pub struct Reply {
     status: StatusCode,
@@ -26,21 +26,19 @@ pub struct Refusal {
     pub reason: String,
 }
 
+/// In the extensions of a refusal's response: its reason, for the log.
+#[derive(Clone)]
+pub struct Reason(pub String);
+
 impl Reply {
     pub fn new(status: StatusCode) -> Self {
         Self { status, headers: Vec::new(), body: Bytes::new(), cause: None }
     }
 
-    pub fn status(&self) -> StatusCode {
-        self.status
-    }
-
-    pub fn body(&self) -> &[u8] {
-        &self.body
-    }
-
     pub fn with(mut self, name: HeaderName, value: &str) -> Self {
-        self.headers.extend(HeaderValue::from_bytes(value.as_bytes()).map(|value| (name, value)));
+        if let Ok(value) = HeaderValue::from_bytes(value.as_bytes()) {
+            self.headers.push((name, value));
+        }
         self
     }
 
@@ -61,14 +59,22 @@ impl Reply {
     }
 }
 
-impl From<Reply> for Response {
-    fn from(reply: Reply) -> Self {
-        let mut response = Response::new(Body::from(reply.body));
-        *response.status_mut() = reply.status;
-        *response.headers_mut() = HeaderMap::from_iter(reply.headers);
-        if let Some(cause) = reply.cause {
+impl IntoResponse for Reply {
+    fn into_response(self) -> Response {
+        let mut response = Response::new(Body::from(self.body));
+        *response.status_mut() = self.status;
+        *response.headers_mut() = HeaderMap::from_iter(self.headers);
+        if let Some(cause) = self.cause {
             response.extensions_mut().insert(cause);
         }
+        response
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        let mut response = self.reply.into_response();
+        response.extensions_mut().insert(Reason(self.reason));
         response
     }
 }

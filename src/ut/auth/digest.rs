@@ -10,40 +10,69 @@ use axum::http::{StatusCode, header};
 use jiff::Timestamp;
 use md5::{Digest as _, Md5};
 
-use super::Authenticator;
 use super::credentials::Credentials;
-use super::nonce::Unusable;
-use crate::config::{DigestAlgorithm, DigestQop};
-use crate::subscribers::Subscriber;
+use super::nonce::{Nonces, Unusable};
+use super::principal::party;
+use super::throttle::Throttle;
+use crate::auth::AuthState;
+use crate::config::{self, DigestAlgorithm, DigestQop};
+use crate::secret::Secret;
+use crate::subscribers::{Subscriber, Subscribers};
 use crate::ut::dialect::Dialect;
-use crate::ut::exchange::without_passwords;
+use crate::ut::redact::without_passwords;
 use crate::ut::reply::Refusal;
 use crate::xcap::resource_lists::split_http_uri;
+
+pub struct Digest {
+    realm: String,
+    algorithm: DigestAlgorithm,
+    qop: DigestQop,
+    nonces: Nonces,
+    throttle: Throttle,
+    state: AuthState,
+    subscribers: Arc<Subscribers>,
+}
 
 /// Credentials that have been verified, with which the response is signed in turn.
 pub struct Proof {
     credentials: Credentials,
-    algorithm: DigestAlgorithm,
     secret: String,
 }
 
-impl Authenticator {
+impl Digest {
+    pub fn new(
+        settings: &config::Ut,
+        secret: &Secret,
+        state: AuthState,
+        subscribers: Arc<Subscribers>,
+    ) -> Self {
+        Self {
+            realm: settings.realm.clone().unwrap_or_else(|| subscribers.policy().domain().to_owned()),
+            algorithm: settings.digest_algorithm,
+            qop: settings.digest_qop,
+            nonces: Nonces::new(secret, settings.nonce_lifetime.0, state.is_shared()),
+            throttle: Throttle::new(settings.login_attempts, settings.login_pause.0),
+            state,
+            subscribers,
+        }
+    }
+
     /// One challenge with one `qop`: handsets disagree on which of several to take. Every
     /// parameter is there, and no value holds a comma or a space.
-    pub(super) fn challenge(&self, stale: bool, reason: impl Into<String>) -> Refusal {
+    pub fn challenge(&self, stale: bool, reason: impl Into<String>) -> Refusal {
         let challenge = format!(
             "Digest realm=\"{}\", nonce=\"{}\", opaque=\"{OPAQUE}\", algorithm={}, qop=\"{}\"{}",
             self.realm,
             self.nonces.issue(Instant::now()),
-            algorithm_name(self.settings.digest_algorithm),
-            qop_name(self.settings.digest_qop),
+            algorithm_name(self.algorithm),
+            qop_name(self.qop),
             if stale { ", stale=true" } else { "" },
         );
         Refusal::discreet(StatusCode::UNAUTHORIZED, "authentication is required", reason)
             .with(header::WWW_AUTHENTICATE, &challenge)
     }
 
-    pub(super) async fn digest(
+    pub async fn verify(
         &self,
         header: &str,
         head: &Parts,
@@ -60,14 +89,14 @@ impl Authenticator {
         }
 
         // A user name and another subscriber's identity may be spelt alike; the password tells.
-        let identity = self.party(&credentials.username);
+        let identity = party(&self.subscribers, &credentials.username);
         let mut candidates = Vec::from_iter(
             self.subscribers.find_by_username(&credentials.username).await.map_err(Refusal::unavailable)?,
         );
         if let Some(identity) = &identity {
             candidates.extend(self.subscribers.find(identity).await.map_err(Refusal::unavailable)?);
         }
-        let algorithm = self.settings.digest_algorithm;
+        let algorithm = self.algorithm;
         let request_hash = credentials.request_hash(algorithm, head.method.as_str(), body);
         let check = |password: &[u8]| {
             let secret = hash(algorithm, &[credentials.username.as_bytes(), self.realm.as_bytes(), password]);
@@ -98,7 +127,21 @@ impl Authenticator {
         let (subscriber, secret) = verified.ok_or_else(wrong)?;
         // Only now may the client hear that the nonce is all that is wrong (RFC 7616 3.3).
         self.spend_nonce(&credentials).await?;
-        Ok((subscriber, Proof { credentials, algorithm, secret }))
+        Ok((subscriber, Proof { credentials, secret }))
+    }
+
+    /// The Authentication-Info of a response with this body (RFC 7616 3.5). `qop` comes first
+    /// because Android drops everything up to the first space.
+    pub fn authentication_info(&self, proof: &Proof, body: &[u8]) -> String {
+        let Proof { credentials, secret } = proof;
+        format!(
+            "qop={}, rspauth=\"{}\", cnonce=\"{}\", nc={}, nextnonce=\"{}\"",
+            qop_name(credentials.qop),
+            credentials.response(self.algorithm, secret, &credentials.request_hash(self.algorithm, "", body)),
+            credentials.cnonce.replace('\\', "\\\\").replace('"', "\\\""),
+            credentials.nc,
+            self.nonces.issue(Instant::now()),
+        )
     }
 
     async fn spend_nonce(&self, Credentials { nonce, nc, cnonce, .. }: &Credentials) -> Result<(), Refusal> {
@@ -122,29 +165,13 @@ impl Authenticator {
         let algorithm = if credentials.algorithm.is_empty() { "MD5" } else { &credentials.algorithm };
         if credentials.realm != self.realm {
             Err("the Digest realm is not ours")
-        } else if !algorithm.eq_ignore_ascii_case(algorithm_name(self.settings.digest_algorithm)) {
+        } else if !algorithm.eq_ignore_ascii_case(algorithm_name(self.algorithm)) {
             Err("the Digest algorithm is not the one offered")
-        } else if (credentials.qop, self.settings.digest_qop) == (DigestQop::Auth, DigestQop::AuthInt) {
+        } else if (credentials.qop, self.qop) == (DigestQop::Auth, DigestQop::AuthInt) {
             Err("the Digest qop is not auth-int")
         } else {
             Ok(())
         }
-    }
-}
-
-impl Proof {
-    /// The Authentication-Info of a response with this body (RFC 7616 3.5). `qop` comes first
-    /// because Android drops everything up to the first space.
-    pub fn authentication_info(&self, body: &[u8], authenticator: &Authenticator) -> String {
-        let Self { credentials, algorithm, secret } = self;
-        format!(
-            "qop={}, rspauth=\"{}\", cnonce=\"{}\", nc={}, nextnonce=\"{}\"",
-            qop_name(credentials.qop),
-            credentials.response(*algorithm, secret, &credentials.request_hash(*algorithm, "", body)),
-            credentials.cnonce.replace('\\', "\\\\").replace('"', "\\\""),
-            credentials.nc,
-            authenticator.nonces.issue(Instant::now()),
-        )
     }
 }
 

@@ -4,7 +4,7 @@
 use axum::http::StatusCode;
 use serde_json::Value;
 
-use super::refusal;
+use super::output::refusal;
 use crate::formats::time::Time;
 use crate::services::call_log::{Criterion, Filter, Operator};
 use crate::ut::reply::Refusal;

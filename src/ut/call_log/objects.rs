@@ -3,13 +3,15 @@
 use axum::http::{Method, StatusCode};
 use serde_json::json;
 
-use super::{Visit, input, output, refusal, reply};
+use super::input;
+use super::output::{self, refusal, reply};
+use super::request::OwnerRequest;
 use crate::services::call_log::{CALL_FLAG, CallLog, Entry};
 use crate::subscribers::Error;
 use crate::ut::reply::{Refusal, Reply};
 use crate::xcap::Conflict;
 
-impl Visit<'_> {
+impl OwnerRequest<'_> {
     /// The newest first, unless the order is `Ascending`.
     pub(super) async fn search(&self) -> Result<Reply, Refusal> {
         if self.method != Method::POST {

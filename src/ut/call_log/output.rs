@@ -1,9 +1,23 @@
 //! The JSON that devices get. `base` is the URL of the box.
 
+use axum::http::{StatusCode, header};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use crate::services::call_log::{CallLog, Criterion, Entry, Event, Filter, Notification, Subscription};
+use crate::ut::reply::{Refusal, Reply};
+
+pub fn reply(status: StatusCode, body: &Value) -> Reply {
+    Reply::new(status).with_body("application/json", body.to_string()).with(header::CACHE_CONTROL, "no-store")
+}
+
+/// In the form that the OMA REST interfaces share.
+pub fn refusal(status: StatusCode, text: impl Into<String>) -> Refusal {
+    let reason = text.into();
+    let id = if status == StatusCode::BAD_REQUEST { "SVC0002" } else { "SVC0001" };
+    let body = json!({ "requestError": { "serviceException": { "messageId": id, "text": reason } } });
+    Refusal { reply: reply(status, &body), reason }
+}
 
 pub fn object(entry: &Entry, base: &str) -> Value {
     let attributes =

@@ -6,14 +6,17 @@ use axum::http::{Method, StatusCode, header};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::{Callbacks, Visit, input, output, refusal, reply};
+use super::callback::Callbacks;
+use super::input;
+use super::output::{self, refusal, reply};
+use super::request::OwnerRequest;
 use crate::secret;
 use crate::services::call_log::{CallLog, Callback, Subscription};
 use crate::subscribers::Error;
 use crate::ut::reply::{Refusal, Reply};
 use crate::xcap::Conflict;
 
-impl Visit<'_> {
+impl OwnerRequest<'_> {
     pub(super) async fn subscriptions(&self, callbacks: &Callbacks) -> Result<Reply, Refusal> {
         match *self.method {
             Method::GET => {

@@ -2,11 +2,11 @@
 
 use axum::http;
 
-use super::dialect::Dialect;
-use super::reply::Refusal;
 use crate::identity::{Party, split_password};
 use crate::services::Policy;
 use crate::simservs::{self, password::Offer};
+use crate::ut::dialect::Dialect;
+use crate::ut::reply::Refusal;
 use crate::xcap::{
     Home, NodeSelector, SelectorError, UriError, Usage, XcapUri, caps, directory, resource_lists,
 };

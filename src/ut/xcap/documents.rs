@@ -3,13 +3,9 @@
 use std::borrow::Cow;
 
 use axum::http::request::Parts;
-use axum::http::{Method, StatusCode};
+use axum::http::{Method, StatusCode, header};
 
-use super::auth::Principal;
 use super::blocklist;
-use super::dialect::{Dialect, Put, Write, handset};
-use super::exchange::user_agent;
-use super::reply::{Refusal, Reply};
 use super::target::{Kind, Target, USAGES};
 use crate::calls::Calls;
 use crate::http::{self, Peer};
@@ -17,6 +13,9 @@ use crate::simservs;
 use crate::simservs::password::{Denied, Offer, Password};
 use crate::subscribers::owner::{self, Actor, DocumentName, OwnerWrite};
 use crate::subscribers::{Author, Error, Subscriber, Subscribers, Via};
+use crate::ut::auth::Principal;
+use crate::ut::dialect::{Dialect, Put, Write, handset};
+use crate::ut::reply::{Refusal, Reply};
 use crate::xcap::{
     self, Ancestor, Conflict, ETag, Edit, NodeSelector, Outcome, PreconditionFailed, Terminal, WriteError,
     caps, directory, resource_lists,
@@ -281,7 +280,8 @@ impl Request<'_> {
     }
 
     fn author(&self) -> Author {
-        Author::new(Via::Ut, user_agent(self.head).as_deref())
+        let user_agent = self.head.headers.get(header::USER_AGENT);
+        Author::new(Via::Ut, user_agent.map(|value| String::from_utf8_lossy(value.as_bytes())).as_deref())
     }
 
     fn root_uri(&self) -> String {

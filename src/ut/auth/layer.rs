@@ -1,0 +1,100 @@
+//! The layer on the routes that need authentication. It also holds each subscriber to their write rate.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use axum::Extension;
+use axum::body::Body;
+use axum::extract::{Request, State};
+use axum::http::request::Parts;
+use axum::http::{HeaderValue, Method, StatusCode};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+
+use super::authenticator::{Attempt, Authenticator};
+use super::digest::Proof;
+use super::principal::Principal;
+use super::write_rate::WriteRate;
+use crate::metrics::{Listener, Metrics};
+use crate::ut::exchange::Exchange;
+use crate::ut::reply::Refusal;
+
+pub struct Admission {
+    authenticator: Authenticator,
+    write_rate: WriteRate,
+    metrics: Arc<Metrics>,
+}
+
+/// Puts the [`Principal`] in the request's extensions, or refuses the request.
+pub async fn authenticate(
+    State(admission): State<Arc<Admission>>,
+    Extension(exchange): Extension<Arc<Exchange>>,
+    request: Request,
+    next: Next,
+) -> Response {
+    let (mut head, body) = request.into_parts();
+    let is_head = head.method == Method::HEAD;
+    let mut attempt = Attempt::default();
+    let admitted = admission.admit(&head, &exchange, &mut attempt).await;
+    exchange.login.get_or_init(|| attempt.login);
+    let response = match admitted {
+        Ok(principal) => {
+            head.extensions.insert(principal);
+            next.run(Request::from_parts(head, body)).await
+        }
+        Err(refusal) => refusal.into_response(),
+    };
+    match attempt.proof {
+        Some(proof) => Box::pin(admission.sign(response, &proof, is_head)).await,
+        None => response,
+    }
+}
+
+impl Admission {
+    pub fn new(authenticator: Authenticator, writes_per_minute: u32, metrics: Arc<Metrics>) -> Self {
+        Self { authenticator, write_rate: WriteRate::new(writes_per_minute), metrics }
+    }
+
+    async fn admit(
+        &self,
+        head: &Parts,
+        exchange: &Exchange,
+        attempt: &mut Attempt,
+    ) -> Result<Principal, Refusal> {
+        let principal = self.authenticator.authenticate(head, exchange, attempt).await?;
+        match &principal {
+            Principal::Unknown(identities) => {
+                self.metrics.unknown_user(Listener::Ut, "document");
+                attempt.login.unknown_user = identities.first().map(ToString::to_string);
+            }
+            Principal::Subscriber(subscriber) => {
+                if !head.method.is_safe()
+                    && let Err(wait) = self.write_rate.spend(&subscriber.id, Instant::now())
+                {
+                    let refusal =
+                        Refusal::new(StatusCode::TOO_MANY_REQUESTS, "too many changes in a short time");
+                    return Err(refusal.retry_after(wait));
+                }
+            }
+        }
+        Ok(principal)
+    }
+
+    /// Adds Digest's Authentication-Info, which every response to valid credentials has, a refusal too.
+    async fn sign(&self, response: Response, proof: &Proof, is_head: bool) -> Response {
+        let (mut head, body) = response.into_parts();
+        // The body of each Ut response is one piece in memory, so this neither waits nor copies.
+        let body = match axum::body::to_bytes(body, usize::MAX).await {
+            Ok(body) => body,
+            Err(error) => {
+                return Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()).into_response();
+            }
+        };
+        let sent = if is_head { &[] } else { &body[..] };
+        let info = self.authenticator.digest.authentication_info(proof, sent);
+        if let Ok(info) = HeaderValue::from_bytes(info.as_bytes()) {
+            head.headers.insert("authentication-info", info);
+        }
+        Response::from_parts(head, Body::from(body))
+    }
+}

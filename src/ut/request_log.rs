@@ -1,0 +1,83 @@
+//! The layer that writes each request's one line in the log, and counts its repairs.
+
+use std::sync::{Arc, OnceLock};
+
+use axum::Extension;
+use axum::extract::{Request, State};
+use axum::http::{HeaderValue, Method, Uri, header};
+use axum::middleware::Next;
+use axum::response::Response;
+
+use super::dialect::Dialect;
+use super::exchange::{Exchange, Login};
+use super::redact::without_passwords;
+use super::reply::Reason;
+use crate::http::Peer;
+use crate::metrics::Metrics;
+use crate::subscribers::Name;
+
+pub struct RequestLog {
+    /// Whether the dialect of each request repairs nothing.
+    pub strict: bool,
+    pub metrics: Arc<Metrics>,
+}
+
+pub async fn log(
+    State(log): State<Arc<RequestLog>>,
+    Extension(peer): Extension<Peer>,
+    mut request: Request,
+    next: Next,
+) -> Response {
+    let exchange = Arc::new(Exchange { peer, dialect: Dialect::new(log.strict), login: OnceLock::new() });
+    request.extensions_mut().insert(exchange.clone());
+    let (method, uri) = (request.method().clone(), request.uri().clone());
+    let user_agent = request.headers().get(header::USER_AGENT).cloned();
+
+    let response = next.run(request).await;
+
+    let repairs: Vec<_> = exchange.dialect.applied().collect();
+    for repair in &repairs {
+        log.metrics.repaired(repair);
+    }
+    write_line(&method, &uri, user_agent.as_ref(), &exchange, &repairs, &response);
+    response
+}
+
+/// Texts are logged as strings, so that they are quoted and escaped.
+fn write_line(
+    method: &Method,
+    uri: &Uri,
+    user_agent: Option<&HeaderValue>,
+    exchange: &Exchange,
+    repairs: &[&str],
+    response: &Response,
+) {
+    let path = without_passwords(uri.path());
+    let (document, selector) = match path.split_once("/~~/") {
+        Some((document, selector)) => (document, Some(selector)),
+        None => (&*path, None),
+    };
+    let login = exchange.login.get_or_init(Login::default);
+    let user_agent = user_agent.map(|value| String::from_utf8_lossy(value.as_bytes()));
+    let repairs = if repairs.is_empty() { None } else { Some(repairs.join(",")) };
+    tracing::info!(
+        // Log filters and parsers know the line by this name, whichever file writes it.
+        target: "simservd::ut::exchange",
+        peer = %exchange.peer.address,
+        auth = login.mechanism,
+        subscriber = login.subscriber.as_ref().map(Name::as_str),
+        unknown_user = login.unknown_user.as_deref().map(truncated),
+        user_agent = user_agent.as_deref().map(truncated),
+        method = truncated(method.as_str()),
+        document = truncated(document),
+        selector = selector.map(truncated),
+        status = response.status().as_u16(),
+        repairs = repairs.as_deref(),
+        reason = response.extensions().get().map(|Reason(reason)| truncated(reason)),
+        "ut request"
+    );
+}
+
+fn truncated(text: &str) -> &str {
+    &text[..text.floor_char_boundary(512)]
+}
