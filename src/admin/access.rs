@@ -9,7 +9,10 @@ use jiff::Timestamp;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{Access, Admin, Answer, Content, Problem, Route};
+use super::context::Admin;
+use super::problem::Problem;
+use super::response::Answer;
+use super::route::{Access, Content, Route};
 use crate::http;
 use crate::secret::{Claims, Scope};
 

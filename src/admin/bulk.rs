@@ -15,11 +15,14 @@ use serde::Serialize;
 use serde_json::json;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 use tokio::task::spawn_blocking;
+use tracing::Span;
 use utoipa::ToSchema;
 
+use super::context::Admin;
 use super::extract::Query;
-use super::problem::Details;
-use super::{Admin, Answer, Content, Problem, Route};
+use super::problem::{Details, Problem};
+use super::response::Answer;
+use super::route::{Content, Route};
 use crate::bulk::{Export, Failure, Import, Options, Progress, Report};
 use crate::formats::spreadsheet;
 use crate::http;
@@ -87,8 +90,9 @@ async fn import(
     let (progress, updates) = watch::channel(Progress { rows: 0, total: None });
     // It goes on if the client goes away: half an import would serve nobody.
     let runtime = tokio::runtime::Handle::current();
+    let span = Span::current();
     let work = spawn_blocking(move || {
-        let _turn = turn;
+        let (_turn, _entered) = (turn, span.enter());
         let progress = &|now| {
             progress.send_replace(now);
             if admin.lifecycle.has_reached(Phase::Closing) {
@@ -185,7 +189,7 @@ async fn export(State(admin): State<Admin>, mut query: Query, headers: HeaderMap
     });
     let (media_type, name) =
         if as_csv { (spreadsheet::MEDIA_TYPE, "subscribers.csv") } else { (JSON_LINES, "subscribers.jsonl") };
-    download(media_type, name, Body::from_stream(pieces.inspect_err(broken_off)))
+    download(media_type, name, Body::from_stream(pieces.inspect_err(log_broken_off())))
 }
 
 async fn backup(State(admin): State<Admin>, Extension(claims): Extension<Claims>, uri: Uri) -> Answer {
@@ -195,7 +199,7 @@ async fn backup(State(admin): State<Admin>, Extension(claims): Extension<Claims>
     let pieces = stream::try_unfold(state, async |mut state| {
         Ok::<_, StoreError>(state.1.next_piece().await?.map(|piece| (piece, state)))
     });
-    download(BINARY, "simservd.backup", Body::from_stream(pieces.inspect_err(broken_off)))
+    download(BINARY, "simservd.backup", Body::from_stream(pieces.inspect_err(log_broken_off())))
 }
 
 fn download(media_type: &str, name: &str, body: Body) -> Answer {
@@ -205,8 +209,10 @@ fn download(media_type: &str, name: &str, body: Body) -> Answer {
 }
 
 /// The client can tell, because the connection closes before the last chunk.
-fn broken_off(error: &impl std::fmt::Display) {
-    tracing::error!(%error, "a download is broken off");
+/// A body is sent after its handler has returned, so the line takes the request's span along.
+fn log_broken_off<E: std::fmt::Display>() -> impl Fn(&E) {
+    let span = Span::current();
+    move |error| span.in_scope(|| tracing::error!(%error, "a download is broken off"))
 }
 
 fn take_turn(admin: &Admin) -> Result<OwnedSemaphorePermit, Problem> {

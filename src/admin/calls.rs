@@ -7,8 +7,12 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::context::Admin;
 use super::extract::{Json, Named};
-use super::{Admin, Answer, Content, Problem, Route, page, representation};
+use super::page;
+use super::problem::Problem;
+use super::response::{Answer, representation};
+use super::route::{Content, Route};
 use crate::calls::{Block, blocklist_etag};
 use crate::formats::time::Time;
 use crate::http::preconditions;

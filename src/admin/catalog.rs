@@ -7,9 +7,11 @@ use axum::response::IntoResponse;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::context::Admin;
 use super::extract::{Named, Query, Upload};
 use super::page::{self, Page};
-use super::{Admin, Answer, Content, Route, representation, simservs_body, stored};
+use super::response::{Answer, representation, simservs_body, stored};
+use super::route::{Content, Route};
 use crate::http::preconditions;
 use crate::secret::Scope;
 use crate::subscribers::{CatalogKind, Name, operator};

@@ -11,8 +11,11 @@ use serde::Serialize;
 use serde_json::json;
 use utoipa::ToSchema;
 
+use super::context::Admin;
 use super::extract::Query;
-use super::{Access, Admin, Answer, Content, Problem, Route};
+use super::problem::Problem;
+use super::response::Answer;
+use super::route::{Access, Content, Route};
 use crate::evaluation;
 use crate::identity::Plmn;
 use crate::message::Request;

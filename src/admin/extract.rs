@@ -10,7 +10,8 @@ use jiff::Timestamp;
 use percent_encoding::percent_decode_str;
 use serde::de::DeserializeOwned;
 
-use super::{Admin, Problem};
+use super::context::Admin;
+use super::problem::Problem;
 use crate::formats::json;
 use crate::formats::time::Time;
 use crate::http;

@@ -4,7 +4,9 @@ use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
 
-use super::{Access, Admin, Content, Problem, Route};
+use super::context::Admin;
+use super::problem::Problem;
+use super::route::{Access, Content, Route};
 use crate::http;
 use crate::metrics::Format;
 use crate::runtime::lifecycle::Phase;

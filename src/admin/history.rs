@@ -4,8 +4,12 @@ use axum::extract::{FromRequestParts, Path, State};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
 
+use super::context::Admin;
 use super::extract::{Named, Operator};
-use super::{Admin, Answer, Content, Problem, Route, page, representation, simservs_body, stored};
+use super::page;
+use super::problem::Problem;
+use super::response::{Answer, representation, simservs_body, stored};
+use super::route::{Content, Route};
 use crate::http::preconditions;
 use crate::secret::Scope;
 use crate::subscribers::history::{self, Revision};

@@ -7,9 +7,12 @@ use axum::response::IntoResponse;
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
+use super::context::Admin;
 use super::extract::Query;
 use super::page::{self, Page};
-use super::{Admin, Answer, Content, Problem, Route};
+use super::problem::Problem;
+use super::response::Answer;
+use super::route::{Content, Route};
 use crate::calls::{Audit, McidRecord, Period};
 use crate::formats::spreadsheet;
 use crate::secret::{Claims, Scope};

@@ -5,6 +5,7 @@ mod bulk;
 mod calls;
 mod catalog;
 mod console;
+mod context;
 mod evaluate;
 mod extract;
 mod health;
@@ -12,14 +13,14 @@ mod history;
 mod mcid;
 mod page;
 mod problem;
+mod response;
 mod route;
 mod subscribers;
 mod upgrade;
 
 use std::sync::Arc;
 
-use axum::http::{HeaderMap, StatusCode, header};
-use axum::response::{IntoResponse, Response};
+use axum::http::{StatusCode, header};
 use axum::routing::get;
 use axum::{Router, middleware};
 use tokio::sync::Semaphore;
@@ -27,36 +28,15 @@ use tokio::sync::Semaphore;
 use crate::auth::AuthState;
 use crate::calls::Calls;
 use crate::config::Config;
-use crate::http::{self, Bodies, TelemetryLayer};
+use crate::http::{Bodies, TelemetryLayer};
 use crate::metrics::{Listener, Metrics};
 use crate::runtime::lifecycle::Lifecycle;
 use crate::secret::Tokens;
 use crate::store;
 use crate::subscribers::{CatalogKind, Subscribers};
-use crate::xcap::{ETag, Outcome, PreconditionFailed};
+use context::Context;
 use problem::Problem;
-use route::{Access, Content, Route};
-
-type Admin = Arc<Context>;
-
-struct Context {
-    store: store::Client,
-    subscribers: Arc<Subscribers>,
-    calls: Arc<Calls>,
-    tokens: Arc<Tokens>,
-    auth: AuthState,
-    metrics: Arc<Metrics>,
-    lifecycle: Lifecycle,
-    bodies: Bodies,
-    sip_message_bytes: usize,
-    import_bytes: u64,
-    /// Where an import's file waits.
-    spool: std::path::PathBuf,
-    /// For the imports, exports and backups that may run at once.
-    bulk_work: Arc<Semaphore>,
-}
-
-type Answer = Result<Response, Problem>;
+use route::{Access, Route};
 
 pub fn router(
     config: &Config,
@@ -118,26 +98,4 @@ fn routes() -> Vec<Route> {
         health::routes(),
     ];
     groups.into_iter().flatten().collect()
-}
-
-/// Answers a GET, honouring its conditions.
-fn representation(headers: &HeaderMap, etag: ETag, body: impl IntoResponse) -> Answer {
-    match http::preconditions(headers).check(Some(etag)) {
-        Ok(()) => Ok(tagged(StatusCode::OK, etag, body)),
-        Err(PreconditionFailed::IfNoneMatch) => Ok(tagged(StatusCode::NOT_MODIFIED, etag, ())),
-        Err(failed) => Err(crate::subscribers::Error::from(failed).into()),
-    }
-}
-
-/// Answers a PUT.
-fn stored(outcome: Outcome, etag: ETag, body: impl IntoResponse) -> Answer {
-    Ok(tagged(if outcome == Outcome::Created { StatusCode::CREATED } else { StatusCode::OK }, etag, body))
-}
-
-fn tagged(status: StatusCode, etag: ETag, body: impl IntoResponse) -> Response {
-    (status, [(header::ETAG, etag.to_string())], body).into_response()
-}
-
-fn simservs_body(text: String) -> impl IntoResponse {
-    ([(header::CONTENT_TYPE, crate::simservs::USAGE.media_type)], text)
 }

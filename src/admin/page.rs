@@ -6,7 +6,8 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::extract::Query;
-use super::{Answer, Problem};
+use super::problem::Problem;
+use super::response::Answer;
 use crate::subscribers::Name;
 
 pub struct Page {

@@ -7,7 +7,8 @@ use axum::routing::{MethodFilter, MethodRouter, on};
 use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
-use super::{Admin, problem};
+use super::context::Admin;
+use super::problem;
 use crate::secret::Scope;
 use crate::simservs::{INCOMING, SS, USAGE};
 

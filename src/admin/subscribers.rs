@@ -10,9 +10,12 @@ use serde_json::json;
 use utoipa::ToSchema;
 use utoipa::openapi::{ArrayBuilder, ObjectBuilder, Type};
 
+use super::context::Admin;
 use super::extract::{Json, Named, Operator, Query, Upload};
 use super::page::{self, Page};
-use super::{Admin, Answer, Content, Problem, Route, representation, simservs_body, stored};
+use super::problem::Problem;
+use super::response::{Answer, representation, simservs_body, stored};
+use super::route::{Content, Route};
 use crate::http::preconditions;
 use crate::secret::Scope;
 use crate::subscribers::operator::{self, Spec};

@@ -4,9 +4,11 @@ use axum::extract::State;
 use axum::response::IntoResponse;
 use serde_json::json;
 
+use super::context::Admin;
 use super::extract::{Named, Operator, Query};
 use super::page::Page;
-use super::{Admin, Answer, Content, Route};
+use super::response::Answer;
+use super::route::{Content, Route};
 use crate::secret::Scope;
 use crate::subscribers::Name;
 use crate::subscribers::operator::{self, Upgrade, UpgradeReport};
