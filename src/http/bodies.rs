@@ -69,8 +69,8 @@ impl Bodies {
             return Ok(Held::default());
         }
         // A client that is already sending reads our refusal only if we read on for a while.
-        let patience = if headers.contains_key(header::EXPECT) { limit } else { limit + DRAINED_BYTES };
-        if body.size_hint().lower() > patience as u64 {
+        let most_read = if headers.contains_key(header::EXPECT) { limit } else { limit + DRAINED_BYTES };
+        if body.size_hint().lower() > most_read as u64 {
             return Err(BodyError::TooLarge(limit));
         }
         let read = async {
@@ -81,8 +81,11 @@ impl Bodies {
             {
                 let data = frame.map_err(|_| BodyError::Broken)?.into_data().unwrap_or_default();
                 length += data.len();
-                result = if length > limit { Err(BodyError::TooLarge(limit)) } else { result };
-                result = result.and_then(|held| self.charge(held, length, source));
+                if length > limit {
+                    result = Err(BodyError::TooLarge(limit));
+                } else if let Ok(held) = result {
+                    result = self.charge(held, length, source);
+                }
                 if result.is_ok() {
                     append(&mut pieces, &data);
                 } else {
@@ -171,8 +174,12 @@ fn append(pieces: &mut Vec<Vec<u8>>, mut data: &[u8]) {
 
 /// The next piece of a body that may take as long as it likes, but may not stall.
 pub async fn next_chunk(body: &mut Body) -> Result<Option<Bytes>, BodyError> {
-    let frame = timeout(TIMEOUT, body.frame()).await.map_err(|_| BodyError::TimedOut)?;
-    Ok(frame.transpose().map_err(|_| BodyError::Broken)?.map(|frame| frame.into_data().unwrap_or_default()))
+    match timeout(TIMEOUT, body.frame()).await {
+        Ok(Some(Ok(frame))) => Ok(Some(frame.into_data().unwrap_or_default())),
+        Ok(Some(Err(_))) => Err(BodyError::Broken),
+        Ok(None) => Ok(None),
+        Err(_) => Err(BodyError::TimedOut),
+    }
 }
 
 impl BodyError {

@@ -28,12 +28,12 @@ pub async fn exchange<B>(
 where
     B: Body<Data: Send, Error: Into<ClientError>> + Send + Unpin + 'static,
 {
-    let Some((settings, name)) = tls else { return converse(stream, request).await };
+    let Some((settings, name)) = tls else { return send(stream, request).await };
     let name = ServerName::try_from(name.to_owned())?;
-    converse(tokio_rustls::TlsConnector::from(settings).connect(name, stream).await?, request).await
+    send(tokio_rustls::TlsConnector::from(settings).connect(name, stream).await?, request).await
 }
 
-async fn converse<S, B>(stream: S, request: Request<B>) -> Result<Response<Incoming>, ClientError>
+async fn send<S, B>(stream: S, request: Request<B>) -> Result<Response<Incoming>, ClientError>
 where
     S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
     B: Body<Data: Send, Error: Into<ClientError>> + Send + Unpin + 'static,

@@ -85,20 +85,23 @@ impl Connections {
         true
     }
 
-    pub fn add<F>(&mut self, source: Option<Source>, converse: impl FnOnce(Activity) -> F)
+    pub fn add<F>(&mut self, source: Option<Source>, serve: impl FnOnce(Activity) -> F)
     where
         F: Future<Output = ()> + Send + 'static,
     {
         let activity = Activity { waiting_since: Arc::default(), started: self.started };
-        drop(Turn::Ours(activity.clone()));
-        let task = self.tasks.spawn(converse(activity.clone()));
+        activity.set_waiting();
+        let task = self.tasks.spawn(serve(activity.clone()));
         self.sources.insert(task.id(), source);
         self.by_source.entry(source).or_default().insert(task.id(), (activity, task));
     }
 
     /// Waits for a connection to end. `None` if there is none.
     pub async fn reap(&mut self) -> Option<()> {
-        let id = self.tasks.join_next_with_id().await?.map_or_else(|error| error.id(), |(id, ())| id);
+        let id = match self.tasks.join_next_with_id().await? {
+            Ok((id, ())) => id,
+            Err(error) => error.id(),
+        };
         self.remove(id);
         Some(())
     }
@@ -137,16 +140,23 @@ fn longest_waiting(group: &Group) -> Option<(u64, Id)> {
     all.filter(|(since, _)| *since != BUSY).min_by_key(|(since, _)| *since)
 }
 
+impl Activity {
+    fn set_waiting(&self) {
+        let now = u64::try_from(self.started.elapsed().as_micros()).unwrap_or_default();
+        self.waiting_since.store(now, Ordering::Relaxed);
+    }
+
+    fn set_busy(&self) {
+        self.waiting_since.store(BUSY, Ordering::Relaxed);
+    }
+}
+
 impl Drop for Turn {
     fn drop(&mut self) {
-        let (activity, since) = match self {
-            Self::Theirs(activity) => (activity, BUSY),
-            Self::Ours(activity) => {
-                let now = activity.started.elapsed().as_micros();
-                (activity, u64::try_from(now).unwrap_or_default())
-            }
-        };
-        activity.waiting_since.store(since, Ordering::Relaxed);
+        match self {
+            Self::Theirs(activity) => activity.set_busy(),
+            Self::Ours(activity) => activity.set_waiting(),
+        }
     }
 }
 

@@ -7,8 +7,9 @@ use crate::xcap::Preconditions;
 
 pub fn preconditions(headers: &HeaderMap) -> Preconditions {
     let list = |name: HeaderName| {
-        let rows = headers.get_all(name).into_iter().map(|row| String::from_utf8_lossy(row.as_bytes()));
-        Some(rows.collect::<Vec<_>>()).filter(|rows| !rows.is_empty()).map(|rows| rows.join(","))
+        let rows: Vec<_> =
+            headers.get_all(name).into_iter().map(|row| String::from_utf8_lossy(row.as_bytes())).collect();
+        if rows.is_empty() { None } else { Some(rows.join(",")) }
     };
     Preconditions { if_match: list(header::IF_MATCH), if_none_match: list(header::IF_NONE_MATCH) }
 }

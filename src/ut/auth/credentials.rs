@@ -25,14 +25,18 @@ impl Credentials {
         let mut parameters = parameters(text).ok_or("the Digest parameters are malformed or repeated")?;
         let mut take = |name: &str| {
             let index = parameters.iter().position(|(key, _)| key.eq_ignore_ascii_case(name));
-            index.map(|index| parameters.swap_remove(index).1).ok_or_else(|| format!("Digest lacks {name}"))
+            let Some(index) = index else { return Err(format!("Digest lacks {name}")) };
+            Ok(parameters.swap_remove(index).1)
         };
         // RFC 8187: UTF-8'language'percent-encoded
         let extended = take("username*").ok().and_then(|value| {
             Some(percent_decode_str(value.rsplit_once('\'')?.1).decode_utf8().ok()?.into_owned())
         });
         Ok(Self {
-            username: extended.map_or_else(|| take("username"), Ok)?,
+            username: match extended {
+                Some(username) => username,
+                None => take("username")?,
+            },
             realm: take("realm")?,
             nonce: take("nonce")?,
             uri: take("uri")?,
@@ -44,7 +48,10 @@ impl Credentials {
                 "auth-int" => DigestQop::AuthInt,
                 _ => return Err("the Digest qop is neither auth nor auth-int".into()),
             },
-            nc: Some(take("nc")?).filter(|nc| is_count(nc)).ok_or("the Digest nc is not a number")?,
+            nc: match take("nc")? {
+                nc if is_count(&nc) => nc,
+                _ => return Err("the Digest nc is not a number".into()),
+            },
             cnonce: take("cnonce")?,
         })
     }

@@ -101,17 +101,23 @@ impl Digest {
         let check = |password: &[u8]| {
             let secret = hash(algorithm, &[credentials.username.as_bytes(), self.realm.as_bytes(), password]);
             let expected = credentials.response(algorithm, &secret, &request_hash);
-            verify_slices_are_equal(expected.as_bytes(), credentials.response.as_bytes())
-                .ok()
-                .map(|()| secret)
+            let is_right =
+                verify_slices_are_equal(expected.as_bytes(), credentials.response.as_bytes()).is_ok();
+            is_right.then_some(secret)
         };
         let verify = || {
             // An unknown user costs as much hashing as a wrong password.
-            std::hint::black_box(candidates.is_empty().then(|| check(b"")));
-            candidates.into_iter().find_map(|subscriber| {
-                let secret = check(&self.subscribers.ut_password(&subscriber)?)?;
-                Some((subscriber, secret))
-            })
+            if candidates.is_empty() {
+                std::hint::black_box(check(b""));
+            }
+            for subscriber in candidates {
+                if let Some(password) = self.subscribers.ut_password(&subscriber)
+                    && let Some(secret) = check(&password)
+                {
+                    return Some((subscriber, secret));
+                }
+            }
+            None
         };
 
         let name = identity.map_or_else(|| credentials.username.clone(), |identity| identity.to_string());
@@ -120,11 +126,10 @@ impl Digest {
             Refusal::discreet(StatusCode::TOO_MANY_REQUESTS, "too many failed logins", reason)
                 .retry_after(wait)
         })?;
-        let wrong = || {
-            self.challenge(false, format!("wrong password, or no such user: {}", without_passwords(&name)))
-                .counted_as("wrong-password")
+        let Some((subscriber, secret)) = verified else {
+            let reason = format!("wrong password, or no such user: {}", without_passwords(&name));
+            return Err(self.challenge(false, reason).counted_as("wrong-password"));
         };
-        let (subscriber, secret) = verified.ok_or_else(wrong)?;
         // Only now may the client hear that the nonce is all that is wrong (RFC 7616 3.3).
         self.spend_nonce(&credentials).await?;
         Ok((subscriber, Proof { credentials, secret }))

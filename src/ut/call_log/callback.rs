@@ -44,9 +44,9 @@ impl Callbacks {
                     .get_or_init(|| Trust::System.settings().map(Arc::new).map_err(|error| error.to_string()))
                     .clone()
             };
-            let tls = (url.scheme_str() == Some("https")).then(trust).transpose()?;
+            let tls = if url.scheme_str() == Some("https") { Some((trust()?, host)) } else { None };
             let stream = TcpStream::connect(&addresses[..]).await?;
-            match client::exchange(stream, tls.map(|tls| (tls, host)), request).await?.status() {
+            match client::exchange(stream, tls, request).await?.status() {
                 status if status.is_success() => Ok(()),
                 status => Err(format!("the device answered {status}").into()),
             }

@@ -28,16 +28,10 @@ impl OwnerRequest<'_> {
         let ascending =
             input::text(sort, "order")?.is_some_and(|order| order.eq_ignore_ascii_case("ascending"));
         let place = |entry: &Entry| (entry.call.started.as_millisecond(), entry.id);
-        let parse = |cursor: String| {
-            let place = cursor
-                .split_once('-')
-                .and_then(|(time, id)| time.parse::<i64>().ok().zip(id.parse::<u64>().ok()));
-            place.ok_or_else(|| input::invalid("fromCursor", "it is not a cursor that a search gave"))
+        let cursor = match input::text(&selection, "fromCursor")? {
+            Some(cursor) if !cursor.is_empty() => Some(parse_cursor(&cursor)?),
+            _ => None,
         };
-        let cursor = input::text(&selection, "fromCursor")?
-            .filter(|cursor| !cursor.is_empty())
-            .map(parse)
-            .transpose()?;
 
         let log = self.log().await?;
         let is_ahead = |entry: &&Entry| {
@@ -49,7 +43,12 @@ impl OwnerRequest<'_> {
         if !ascending {
             found.reverse();
         }
-        let cursor = found.get(most).map(|_| place(found[most - 1])).map(|(time, id)| format!("{time}-{id}"));
+        let cursor = if found.len() > most {
+            let (time, id) = place(found[most - 1]);
+            Some(format!("{time}-{id}"))
+        } else {
+            None
+        };
         let objects: Vec<_> =
             found.iter().take(most).map(|entry| output::object(entry, &self.base)).collect();
         Ok(reply(
@@ -65,7 +64,12 @@ impl OwnerRequest<'_> {
                 &json!({ "object": output::object(&self.entry(id).await?, &self.base) }),
             )),
             Method::DELETE => {
-                self.change(|log| find(log, id).map(|entry| log.delete(entry.id))).await?;
+                self.change(|log| {
+                    let entry = find(log, id)?;
+                    log.delete(entry.id);
+                    Ok(())
+                })
+                .await?;
                 Ok(Reply::new(StatusCode::NO_CONTENT))
             }
             _ => Err(Refusal::method_not_allowed("GET, HEAD, DELETE")),
@@ -139,6 +143,16 @@ impl OwnerRequest<'_> {
         })
         .await
     }
+}
+
+/// The time and the id of the last entry on the page before.
+fn parse_cursor(cursor: &str) -> Result<(i64, u64), Refusal> {
+    if let Some((time, id)) = cursor.split_once('-')
+        && let (Ok(time), Ok(id)) = (time.parse(), id.parse())
+    {
+        return Ok((time, id));
+    }
+    Err(input::invalid("fromCursor", "it is not a cursor that a search gave"))
 }
 
 fn find(log: &CallLog, id: &str) -> Result<Entry, Error> {

@@ -77,7 +77,9 @@ pub fn event_list(Notification { subscription, events, token }: &Notification) -
 pub fn without_nulls(mut value: Value) -> Value {
     if let Value::Object(members) = &mut value {
         members.retain(|_, member| !member.is_null());
-        members.values_mut().for_each(|member| *member = without_nulls(member.take()));
+        for member in members.values_mut() {
+            *member = without_nulls(member.take());
+        }
     }
     value
 }

@@ -43,7 +43,10 @@ impl OwnerRequest<'_> {
                 let update = input::unwrap(self.body, &["nmsSubscriptionUpdate", "nmsSubscription"])?;
                 let token = restart_token(&update)?;
                 // A request that only moves a subscription leaves its end as it is.
-                let duration = input::number(&update, "duration")?.or(token.is_none().then_some(0));
+                let duration = match input::number(&update, "duration")? {
+                    None if token.is_none() => Some(0),
+                    duration => duration,
+                };
                 self.change(|log| {
                     log.renew(id, duration.map(|seconds| self.end_after(seconds)), token.as_deref());
                     self.show(log, id)
@@ -51,7 +54,12 @@ impl OwnerRequest<'_> {
                 .await?
             }
             Method::DELETE => {
-                self.change(|log| self.show(log, id).map(|_| log.unsubscribe(id))).await?;
+                self.change(|log| {
+                    find(log, id)?;
+                    log.unsubscribe(id);
+                    Ok(())
+                })
+                .await?;
                 return Ok(Reply::new(StatusCode::NO_CONTENT));
             }
             _ => return Err(Refusal::method_not_allowed("GET, HEAD, POST, PUT, DELETE")),
@@ -86,12 +94,13 @@ impl OwnerRequest<'_> {
             .map_err(|problem| input::invalid("notifyURL", problem))?;
 
         let most = self.calls.limits().call_log.subscriptions;
-        let subscribe = |log: &mut CallLog| match log.subscribe(subscription.clone(), token.as_deref(), most)
-        {
-            true => self.show(log, &id),
-            false => {
-                Err(Conflict::Constraint(format!("A call log has at most {most} subscriptions.")).into())
+        let subscribe = |log: &mut CallLog| {
+            if !log.subscribe(subscription.clone(), token.as_deref(), most) {
+                return Err(
+                    Conflict::Constraint(format!("A call log has at most {most} subscriptions.")).into()
+                );
             }
+            self.show(log, &id)
         };
         let shown = self.change(subscribe).await?;
         Ok(reply(StatusCode::CREATED, &shown)
@@ -99,8 +108,7 @@ impl OwnerRequest<'_> {
     }
 
     fn show(&self, log: &CallLog, id: &str) -> Result<Value, Error> {
-        let subscription =
-            log.subscription(id).ok_or_else(|| Error::NotFound("there is no such subscription".into()))?;
+        let subscription = find(log, id)?;
         Ok(json!({ "nmsSubscription": output::subscription(subscription, log, &self.base, self.now) }))
     }
 
@@ -109,6 +117,10 @@ impl OwnerRequest<'_> {
         let seconds = if seconds == 0 { DAY } else { seconds.min(7 * DAY) };
         self.now.checked_add(Duration::from_secs(seconds)).unwrap_or(self.now)
     }
+}
+
+fn find<'l>(log: &'l CallLog, id: &str) -> Result<&'l Subscription, Error> {
+    log.subscription(id).ok_or_else(|| Error::NotFound("there is no such subscription".into()))
 }
 
 fn restart_token(object: &Value) -> Result<Option<String>, Refusal> {

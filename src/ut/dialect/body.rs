@@ -51,10 +51,16 @@ impl Dialect {
 
     /// The body of a password POST, with the namespace that it may have left out.
     pub fn password_request<'b>(&self, body: &'b [u8]) -> Cow<'b, [u8]> {
-        let text = str::from_utf8(body).ok().filter(|_| !self.strict).map(without_declaration);
-        let fragment = text.and_then(|text| {
-            Fragment::parse(text, Scope::default(), &Bindings::default(), Limits::default())
-        });
+        if self.strict {
+            return body.into();
+        }
+        let Ok(text) = str::from_utf8(body) else { return body.into() };
+        let fragment = Fragment::parse(
+            without_declaration(text),
+            Scope::default(),
+            &Bindings::default(),
+            Limits::default(),
+        );
         let Some(mut fragment) = fragment else { return body.into() };
         self.settle(&mut fragment);
         STYLE.fragment(&fragment.element, Scope::default()).into_bytes().into()
@@ -87,17 +93,19 @@ impl Dialect {
                 && name != "extensions"
                 && !crate::simservs::is_kept_only(name)
         };
+        if !parent.ancestors().filter(Node::is_element).all(is_ours) {
+            return body.into();
+        }
         let scope = Scope::inside(parent);
-        let fragment = (parent.ancestors().filter(Node::is_element).all(is_ours))
-            .then(|| Fragment::parse(body, scope.clone(), &Bindings::parse(put.query), put.limits));
-        let Some(mut fragment) = fragment.flatten() else { return body.into() };
+        let fragment = Fragment::parse(body, scope.clone(), &Bindings::parse(put.query), put.limits);
+        let Some(mut fragment) = fragment else { return body.into() };
         let mut changed = self.settle(&mut fragment);
         let mut element = fragment.element;
         changed |= self.repair(Repair::MangledPrefix, form::visit(&mut element, &mut restore_oma_name));
 
         // A whole document that holds just what the URL names.
-        if let Some(inner) =
-            unwrapped(&element, selector).filter(|_| self.repair(Repair::DocumentAtElement, true))
+        if let Some(inner) = unwrapped(&element, selector)
+            && self.repair(Repair::DocumentAtElement, true)
         {
             (element, changed) = (inner, true);
         }
@@ -135,21 +143,22 @@ impl Dialect {
     /// The sibling before which a new element belongs, where RFC 4825 would append it and the
     /// schema would then refuse it: a timer after the rules, say.
     fn later_sibling<'a, 'i>(&self, parent: Node<'a, 'i>, selector: &NodeSelector) -> Option<Node<'a, 'i>> {
-        let name = selector
-            .last
-            .name
-            .as_ref()
-            .filter(|name| xml::child(parent, &name.namespace, &name.local).is_none())?;
+        let name = selector.last.name.as_ref()?;
+        if xml::child(parent, &name.namespace, &name.local).is_some() {
+            return None;
+        }
         let place = |child| form::place_in(xml::local(parent), child);
-        let later = xml::elements(parent).find(|sibling| place(xml::local(*sibling)) > place(&name.local));
-        later
-            .filter(|_| self.repair(Repair::ChildOrder, crate::simservs::USAGE.knows(xml::namespace(parent))))
+        let later = xml::elements(parent).find(|sibling| place(xml::local(*sibling)) > place(&name.local))?;
+        let is_ours = crate::simservs::USAGE.knows(xml::namespace(parent));
+        if self.repair(Repair::ChildOrder, is_ours) { Some(later) } else { None }
     }
 }
 
 fn unwrapped(element: &Element, selector: &NodeSelector) -> Option<Element> {
-    let service =
-        selector.last.name.as_ref().filter(|_| selector.parents.len() == 1 && element.is(SS, "simservs"))?;
+    if selector.parents.len() != 1 || !element.is(SS, "simservs") {
+        return None;
+    }
+    let service = selector.last.name.as_ref()?;
     element.child(&service.namespace, &service.local).cloned()
 }
 

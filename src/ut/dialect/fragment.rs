@@ -23,8 +23,10 @@ impl Fragment {
             match xml::parse(&wrapped, Limits { bytes: usize::MAX, ..limits }) {
                 Ok(document) => {
                     let element = document.root_element().first_element_child()?;
-                    let element = (xml::source(element) == xml::trim(body)).then(|| element.into())?;
-                    return Some(Self { element, borrowed_prefix });
+                    if xml::source(element) != xml::trim(body) {
+                        return None;
+                    }
+                    return Some(Self { element: element.into(), borrowed_prefix });
                 }
                 Err(XmlError::UndeclaredPrefix(prefix)) => {
                     scope.bind(&prefix, query.resolve(&prefix).or(well_known(&prefix))?)

@@ -37,14 +37,17 @@ impl Dialect {
             sent.content = stored.content;
             return true;
         }
-        let lost =
-            |namespace, name| stored.child(namespace, name).filter(|_| sent.child(namespace, name).is_none());
-        let (timer, rules) = (lost(SS, "NoReplyTimer"), lost(CP, "ruleset"));
-        if let Some(timer) = timer.filter(|_| self.repair(Repair::KeptTimer, true)) {
+        if sent.child(SS, "NoReplyTimer").is_none()
+            && let Some(timer) = stored.child(SS, "NoReplyTimer")
+            && self.repair(Repair::KeptTimer, true)
+        {
             sent.prepend(timer.clone());
             changed = true;
         }
-        if let Some(rules) = rules.filter(|_| self.repair(Repair::KeptChildren, true)) {
+        if sent.child(CP, "ruleset").is_none()
+            && let Some(rules) = stored.child(CP, "ruleset")
+            && self.repair(Repair::KeptChildren, true)
+        {
             sent.push(rules.clone());
             return true;
         }
@@ -68,10 +71,13 @@ impl Dialect {
 
     fn restore_rules(&self, sent: &mut Element, stored: &Element, whole_service: bool) -> bool {
         let by_id: HashMap<_, _> = stored.children().map(|rule| (rule.attribute("id"), rule)).collect();
-        sent.children_mut().fold(false, |changed, rule| {
-            let stored = by_id.get(&rule.attribute("id")).copied();
-            stored.is_some_and(|stored| self.restore_rule(rule, stored, whole_service)) | changed
-        })
+        let mut changed = false;
+        for rule in sent.children_mut() {
+            if let Some(stored) = by_id.get(&rule.attribute("id")).copied() {
+                changed |= self.restore_rule(rule, stored, whole_service);
+            }
+        }
+        changed
     }
 
     /// Samsung empties `cp:identity` and sets `allow` to false, which would turn an allow-list
@@ -128,7 +134,9 @@ impl Dialect {
 /// Adds `rules` of the ruleset `stored` to the one that was `sent`. The first forwarding rule that
 /// matches wins, so each goes back to its old place.
 pub(super) fn put_back(sent: &mut Element, rules: Vec<Element>, stored: &Element) {
-    rules.into_iter().for_each(|rule| sent.push(rule));
+    for rule in rules {
+        sent.push(rule);
+    }
     let places: HashMap<_, _> = stored.children().map(|rule| rule.attribute("id")).zip(0..).collect();
     sent.sort_by_rank(|rule| places.get(&rule.attribute("id")).copied().unwrap_or(usize::MAX));
 }

@@ -11,14 +11,21 @@ use crate::xcap::{Bindings, Name, NodeSelector, SelectorError, Step, Usage};
 
 impl Dialect {
     pub fn path<'p>(&self, path: &'p str) -> &'p str {
-        path.strip_suffix('/')
-            .filter(|rest| self.repair(Repair::TrailingSlash, !rest.is_empty()))
-            .unwrap_or(path)
+        match path.strip_suffix('/') {
+            Some(rest) if self.repair(Repair::TrailingSlash, !rest.is_empty()) => rest,
+            _ => path,
+        }
     }
 
     pub fn xui(&self, xui: &str) -> Result<Uri, UriError> {
-        xui.parse()
-            .or_else(|error| Uri::guess(xui).ok().filter(|_| self.repair(Repair::BareXui, true)).ok_or(error))
+        let parsed = xui.parse();
+        if parsed.is_err()
+            && let Ok(guessed) = Uri::guess(xui)
+            && self.repair(Repair::BareXui, true)
+        {
+            return Ok(guessed);
+        }
+        parsed
     }
 
     /// Whether the `uri` of Digest credentials is the request's target.
@@ -29,12 +36,13 @@ impl Dialect {
 
     /// Parses the decoded node selector, with the decoded query.
     pub fn selector(&self, node: &str, query: &str, usage: &Usage) -> Result<NodeSelector, SelectorError> {
-        let escaped = node
-            .split_once("?xmlns(")
-            .filter(|(_, rest)| self.repair(Repair::EscapedQuery, query.is_empty() && rest.ends_with(')')));
-        let (node, mut bindings) = match escaped {
-            Some((node, rest)) => (node, Bindings::parse(&format!("xmlns({}", rest.replace('"', "")))),
-            None => (node, Bindings::parse(query)),
+        let (node, mut bindings) = match node.split_once("?xmlns(") {
+            Some((node, rest))
+                if self.repair(Repair::EscapedQuery, query.is_empty() && rest.ends_with(')')) =>
+            {
+                (node, Bindings::parse(&format!("xmlns({}", rest.replace('"', ""))))
+            }
+            _ => (node, Bindings::parse(query)),
         };
         let is_simservs = *usage == simservs::USAGE;
         let mut selector = loop {

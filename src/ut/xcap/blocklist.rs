@@ -58,10 +58,10 @@ pub async fn write(calls: &Calls, owner: &Subscriber, write: Write<'_>) -> Resul
         };
         let text = document(list)?;
         let old = xml::parse_stored(&text).map_err(Error::damaged)?;
-        let edit = write.body.map_or_else(
-            || Edit::delete(&old, selector),
-            |body| Edit::put(Some(&old), Some(selector), body),
-        )?;
+        let edit = match write.body {
+            Some(body) => Edit::put(Some(&old), Some(selector), body)?,
+            None => Edit::delete(&old, selector)?,
+        };
         let new = edit.verify(xml::Limits { bytes: usize::MAX, ..xml::Limits::default() })?;
         let entries: Vec<_> = xml::elements(new.root_element()).collect();
         list.retain_mut(|entry| {
@@ -81,11 +81,10 @@ pub async fn write(calls: &Calls, owner: &Subscriber, write: Write<'_>) -> Resul
 fn document(list: &[Blocked]) -> Result<String, Error> {
     let entry = |Blocked { id, caller, start, end, reason }: &Blocked| Entry {
         id: id.clone(),
-        identity: caller
-            .identities
-            .first()
-            .filter(|_| !caller.withheld)
-            .map(|uri| xml::printable(uri.as_str())),
+        identity: match caller.identities.first() {
+            Some(uri) if !caller.withheld => Some(xml::printable(uri.as_str())),
+            _ => None,
+        },
         withheld: caller.withheld,
         start: format!("{start:.0}"),
         end: format!("{end:.0}"),

@@ -1,8 +1,11 @@
 //! The XCAP route (RFC 4825), which also serves the block list.
 
 mod blocklist;
-mod documents;
+mod methods;
+mod read;
+mod request;
 mod target;
+mod write;
 
 use std::sync::Arc;
 
@@ -50,14 +53,14 @@ pub async fn serve(
     // The request's body goes back to the budget before the reply's is taken from it.
     let reply = {
         let (head, _) = request.into_parts();
-        let request = documents::Request {
+        let request = request::Request {
             head: &head,
             body: limits::body(&head),
             target: &target,
             dialect,
             peer: *peer,
         };
-        documents::serve(&xcap.subscribers, &xcap.calls, &request, &principal).await?
+        methods::dispatch(&xcap.subscribers, &xcap.calls, &request, &principal).await?
     };
     reply.within(&xcap.bodies, peer.source)
 }
