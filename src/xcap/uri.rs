@@ -95,6 +95,9 @@ pub(super) fn encode(segment: &str) -> String {
 }
 
 fn decode(text: &str) -> Result<String, UriError> {
+    if !text.contains('%') {
+        return Ok(text.to_owned());
+    }
     let is_whole = |rest: &str| rest.bytes().take(2).filter(u8::is_ascii_hexdigit).count() == 2;
     if !text.split('%').skip(1).all(is_whole) {
         return Err(UriError::Encoding);
