@@ -5,6 +5,7 @@ mod history;
 mod issuer;
 mod metrics;
 mod openapi;
+mod request_span;
 mod restoring;
 mod revocation;
 mod scraping;
