@@ -28,7 +28,7 @@ use tokio::sync::Semaphore;
 use crate::auth::AuthState;
 use crate::calls::Calls;
 use crate::config::Config;
-use crate::http::{Bodies, TelemetryLayer};
+use crate::http::{self, Bodies, Telemetry};
 use crate::metrics::{Listener, Metrics};
 use crate::runtime::lifecycle::Lifecycle;
 use crate::secret::Tokens;
@@ -47,7 +47,7 @@ pub fn router(
     metrics: Arc<Metrics>,
     lifecycle: Lifecycle,
 ) -> Router {
-    let telemetry = TelemetryLayer::new(Listener::Admin, metrics.clone());
+    let telemetry = Telemetry { listener: Listener::Admin, metrics: metrics.clone() };
     let admin = Arc::new(Context {
         // The system's directory is often memory, and a cluster's node has no store.path.
         spool: if store.is_shared() { std::env::temp_dir() } else { config.store.path.clone() },
@@ -79,7 +79,7 @@ pub fn router(
         .fallback(async || {
             Problem::new(StatusCode::NOT_FOUND, "there is no such route; the API is under /api/v1")
         })
-        .layer(telemetry)
+        .layer(http::middleware::layer(telemetry))
         .with_state(admin)
 }
 

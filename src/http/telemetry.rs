@@ -1,80 +1,41 @@
 //! The outermost layer of both routers: a tracing span for each request, and its metrics.
 
 use std::sync::Arc;
-use std::task::{Context, Poll};
 use std::time::Instant;
 
 use axum::extract::Request;
 use axum::http::StatusCode;
 use axum::response::Response;
-use futures_util::future::BoxFuture;
-use tower::{Layer, Service};
 use tracing::Instrument;
 
+use super::middleware::{Middleware, Next};
 use crate::metrics::{Listener, Metrics};
 
 /// In a refusal's extensions: a word for the metrics that says more than its status.
 #[derive(Debug, Clone, Copy)]
 pub struct Cause(pub &'static str);
 
-#[derive(Clone)]
-pub struct TelemetryLayer {
-    listener: Listener,
-    metrics: Arc<Metrics>,
+pub struct Telemetry {
+    pub listener: Listener,
+    pub metrics: Arc<Metrics>,
 }
 
-#[derive(Clone)]
-pub struct Telemetry<S> {
-    layer: TelemetryLayer,
-    inner: S,
-}
-
-impl TelemetryLayer {
-    pub fn new(listener: Listener, metrics: Arc<Metrics>) -> Self {
-        Self { listener, metrics }
-    }
-}
-
-impl<S> Layer<S> for TelemetryLayer {
-    type Service = Telemetry<S>;
-
-    fn layer(&self, inner: S) -> Telemetry<S> {
-        Telemetry { layer: self.clone(), inner }
-    }
-}
-
-impl<S> Service<Request> for Telemetry<S>
-where
-    S: Service<Request, Response = Response, Future: Send + 'static>,
-{
-    type Response = Response;
-    type Error = S::Error;
-    type Future = BoxFuture<'static, Result<Response, S::Error>>;
-
-    fn poll_ready(&mut self, context: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
-        self.inner.poll_ready(context)
-    }
-
-    fn call(&mut self, request: Request) -> Self::Future {
-        let TelemetryLayer { listener, metrics } = self.layer.clone();
+impl Middleware for Telemetry {
+    async fn handle(&self, request: Request, next: &impl Next) -> Response {
         let (started, method) = (Instant::now(), request.method().clone());
         // The target stays out of the span, because it may hold the barring password.
         let span = tracing::debug_span!(
             "request",
-            listener = listener.name(),
+            listener = self.listener.name(),
             method = method.as_str().get(..LONGEST_METHOD).unwrap_or(method.as_str()),
         );
-        let answer = span.in_scope(|| self.inner.call(request));
-        let counted = async move {
-            let response = answer.await?;
-            metrics.answered(listener, method.as_str(), response.status().as_u16());
-            metrics.took(listener, started.elapsed());
-            if let Some(cause) = cause(&response) {
-                metrics.refused(listener, cause);
-            }
-            Ok(response)
-        };
-        Box::pin(counted.instrument(span))
+        let response = span.in_scope(|| next.run(request)).instrument(span).await;
+        self.metrics.answered(self.listener, method.as_str(), response.status().as_u16());
+        self.metrics.took(self.listener, started.elapsed());
+        if let Some(cause) = cause(&response) {
+            self.metrics.refused(self.listener, cause);
+        }
+        response
     }
 }
 

@@ -14,7 +14,6 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::handler::Handler;
-use axum::middleware::from_fn_with_state;
 use tower::ServiceBuilder;
 
 pub use auth::Authenticator;
@@ -22,10 +21,11 @@ pub use call_log::Callbacks;
 
 use crate::calls::Calls;
 use crate::config::Config;
-use crate::http::{Bodies, TelemetryLayer};
+use crate::http::middleware::layer;
+use crate::http::{Bodies, Telemetry};
 use crate::metrics::{Listener, Metrics};
 use crate::subscribers::Subscribers;
-use auth::Admission;
+use auth::Authentication;
 use call_log::CallLogs;
 use limits::Limits;
 use request_log::RequestLog;
@@ -49,14 +49,12 @@ pub fn router(
         body_bytes: subscribers.quotas().xml.bytes,
         bodies: bodies.clone(),
     };
-    let request_log = RequestLog { strict: config.ut.strict, metrics: metrics.clone() };
     let every_request = ServiceBuilder::new()
-        .layer(TelemetryLayer::new(Listener::Ut, metrics.clone()))
-        .layer(from_fn_with_state(Arc::new(request_log), request_log::log))
-        .layer(from_fn_with_state(Arc::new(limits), limits::enforce));
+        .layer(layer(Telemetry { listener: Listener::Ut, metrics: metrics.clone() }))
+        .layer(layer(RequestLog { strict: config.ut.strict, metrics: metrics.clone() }))
+        .layer(layer(limits));
 
-    let admission = Admission::new(authenticator, config.limits.writes_per_minute, metrics);
-    let authentication = from_fn_with_state(Arc::new(admission), auth::authenticate);
+    let authentication = layer(Authentication::new(authenticator, config.limits.writes_per_minute, metrics));
 
     let call_logs = CallLogs {
         subscribers: subscribers.clone(),
@@ -65,13 +63,13 @@ pub fn router(
         bodies: bodies.clone(),
     };
     let call_log = ServiceBuilder::new()
-        .layer(from_fn_with_state(subscribers.clone(), call_log::parse_path))
+        .layer(layer(call_log::ParsePath(subscribers.clone())))
         .layer(authentication.clone())
         .service(call_log::serve.with_state(Arc::new(call_logs)));
 
     let documents = Xcap { subscribers: subscribers.clone(), calls, bodies };
     let xcap = ServiceBuilder::new()
-        .layer(from_fn_with_state(subscribers.clone(), xcap::parse_target))
+        .layer(layer(xcap::ParseTarget(subscribers.clone())))
         .layer(authentication)
         .service(xcap::serve.with_state(Arc::new(documents)));
 

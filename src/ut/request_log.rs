@@ -2,10 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use axum::Extension;
-use axum::extract::{Request, State};
+use axum::extract::Request;
 use axum::http::{HeaderValue, Method, Uri, header};
-use axum::middleware::Next;
 use axum::response::Response;
 
 use super::dialect::Dialect;
@@ -13,6 +11,7 @@ use super::exchange::{Exchange, Login};
 use super::redact::without_passwords;
 use super::reply::Reason;
 use crate::http::Peer;
+use crate::http::middleware::{Middleware, Next, missing_extension};
 use crate::metrics::Metrics;
 use crate::subscribers::Name;
 
@@ -22,25 +21,24 @@ pub struct RequestLog {
     pub metrics: Arc<Metrics>,
 }
 
-pub async fn log(
-    State(log): State<Arc<RequestLog>>,
-    Extension(peer): Extension<Peer>,
-    mut request: Request,
-    next: Next,
-) -> Response {
-    let exchange = Arc::new(Exchange { peer, dialect: Dialect::new(log.strict), login: OnceLock::new() });
-    request.extensions_mut().insert(exchange.clone());
-    let (method, uri) = (request.method().clone(), request.uri().clone());
-    let user_agent = request.headers().get(header::USER_AGENT).cloned();
+impl Middleware for RequestLog {
+    async fn handle(&self, mut request: Request, next: &impl Next) -> Response {
+        let Some(&peer) = request.extensions().get::<Peer>() else { return missing_extension() };
+        let exchange =
+            Arc::new(Exchange { peer, dialect: Dialect::new(self.strict), login: OnceLock::new() });
+        request.extensions_mut().insert(exchange.clone());
+        let (method, uri) = (request.method().clone(), request.uri().clone());
+        let user_agent = request.headers().get(header::USER_AGENT).cloned();
 
-    let response = next.run(request).await;
+        let response = next.run(request).await;
 
-    let repairs: Vec<_> = exchange.dialect.applied().collect();
-    for repair in &repairs {
-        log.metrics.repaired(repair);
+        let repairs: Vec<_> = exchange.dialect.applied().collect();
+        for repair in &repairs {
+            self.metrics.repaired(repair);
+        }
+        write_line(&method, &uri, user_agent.as_ref(), &exchange, &repairs, &response);
+        response
     }
-    write_line(&method, &uri, user_agent.as_ref(), &exchange, &repairs, &response);
-    response
 }
 
 /// Texts are logged as strings, so that they are quoted and escaped.

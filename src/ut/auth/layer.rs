@@ -3,54 +3,51 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use axum::Extension;
 use axum::body::Body;
-use axum::extract::{Request, State};
+use axum::extract::Request;
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, Method, StatusCode};
-use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
 use super::authenticator::{Attempt, Authenticator};
 use super::digest::Proof;
 use super::principal::Principal;
 use super::write_rate::WriteRate;
+use crate::http::middleware::{Middleware, Next, missing_extension};
 use crate::metrics::{Listener, Metrics};
 use crate::ut::exchange::Exchange;
 use crate::ut::reply::Refusal;
 
-pub struct Admission {
+/// Puts the [`Principal`] in the request's extensions, or refuses the request.
+pub struct Authentication {
     authenticator: Authenticator,
     write_rate: WriteRate,
     metrics: Arc<Metrics>,
 }
 
-/// Puts the [`Principal`] in the request's extensions, or refuses the request.
-pub async fn authenticate(
-    State(admission): State<Arc<Admission>>,
-    Extension(exchange): Extension<Arc<Exchange>>,
-    request: Request,
-    next: Next,
-) -> Response {
-    let (mut head, body) = request.into_parts();
-    let is_head = head.method == Method::HEAD;
-    let mut attempt = Attempt::default();
-    let admitted = admission.admit(&head, &exchange, &mut attempt).await;
-    exchange.login.get_or_init(|| attempt.login);
-    let response = match admitted {
-        Ok(principal) => {
-            head.extensions.insert(principal);
-            next.run(Request::from_parts(head, body)).await
+impl Middleware for Authentication {
+    async fn handle(&self, request: Request, next: &impl Next) -> Response {
+        let (mut head, body) = request.into_parts();
+        let Some(exchange) = head.extensions.get::<Arc<Exchange>>() else { return missing_extension() };
+        let is_head = head.method == Method::HEAD;
+        let mut attempt = Attempt::default();
+        let admitted = self.admit(&head, exchange, &mut attempt).await;
+        exchange.login.get_or_init(|| attempt.login);
+        let response = match admitted {
+            Ok(principal) => {
+                head.extensions.insert(principal);
+                next.run(Request::from_parts(head, body)).await
+            }
+            Err(refusal) => refusal.into_response(),
+        };
+        match attempt.proof {
+            Some(proof) => Box::pin(self.sign(response, &proof, is_head)).await,
+            None => response,
         }
-        Err(refusal) => refusal.into_response(),
-    };
-    match attempt.proof {
-        Some(proof) => Box::pin(admission.sign(response, &proof, is_head)).await,
-        None => response,
     }
 }
 
-impl Admission {
+impl Authentication {
     pub fn new(authenticator: Authenticator, writes_per_minute: u32, metrics: Arc<Metrics>) -> Self {
         Self { authenticator, write_rate: WriteRate::new(writes_per_minute), metrics }
     }

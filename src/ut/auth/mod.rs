@@ -12,5 +12,5 @@ mod throttle;
 mod write_rate;
 
 pub use authenticator::Authenticator;
-pub use layer::{Admission, authenticate};
+pub use layer::Authentication;
 pub use principal::Principal;

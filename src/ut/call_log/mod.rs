@@ -14,8 +14,7 @@ use axum::Extension;
 use axum::extract::{Request, State};
 use axum::http::request::Parts;
 use axum::http::{Method, StatusCode};
-use axum::middleware::Next;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use jiff::Timestamp;
 
 pub use callback::Callbacks;
@@ -25,6 +24,7 @@ use super::auth::Principal;
 use super::limits;
 use super::reply::{Refusal, Reply};
 use crate::calls::Calls;
+use crate::http::middleware::{Middleware, Next};
 use crate::http::{Bodies, Peer};
 use crate::subscribers::Subscribers;
 use output::refusal;
@@ -39,14 +39,16 @@ pub struct CallLogs {
 }
 
 /// The layer before authentication, so that a path which names no box gets no challenge.
-pub async fn parse_path(
-    State(subscribers): State<Arc<Subscribers>>,
-    mut request: Request,
-    next: Next,
-) -> Result<Response, Refusal> {
-    let path = Arc::new(Path::parse(request.uri().path(), &subscribers.policy().xcap.roots)?);
-    request.extensions_mut().insert(path);
-    Ok(next.run(request).await)
+pub struct ParsePath(pub Arc<Subscribers>);
+
+impl Middleware for ParsePath {
+    async fn handle(&self, mut request: Request, next: &impl Next) -> Response {
+        match Path::parse(request.uri().path(), &self.0.policy().xcap.roots) {
+            Ok(path) => request.extensions_mut().insert(Arc::new(path)),
+            Err(refusal) => return refusal.into_response(),
+        };
+        next.run(request).await
+    }
 }
 
 pub async fn serve(

@@ -11,8 +11,7 @@ use std::sync::Arc;
 
 use axum::Extension;
 use axum::extract::{Request, State};
-use axum::middleware::Next;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 
 use super::auth::Principal;
 use super::exchange::Exchange;
@@ -20,6 +19,7 @@ use super::limits;
 use super::reply::{Refusal, Reply};
 use crate::calls::Calls;
 use crate::http::Bodies;
+use crate::http::middleware::{Middleware, Next, missing_extension};
 use crate::subscribers::Subscribers;
 use target::Target;
 
@@ -31,15 +31,17 @@ pub struct Xcap {
 
 /// The layer before authentication, so that a URI which can name no document gets no challenge.
 /// An XCAP URI is split before it is decoded, which axum's `Path` cannot do.
-pub async fn parse_target(
-    State(subscribers): State<Arc<Subscribers>>,
-    Extension(exchange): Extension<Arc<Exchange>>,
-    mut request: Request,
-    next: Next,
-) -> Result<Response, Refusal> {
-    let target = Arc::new(Target::parse(request.uri(), subscribers.policy(), &exchange.dialect)?);
-    request.extensions_mut().insert(target);
-    Ok(next.run(request).await)
+pub struct ParseTarget(pub Arc<Subscribers>);
+
+impl Middleware for ParseTarget {
+    async fn handle(&self, mut request: Request, next: &impl Next) -> Response {
+        let Some(exchange) = request.extensions().get::<Arc<Exchange>>() else { return missing_extension() };
+        match Target::parse(request.uri(), self.0.policy(), &exchange.dialect) {
+            Ok(target) => request.extensions_mut().insert(Arc::new(target)),
+            Err(refusal) => return refusal.into_response(),
+        };
+        next.run(request).await
+    }
 }
 
 pub async fn serve(
