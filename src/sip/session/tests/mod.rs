@@ -2,13 +2,18 @@
 //!
 //! The caller is at port 5001. The core behind us, and so every callee, is at port 5002.
 
+mod announcement;
 mod barring;
 mod blocking;
 mod call_log;
 mod dial_code;
+mod diversion;
 mod mcid;
+mod menu_codes;
 mod multi_identity;
+mod privacy;
 mod random_calls;
+mod waiting;
 
 use serde_json::{Value, json};
 
@@ -25,6 +30,7 @@ const ALICE: &str = "tel:+15550100001";
 /// No subscribers.
 const BOB: &str = "tel:+12125550102";
 const CAROL: &str = "tel:+12125550103";
+const DAVE: &str = "tel:+12125550104";
 const ABROAD: &str = "tel:+33199001234";
 
 const SDP: &str = "v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nt=0 0\r\nm=audio 4000 RTP/AVP 0\r\n";
@@ -174,6 +180,48 @@ impl<'a> Rig<'a> {
         self.got(port, start).pop().unwrap_or_else(|| panic!("{port} got no {start} in {:#?}", self.sim.sent))
     }
 
+    /// The first INVITEs that have reached the core, without their retransmissions.
+    fn branches(&self) -> Vec<String> {
+        let mut branches = Vec::new();
+        for invite in self.got(CORE, "INVITE") {
+            if !header(&invite, "To").contains(";tag=") && !branches.contains(&invite) {
+                branches.push(invite);
+            }
+        }
+        branches
+    }
+
+    /// The Request-URI of each of them.
+    fn targets(&self) -> Vec<String> {
+        self.branches().iter().map(|invite| request_uri(invite).to_owned()).collect()
+    }
+
+    /// The INVITE of the latest diverted leg.
+    #[track_caller]
+    fn diverted(&self) -> String {
+        let leg = self.branches().into_iter().rfind(|invite| request_uri(invite).contains(";cause="));
+        leg.unwrap_or_else(|| panic!("nothing is diverted in {:#?}", self.sim.sent))
+    }
+
+    /// The statuses that the caller's INVITEs have had, without 100 and retransmissions.
+    fn statuses(&self) -> Vec<u16> {
+        let mut responses = Vec::new();
+        for response in self.got(CALLER, "SIP/2.0") {
+            if header(&response, "CSeq") == "1 INVITE" && !responses.contains(&response) {
+                responses.push(response);
+            }
+        }
+        responses.iter().map(|response| status(response)).filter(|status| *status != 100).collect()
+    }
+
+    /// Fails if a message to `port` holds the national digits of `number`.
+    #[track_caller]
+    fn assert_never_told(&self, port: u16, number: &str) {
+        for text in self.got(port, "") {
+            assert!(!text.contains(&number["tel:+1".len()..]), "{number} has reached {port}:\n{text}");
+        }
+    }
+
     /// When, in milliseconds.
     fn times(&self, port: u16, start: &str) -> Vec<u128> {
         let sent = self.sim.sent.iter().filter(|sent| sent.port == port && sent.text.starts_with(start));
@@ -251,6 +299,67 @@ fn bars(direction: &str, conditions: &[&str]) -> String {
     )
 }
 
+/// Diversion with a no-reply timer of 5 s, and a rule for each pair of conditions and actions.
+fn diversion(rules: &[(&str, String)]) -> String {
+    let rule = |(number, (conditions, actions)): (usize, &(&str, String))| {
+        format!(
+            "<cp:rule id='forward{number}'><cp:conditions>{conditions}</cp:conditions>\
+             <cp:actions>{actions}</cp:actions></cp:rule>"
+        )
+    };
+    let rules: String = rules.iter().enumerate().map(rule).collect();
+    format!(
+        "<communication-diversion active='true'><NoReplyTimer>5</NoReplyTimer>\
+         <cp:ruleset>{rules}</cp:ruleset></communication-diversion>"
+    )
+}
+
+fn forward_to(target: &str) -> String {
+    format!("<forward-to><target>{target}</target></forward-to>")
+}
+
+/// Diversion to Carol, with one rule for each of `conditions`.
+fn forwards(conditions: &[&str]) -> String {
+    diversion(&conditions.iter().map(|conditions| (*conditions, forward_to(CAROL))).collect::<Vec<_>>())
+}
+
+/// The same for one rule, in which an option of `forward-to` is false.
+fn forwards_without(conditions: &str, option: &str) -> String {
+    forwards(&[conditions]).replace("</target>", &format!("</target><{option}>false</{option}>"))
+}
+
+/// OIR if `side` is `originating`, and TIR if it is `terminating`.
+fn restriction(side: &str, default: &str) -> String {
+    format!(
+        "<{side}-identity-presentation-restriction active='true'>\
+         <default-behaviour>presentation-{default}</default-behaviour>\
+         </{side}-identity-presentation-restriction>"
+    )
+}
+
+fn as_sip(number: &str) -> String {
+    format!("sip:{}@ims.example.net;user=phone", &number["tel:".len()..])
+}
+
+/// The Request-URI of a call that is diverted to `number` (RFC 4458 2.2).
+fn with_cause(number: &str, cause: u16) -> String {
+    format!("{};cause={cause}", as_sip(number))
+}
+
+/// Headers and a session in which a phone at `port` writes its number wherever it can.
+fn signed(number: &str, port: u16) -> (String, String) {
+    let digits = &number["tel:".len()..];
+    let headers = format!(
+        "Contact: <sip:{digits}@127.0.0.1:{port}>\r\nRemote-Party-ID: <{number}>\r\n\
+         P-Preferred-Identity: <{number}>\r\nX-Line: {digits}\r\n"
+    );
+    (headers, format!("{}a=ssrc:1 cname:{digits}\r\n", SDP.replace("o=-", &format!("o={digits}"))))
+}
+
+fn asserted(number: &str) -> String {
+    format!("P-Asserted-Identity: <{number}>\r\n")
+}
+
 fn delegates_to_alice() -> String {
     format!("<multi-identity><Delegated-user>{ALICE}</Delegated-user></multi-identity>")
 }
@@ -274,6 +383,21 @@ fn response(request: &str, status: u16, tag: &str, extra: &str, body: &str) -> S
 fn header(message: &str, name: &str) -> String {
     let value = message.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(": "));
     value.unwrap_or_default().to_owned()
+}
+
+/// The values of a header, from all its lines. None of them may hold a comma.
+fn values(message: &str, name: &str) -> Vec<String> {
+    let lines = message.lines().filter_map(|line| line.strip_prefix(name)?.strip_prefix(": "));
+    lines.flat_map(|line| line.split(',')).map(|value| value.trim().to_owned()).collect()
+}
+
+fn tag<'a>(message: &'a str, name: &str) -> &'a str {
+    let line = message.lines().find(|line| line.starts_with(&format!("{name}: "))).unwrap();
+    line.split_once(";tag=").map_or("", |(_, tag)| tag)
+}
+
+fn request_uri(request: &str) -> &str {
+    request.split(' ').nth(1).unwrap()
 }
 
 fn status(response: &str) -> u16 {
