@@ -118,8 +118,10 @@ fn keep_asserted_identity(request: &mut Request, policy: &Policy) {
     let sender = policy.plan.resolve(&from.uri);
     let is_true =
         request.addresses("P-Asserted-Identity").iter().any(|a| policy.plan.resolve(&a.uri).is(&sender));
-    // The voicemail for anonymous callers is not to tell who they are anyway.
-    let stays_anonymous = !is_somebody(&from.uri) && !request.has(ADDITIONAL_IDENTITY);
+    // The voicemail for anonymous callers is not to tell who they are anyway. A delegate and the target of
+    // a diversion have services that need to know.
+    let stays_anonymous =
+        !is_somebody(&from.uri) && !request.has(ADDITIONAL_IDENTITY) && !request.has("History-Info");
     if is_true || stays_anonymous || route.uri.parameter("d").is_none_or(|case| case == "0") {
         return;
     }

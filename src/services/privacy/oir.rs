@@ -23,6 +23,9 @@ pub(super) fn apply(call: &Call, outcome: &mut Outcome) -> Option<&'static str> 
     let asked = Values::of(call.request);
     let why = if shown_user.privacy.oir == Mode::Permanent {
         "the caller's number is withheld: the operator has made that permanent"
+    } else if shown_user.document.switches.oir.is_none() {
+        // The called side still acts on Privacy.
+        return None;
     } else if asked.hide_the_sender() {
         "the caller's number is withheld: they ask for that in this call"
     } else if shown_user.restricts_by_default_as_caller() && !asked.has("none") {

@@ -121,7 +121,7 @@ fn the_key_that_ends_dialling_is_not_part_of_a_number() {
     bar(&server, "outgoing", &one(PREMIUM));
     let dial = |digits| call_to(&format!("sip:{digits}%23@ims.example.net;user=phone"));
     expect(&server, "603 ocb", ["+19005550123", "19005550123", "01119005550123"].map(dial));
-    expect(&server, "forward", ["+19005550124", "*21"].map(dial));
+    expect(&server, "forward", ["+19005550124", "*22"].map(dial));
 }
 
 #[test]

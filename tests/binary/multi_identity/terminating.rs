@@ -138,7 +138,9 @@ fn forwarding_without_ringing_takes_precedence_over_the_delegates() {
         (diversion("<not-reachable/>"), 2),
     ] {
         server.upload("office", &simservs(&(service.clone() + &delegates(&[(ALICE_TEL, true)]))));
-        assert_eq!(ringing(&server, &call()), [OFFICE, ALICE_TEL][..branches], "{service}");
+        let target = "sip:+12125550103@ims.example.net;user=phone;cause=302";
+        let expected = if branches == 1 { vec![target] } else { vec![OFFICE, ALICE_TEL] };
+        assert_eq!(ringing(&server, &call()), expected, "{service}");
     }
 }
 

@@ -230,7 +230,7 @@ fn the_announcement_tells_the_result_and_never_learns_the_password() {
 fn codes_can_be_renumbered_withdrawn_or_disabled() {
     let net = Network::start("dial_codes.all_incoming = '77'\ndial_codes.all_outgoing = ''");
     assert_eq!(
-        ["*35#", "*33#", "*21#", "*77#"].map(|code| status(&net.dial(code))),
+        ["*35#", "*33#", "*22#", "*77#"].map(|code| status(&net.dial(code))),
         [PASSES, PASSES, PASSES, 200]
     );
     assert_eq!(on_over_ut(&net), ["35"]);
