@@ -129,7 +129,7 @@ fn the_refusal_of_a_hidden_target_does_not_name_them() {
         let mut rig = with_services(&testbed, &forwards_without(ALWAYS, "reveal-identity-to-caller"));
         rig.offer("");
         rig.target_replies(status, &(signed(CAROL, CORE).0 + &asserted(CAROL)), "");
-        assert!(matches!(rig.statuses()[..], [181, 300..]));
+        assert!(matches!(rig.statuses()[..], [181, 300..700]));
         rig.assert_never_told(CALLER, CAROL);
     }
 }
