@@ -64,6 +64,25 @@ pub(super) fn retarget(request: &mut Request, target: &Uri, policy: &Policy, now
     true
 }
 
+/// The open VoLTE stack makes a SIP URI of a dialled tel URI with the host in From, and so fails a call whose
+/// From is anonymous. We do that step for it.
+pub(super) fn route_without_from(request: &mut Request, policy: &Policy) {
+    let uri = request.uri();
+    if !uri.is_tel() || !is_next(request) {
+        return;
+    }
+    let has_area = uri.parameter("phone-context").is_some_and(|context| context.starts_with('+'));
+    let number = if has_area {
+        Some(uri.clone())
+    } else {
+        uri.as_str().split(';').next().and_then(|bare| bare.parse().ok())
+    };
+    if let Some(uri) = number.and_then(|number| routable(&number, policy)) {
+        // It is a number at a home domain, which is always a valid target.
+        let _ = request.set_uri(&uri);
+    }
+}
+
 pub(super) fn seal(request: &mut Request, policy: &Policy, now: Timestamp) {
     let time = now.as_second();
     let signature = hmac::sign(&policy.seal_key, sealed_text(request, policy, time).as_bytes());

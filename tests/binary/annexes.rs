@@ -217,7 +217,10 @@ fn with_only_acr_on_an_anonymous_call_gets_433_and_a_named_one_is_forwarded() {
     let to = format!("To: <{USER}>");
     let named = invite(USER, &[&to, FROM_A, ASSERTED_A]);
     let anonymous = invite(USER, &[&to, FROM_A, ASSERTED_A, "Privacy: id"]);
-    let hidden = invite(USER, &[&to, r#"From: "Anonymous" <sip:anonymous@anonymous.invalid>;tag=4fa3"#, "Privacy: id"]);
+    let hidden = invite(
+        USER,
+        &[&to, r#"From: "Anonymous" <sip:anonymous@anonymous.invalid>;tag=4fa3"#, "Privacy: id"],
+    );
     expect_sent(&server, &anonymous, &[&hidden]);
 
     let rule = r#"incoming-communication-barring/cp:ruleset/cp:rule[@id="call-barring-anonymous-incoming"]"#;

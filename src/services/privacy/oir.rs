@@ -40,6 +40,7 @@ pub(super) fn apply(call: &Call, outcome: &mut Outcome) -> Option<&'static str> 
     Values::of(request).add(wanted, request);
     request.retain_values("Proxy-Require", |option| !option.eq_ignore_ascii_case("privacy"));
     hide_from(request);
+    kamailio::route_without_from(request, call.policy);
     match &mut outcome.role {
         Some(Role::IdentityC(concealment) | Role::UserAAsC(concealment, _)) => concealment.keep_private(),
         _ => {
@@ -49,7 +50,7 @@ pub(super) fn apply(call: &Call, outcome: &mut Outcome) -> Option<&'static str> 
             outcome.withheld = Some(concealment);
         }
     }
-    // The seal covers From.
+    // The seal covers From and the target.
     if request.has(kamailio::SEAL) {
         kamailio::seal(request, call.policy, call.now);
     }
