@@ -130,7 +130,12 @@ pub(super) fn dialled(subscriber: &str) -> Option<SmolStr> {
     digits.truncate(end.unwrap_or(digits.len()));
     let valid = match digits.strip_prefix('+') {
         Some(global) => !global.is_empty() && global.bytes().all(|b| b.is_ascii_digit()),
-        None => !digits.is_empty() && digits.bytes().all(|b| b"0123456789*#abcdef".contains(&b)),
+        None => {
+            // A service code may hold a number with a plus, as in **21*+15550100003#.
+            let is_code = digits.starts_with(['*', '#']) && digits.ends_with('#');
+            let is_key = |key: u8| b"0123456789*#abcdef".contains(&key) || (is_code && key == b'+');
+            !digits.is_empty() && digits.bytes().all(is_key)
+        }
     };
     valid.then(|| digits.into())
 }

@@ -17,7 +17,10 @@ pub(in crate::services) fn without_prefix(
         return None;
     }
     let (plan, uri) = (&policy.plan, request.uri());
-    let (dialled, home) = (plan.digits(uri)?, plan.home_country.calling_code());
+    plan.digits(uri)?;
+    // The plan's digits are without these prefixes already.
+    let dialled = uri.user().split(';').next()?.replace(['-', '.', '(', ')'], "");
+    let home = plan.home_country.calling_code();
     let (target, hides) = PREFIXES.iter().find_map(|(code, prefix, hides)| {
         let number = dialled.strip_prefix(prefix)?;
         let digits = number.strip_prefix('+').unwrap_or(number);
