@@ -22,7 +22,7 @@ pub(in crate::services) fn without_prefix(
     let dialled = uri.user().split(';').next()?.replace(['-', '.', '(', ')'], "");
     let home = plan.home_country.calling_code();
     let (target, hides) = PREFIXES.iter().find_map(|(code, prefix, hides)| {
-        let number = dialled.strip_prefix(prefix)?;
+        let number = dialled.strip_prefix(prefix)?.trim_end_matches('#');
         let digits = number.strip_prefix('+').unwrap_or(number);
         if code.is_some_and(|code| code != home)
             || digits.is_empty()
@@ -31,9 +31,8 @@ pub(in crate::services) fn without_prefix(
             return None;
         }
         let target = with_number(uri, number, policy)?;
-        // Digits are a prefix only if the numbering plan reads them as one.
-        let is_prefix = prefix.starts_with(['*', '#']) || plan.resolve(&target).is(&plan.resolve(uri));
-        is_prefix.then_some((target, *hides))
+        // It is a prefix only if the numbering plan reads it as one.
+        plan.resolve(&target).is(&plan.resolve(uri)).then_some((target, *hides))
     })?;
     if !is_communication(request) {
         return None;
