@@ -103,16 +103,9 @@ fn a_bar_stops_an_sms_but_not_the_acknowledgement_of_one_in_the_other_direction(
 fn a_dial_code_works_as_the_core_rewrites_it_and_ussd_passes() {
     let core = Core::start("");
     let Core { anna, ben, gateway, .. } = &core;
-    let dial = |code| {
-        let invite = ben.dial(&dialstring(code), "");
-        let accepted = ben.final_response(&invite);
-        assert_eq!(status(&accepted), 200, "{}", accepted.0);
-        ben.send_in_dialog("ACK", &invite, &accepted, "");
-        ben.reply(&ben.receive("BYE", &invite), "200 OK", "");
-    };
-    dial("*35#");
+    dial_code(ben, "*35#");
     assert_eq!(anna.outcome(&anna.dial(&ben.uri(), "")), 603);
-    dial("#35#");
+    dial_code(ben, "#35#");
     anna.call(&ben.uri(), "", ben);
     let [ussd, ..] = ben.call(&dialstring("*100#"), "", gateway);
     assert!(ussd.first_line().contains("*100"), "{}", ussd.0);
@@ -150,20 +143,14 @@ fn mcid_records_a_withheld_caller_always_or_on_request() {
     let Core { anna, ben, office, server, .. } = &core;
     server.patch(ben.number, json!({"mcid": "permanent"}));
     server.patch(office.number, json!({"mcid": "temporary"}));
-    let bearer = format!("Bearer {}", server.token(&["--scope", "mcid"]));
-    let records = |phone: &Phone| {
-        let route = format!("/api/v1/mcid/records?served_user={}", phone.number);
-        let list = crate::harness::send(server.admin, "GET", &route, &[("Authorization", &bearer)], "");
-        list.expect(200).json()["items"].as_array().unwrap().clone()
-    };
     for callee in [ben, office] {
         anna.call(&local(callee.number), ANONYMOUS, callee);
     }
-    assert!(records(office).is_empty());
+    assert!(core.mcid_records(office).is_empty());
     assert_eq!(office.outcome(&office.dial(&dialstring("*57"), "")), 200);
     for callee in [ben, office] {
-        wait_until("the record", || !records(callee).is_empty());
-        let [record] = &records(callee)[..] else { panic!("several records") };
+        wait_until("the record", || !core.mcid_records(callee).is_empty());
+        let [record] = &core.mcid_records(callee)[..] else { panic!("several records") };
         assert_eq!(record["asserted_identities"], json!([format!("<{}>", anna.uri())]));
     }
 }

@@ -3,13 +3,15 @@
 //! The server is told its network and nothing else, and knows its subscribers only by their numbers.
 
 mod barring;
+mod forwarding;
 mod multi_identity;
 mod phone;
+mod privacy;
 mod scscf;
 
 use serde_json::{Value, json};
 
-use crate::harness::{Server, Sip, TRUSTED, free_address, node, wait_until};
+use crate::harness::{Server, Sip, TRUSTED, free_address, node, send, wait_until};
 use phone::{Phone, status};
 use scscf::Scscf;
 
@@ -66,11 +68,56 @@ impl Core {
         let switch = node(&phone.uri(), &format!("{rule}/cp:conditions/rule-deactivated"));
         self.server.ut(&phone.uri(), "DELETE", &switch, "").expect(200);
     }
+
+    /// Fills in a forwarding rule of the default profile over Ut, as a handset does.
+    #[track_caller]
+    fn forward(&self, phone: &Phone, rule: &str, conditions: &str, target: &str) {
+        let id = format!("call-diversion-{rule}");
+        let rule = format!(
+            r#"<cp:rule id="{id}"><cp:conditions>{conditions}</cp:conditions>
+            <cp:actions><forward-to><target>{target}</target></forward-to></cp:actions></cp:rule>"#
+        );
+        self.put(phone, &format!("communication-diversion/cp:ruleset/cp:rule[@id=\"{id}\"]"), &rule);
+    }
+
+    #[track_caller]
+    fn put(&self, phone: &Phone, selector: &str, element: &str) {
+        self.server.ut(&phone.uri(), "PUT", &node(&phone.uri(), selector), element).expect(200);
+    }
+
+    fn mcid_records(&self, phone: &Phone) -> Vec<Value> {
+        let bearer = format!("Bearer {}", self.server.token(&["--scope", "mcid"]));
+        let route = format!("/api/v1/mcid/records?served_user={}", phone.number);
+        let list = send(self.server.admin, "GET", &route, &[("Authorization", &bearer)], "");
+        list.expect(200).json()["items"].as_array().unwrap().clone()
+    }
+}
+
+impl Drop for Core {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("{}", std::fs::read_to_string(self.server.directory().join("log")).unwrap_or_default());
+        }
+    }
 }
 
 /// Digits as a handset dials them.
 fn local(digits: &str) -> String {
     format!("sip:{digits};phone-context={DOMAIN}@{DOMAIN};user=phone")
+}
+
+fn tel(phone: &Phone) -> String {
+    format!("tel:+{}", phone.number)
+}
+
+/// The server answers a code that has worked, and hangs up.
+#[track_caller]
+fn dial_code(phone: &Phone, code: &str) {
+    let invite = phone.dial(&dialstring(code), "");
+    let accepted = phone.final_response(&invite);
+    assert_eq!(status(&accepted), 200, "{}", accepted.0);
+    phone.send_in_dialog("ACK", &invite, &accepted, "");
+    phone.reply(&phone.receive("BYE", &invite), "200 OK", "");
 }
 
 fn dialstring(code: &str) -> String {

@@ -41,6 +41,8 @@ fn a_delegate_rings_beside_the_owner_and_answers_unseen() {
 fn a_delegate_gets_the_identity_that_the_network_asserted_whatever_from_says() {
     let core = with_delegate();
     let Core { anna, ben, office, .. } = &core;
+    // Without the override, a withheld identity would not reach her phone.
+    core.server.patch(anna.number, json!({"barring": {"oip_override": true}}));
     for from in [ANONYMOUS, "From: <sip:08001234567@bank.example>;tag=caller"] {
         let invite = ben.dial(&local(office.number), from);
         let arrived = anna.receive("INVITE", &invite);

@@ -29,11 +29,19 @@ impl Phone {
 
     /// Registers under the IMSI, from a cell of the network with these MCC and MNC digits.
     pub fn register(&self, network: &str) -> Sip {
+        self.register_for(network, 600_000)
+    }
+
+    pub fn deregister(&self) -> Sip {
+        self.register_for("00101", 0)
+    }
+
+    fn register_for(&self, network: &str, seconds: u32) -> Sip {
         let (imsi, address) = (self.imsi_uri(), self.peer.address());
         let head = format!(
             "REGISTER sip:{DOMAIN} SIP/2.0\n{}\nMax-Forwards: 70\nFrom: <{imsi}>;tag=phone\nTo: <{imsi}>
-             Call-ID: register-{address}\nCSeq: {} REGISTER\nContact: <sip:phone@{address}>;expires=600000
-             Expires: 600000\nP-Visited-Network-ID: {DOMAIN}
+             Call-ID: register-{address}\nCSeq: {} REGISTER\nContact: <sip:phone@{address}>;expires={seconds}
+             Expires: {seconds}\nP-Visited-Network-ID: {DOMAIN}
              P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp={network}00010019B01",
             self.via(),
             self.count.get()
@@ -41,6 +49,19 @@ impl Phone {
         let request = Sip::new(&head, "");
         self.peer.send(&request);
         self.final_response(&request)
+    }
+
+    /// Whether the S-CSCF delivers to this phone an OPTIONS that comes from another network.
+    pub fn is_reachable(&self) -> bool {
+        let own = self.request("OPTIONS", &self.uri(), "").0;
+        let probe = Sip(own.replace(&format!("Route: <sip:orig@{};lr>\r\n", self.scscf), ""));
+        self.peer.send(&probe);
+        let first = self.peer.take(|message| is_of(message, &probe));
+        let has_arrived = first.0.starts_with("OPTIONS");
+        if has_arrived {
+            self.reply(&first, "200 OK", "");
+        }
+        has_arrived
     }
 
     /// An initial request. `headers` may replace From and P-Asserted-Identity.
@@ -97,7 +118,7 @@ impl Phone {
         status(&self.final_response(request))
     }
 
-    /// The request of this method that arrives in the call of `first`.
+    /// The message that arrives in the call of `first`, and starts with this method or status line.
     pub fn receive(&self, method: &str, first: &Sip) -> Sip {
         self.peer.take(|message| message.0.starts_with(method) && is_of(message, first))
     }
@@ -143,6 +164,29 @@ impl Phone {
         callee.reply(&arrived, "200 OK", "");
         assert_eq!(self.outcome(&bye), 200);
         arrived
+    }
+
+    /// Ends the call that has come to this phone as `arrived`. Returns the BYE as `caller` gets it, and the
+    /// 200 as this phone does.
+    pub fn hang_up_on(&self, caller: &Phone, arrived: &Sip) -> [Sip; 2] {
+        let routes = arrived.rows("Record-Route").join(", ");
+        let target = arrived.header("Contact").split(['<', '>']).nth(1).unwrap();
+        let head = format!(
+            "BYE {target} SIP/2.0\n{}\nRoute: {routes}\nMax-Forwards: 70\nFrom: {};tag=at{}\nTo: {}
+             Call-ID: {}\nCSeq: 1 BYE",
+            self.via(),
+            arrived.header("To"),
+            self.peer.address().port(),
+            arrived.header("From"),
+            arrived.header("Call-ID"),
+        );
+        let bye = Sip::new(&head, "");
+        self.peer.send(&bye);
+        let at_caller = caller.receive("BYE", &bye);
+        caller.reply(&at_caller, "200 OK", "");
+        let response = self.final_response(&bye);
+        assert_eq!(status(&response), 200, "{}", response.0);
+        [at_caller, response]
     }
 
     /// A whole call. Returns the INVITE, the ACK and the BYE as `callee` gets them.
