@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpStream};
+use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
@@ -13,7 +14,7 @@ use crate::harness::{Transport, free_address, is_listening, wait_until};
 
 pub struct Baresip {
     control: BufReader<TcpStream>,
-    _process: Process,
+    process: Process,
 }
 
 /// Ends the phone, and shows its SIP trace if the test has failed.
@@ -25,11 +26,26 @@ struct Process {
 impl Baresip {
     /// A phone that has registered `identity` through `proxy`.
     pub fn register(identity: &str, proxy: SocketAddr, transport: Transport) -> Self {
-        let (directory, sip, control) = (tempfile::tempdir().unwrap(), free_address(), free_address());
+        let mut phone = Self::start(free_address());
+        // The account is made through the control socket, so that none of its events is missed.
+        phone.command("uanew", &format!("<{identity}>;outbound=\"{}\";regint=600", transport.uri(proxy)));
+        phone.expect("REGISTER_OK");
+        phone
+    }
+
+    /// A media server at `sip:annc@address` (RFC 4240), which answers each call and plays `sound`.
+    pub fn player(address: SocketAddr, sound: &Path) -> Self {
+        let mut player = Self::start(address);
+        let account = format!("<sip:annc@{}>;regint=0;answermode=auto", address.ip());
+        player.command("uanew", &format!("{account};audio_source=aufile,{}", sound.display()));
+        while player.receive()["ok"] != true {}
+        player
+    }
+
+    fn start(sip: SocketAddr) -> Self {
+        let (directory, control) = (tempfile::tempdir().unwrap(), free_address());
         let addresses = format!("sip_listen {sip}\nctrl_tcp_listen {control}\n");
         fs::write(directory.path().join("config"), addresses + CONFIG).unwrap();
-        // The account is made through the control socket, so that none of its events is missed.
-        let account = format!("<{identity}>;outbound=\"{}\";regint=600", transport.uri(proxy));
         let log = File::create(directory.path().join("log")).unwrap();
         let mut command = Command::new("baresip");
         command.args(["-4", "-s", "-f"]).arg(directory.path());
@@ -41,10 +57,7 @@ impl Baresip {
         });
         let control = TcpStream::connect(control).unwrap();
         control.set_read_timeout(Some(Duration::from_secs(120))).unwrap();
-        let mut phone = Self { control: BufReader::new(control), _process: process };
-        phone.command("uanew", &account);
-        phone.expect("REGISTER_OK");
-        phone
+        Self { control: BufReader::new(control), process }
     }
 
     pub fn command(&mut self, command: &str, parameters: &str) {
@@ -65,6 +78,23 @@ impl Baresip {
         }
     }
 
+    /// Waits for a provisional response with media and for the first RTP packet, in either order. They must
+    /// come before the call is answered or refused.
+    #[track_caller]
+    pub fn expect_early_media(&mut self) {
+        let mut awaited = vec!["CALL_PROGRESS", "CALL_RTPESTAB"];
+        while !awaited.is_empty() {
+            let message = self.receive();
+            assert!(!NOTICED.iter().any(|kind| message["type"] == *kind), "no {awaited:?} before {message}");
+            awaited.retain(|kind| message["type"] != *kind);
+        }
+    }
+
+    /// What the phone has printed, with each SIP message that it has sent or received.
+    pub fn trace(&self) -> String {
+        self.process.log()
+    }
+
     fn receive(&mut self) -> Value {
         let mut length = Vec::new();
         self.control.read_until(b':', &mut length).expect("baresip has gone silent");
@@ -75,12 +105,18 @@ impl Baresip {
     }
 }
 
+impl Process {
+    fn log(&self) -> String {
+        String::from_utf8_lossy(&fs::read(self.directory.path().join("log")).unwrap_or_default()).into()
+    }
+}
+
 impl Drop for Process {
     fn drop(&mut self) {
         let _ = self.child.kill();
         let _ = self.child.wait();
         if std::thread::panicking() {
-            eprintln!("{}", fs::read_to_string(self.directory.path().join("log")).unwrap_or_default());
+            eprintln!("{}", self.log());
         }
     }
 }
@@ -96,10 +132,13 @@ rtp_ports 7000-9999
 module_path /usr/lib/baresip/modules
 module g711.so
 module aubridge.so
+module aufile.so
 module uuid.so
 module_app menu.so
 module_app ctrl_tcp.so
 audio_source aubridge,sound
 audio_player aubridge,sound
 audio_alert aubridge,bell
+ausrc_srate 8000
+ausrc_channels 1
 ";

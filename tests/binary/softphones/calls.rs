@@ -70,7 +70,7 @@ fn with_phones(scenario: impl Fn(&mut Baresip, &mut Baresip)) {
 
 /// The callee's call is established only once the ACK has reached it.
 #[track_caller]
-fn connect(caller: &mut Baresip, from: &str, callee: &mut Baresip, to: &str) {
+pub fn connect(caller: &mut Baresip, from: &str, callee: &mut Baresip, to: &str) {
     caller.command("dial", to);
     assert_eq!(callee.expect("CALL_INCOMING")["peeruri"], from);
     callee.command("accept", "");
@@ -79,7 +79,7 @@ fn connect(caller: &mut Baresip, from: &str, callee: &mut Baresip, to: &str) {
 }
 
 #[track_caller]
-fn hang_up(phone: &mut Baresip, other: &mut Baresip) {
+pub fn hang_up(phone: &mut Baresip, other: &mut Baresip) {
     phone.command("hangup", "");
     phone.expect("CALL_CLOSED");
     assert_eq!(other.expect("CALL_CLOSED")["param"], HUNG_UP);
@@ -87,7 +87,7 @@ fn hang_up(phone: &mut Baresip, other: &mut Baresip) {
 
 /// The server answers a code that has worked, and hangs up.
 #[track_caller]
-fn dial_code(phone: &mut Baresip, code: &str) {
+pub fn dial_code(phone: &mut Baresip, code: &str) {
     phone.command("dial", code);
     phone.expect("CALL_ESTABLISHED");
     assert_eq!(phone.expect("CALL_CLOSED")["param"], HUNG_UP);
@@ -100,4 +100,4 @@ fn is_barred(caller: &mut Baresip, target: &str) {
 }
 
 /// How baresip reports a BYE or a CANCEL, as opposed to a timeout.
-const HUNG_UP: &str = "Connection reset by peer";
+pub const HUNG_UP: &str = "Connection reset by peer";

@@ -2,10 +2,9 @@
 
 use std::cell::Cell;
 
-use super::{BOB, network};
+use super::{BOB, CAROL, network};
 use crate::harness::{ALICE, Kamailio, Peer, Sip, barring, rule, simservs};
 
-const CAROL: &str = "sip:+15550100003@ims.example.net";
 const ANONYMOUS: &str = "sip:anonymous@anonymous.invalid";
 
 #[test]
@@ -97,7 +96,7 @@ fn a_withheld_identity_reaches_the_services_and_no_phone() {
         alice.send("MESSAGE", from, BOB, headers);
         let message = bob.peer.expect("MESSAGE");
         bob.peer.send(&message.reply("200 OK", "bob", "Privacy: id", ""));
-        assert_eq!(message.0.contains(ALICE), *from == ALICE, "{}", message.0);
+        assert!(!message.0.contains(ALICE), "{}", message.0);
         for seen in [message, alice.peer.expect("SIP/2.0 200")] {
             assert!(seen.rows("P-Asserted-Identity").is_empty(), "{}", seen.0);
         }

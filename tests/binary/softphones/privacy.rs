@@ -1,0 +1,30 @@
+//! A real baresip withholds its number, which it writes in From, in Contact and in its offer.
+
+use super::baresip::Baresip;
+use super::calls::{connect, dial_code, hang_up};
+use super::{BOB, network_with};
+use crate::harness::{ALICE, Transport};
+
+const ANONYMOUS: &str = "sip:anonymous@anonymous.invalid";
+
+#[test]
+#[ignore = "needs baresip and kamailio"]
+fn the_called_phone_neither_shows_nor_gets_a_hidden_number() {
+    for transport in Transport::BOTH {
+        // Only in a home domain is the user part of a plain SIP URI read as dialled digits.
+        let (_server, kamailio) = network_with("network.home_domains = ['ims.example.net']", &[]);
+        let [mut alice, mut bob] =
+            [ALICE, BOB].map(|user| Baresip::register(user, kamailio.address, transport));
+        connect(&mut alice, ANONYMOUS, &mut bob, "#31#+15550100002");
+        hang_up(&mut bob, &mut alice);
+
+        dial_code(&mut alice, "*31#");
+        connect(&mut alice, ANONYMOUS, &mut bob, BOB);
+        hang_up(&mut alice, &mut bob);
+        assert!(!bob.trace().contains("5550100001"));
+
+        connect(&mut alice, ALICE, &mut bob, "*31#+15550100002");
+        hang_up(&mut bob, &mut alice);
+        assert!(bob.trace().contains("5550100001"));
+    }
+}
