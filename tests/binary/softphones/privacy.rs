@@ -2,7 +2,7 @@
 
 use super::baresip::Baresip;
 use super::calls::{connect, dial_code, hang_up};
-use super::{BOB, network_with};
+use super::{BOB, network};
 use crate::harness::{ALICE, Transport};
 
 const ANONYMOUS: &str = "sip:anonymous@anonymous.invalid";
@@ -11,8 +11,7 @@ const ANONYMOUS: &str = "sip:anonymous@anonymous.invalid";
 #[ignore = "needs baresip and kamailio"]
 fn the_called_phone_neither_shows_nor_gets_a_hidden_number() {
     for transport in Transport::BOTH {
-        // Only in a home domain is the user part of a plain SIP URI read as dialled digits.
-        let (_server, kamailio) = network_with("network.home_domains = ['ims.example.net']", &[]);
+        let (_server, kamailio) = network(&[]);
         let [mut alice, mut bob] =
             [ALICE, BOB].map(|user| Baresip::register(user, kamailio.address, transport));
         connect(&mut alice, ANONYMOUS, &mut bob, "#31#+15550100002");
