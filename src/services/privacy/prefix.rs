@@ -22,7 +22,11 @@ pub(in crate::services) fn without_prefix(
     let dialled = uri.user().split(';').next()?.replace(['-', '.', '(', ')'], "");
     let home = plan.home_country.calling_code();
     let (target, hides) = PREFIXES.iter().find_map(|(code, prefix, hides)| {
-        let number = dialled.strip_prefix(prefix)?.trim_end_matches('#');
+        let rest = dialled.strip_prefix(prefix)?;
+        // What follows a pause or a wait is sent as tones once the call is up (RFC 4967).
+        let pause = rest.find(['p', 'P', 'x', 'X', 'w', 'W', ',']);
+        let (number, tones) = rest.split_at(pause.unwrap_or(rest.len()));
+        let number = number.trim_end_matches('#');
         let digits = number.strip_prefix('+').unwrap_or(number);
         if code.is_some_and(|code| code != home)
             || digits.is_empty()
@@ -30,7 +34,7 @@ pub(in crate::services) fn without_prefix(
         {
             return None;
         }
-        let target = with_number(uri, number, policy)?;
+        let target = with_number(uri, &format!("{number}{}", tones.replace('#', "%23")), policy)?;
         // It is a prefix only if the numbering plan reads it as one.
         plan.resolve(&target).is(&plan.resolve(uri)).then_some((target, *hides))
     })?;

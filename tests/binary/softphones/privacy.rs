@@ -3,7 +3,7 @@
 use super::baresip::Baresip;
 use super::calls::{connect, dial_code, hang_up};
 use super::{BOB, network};
-use crate::harness::{ALICE, Transport};
+use crate::harness::{ALICE, Kamailio, Peer, Server, Transport};
 
 const ANONYMOUS: &str = "sip:anonymous@anonymous.invalid";
 
@@ -26,4 +26,17 @@ fn the_called_phone_neither_shows_nor_gets_a_hidden_number() {
         hang_up(&mut bob, &mut alice);
         assert!(bob.trace().contains("5550100001"));
     }
+}
+
+#[test]
+#[ignore = "needs baresip and kamailio"]
+fn a_prefix_hides_the_caller_when_tones_follow_the_number() {
+    let server = Server::with_alice("");
+    let gateway = Peer::new(server.sip.unwrap());
+    let kamailio = Kamailio::start(&server, &gateway.address().to_string(), &[]);
+    let mut alice = Baresip::register(ALICE, kamailio.address, Transport::Udp);
+    alice.command("dial", "#31#+15550100009p12#");
+    let invite = gateway.expect("INVITE sip:+15550100009p12%23@");
+    assert_eq!(invite.rows("Privacy"), ["id"], "{}", invite.0);
+    assert!(invite.header("From").contains(ANONYMOUS), "{}", invite.0);
 }
