@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 use super::stored::{Mcid, Subscriber};
 use super::{Error, Name};
 use crate::identity::Uri;
+use crate::services::privacy::{Mode, Restriction, Subscription};
 use crate::simservs::SwitchedIdentity;
 use crate::simservs::password::Control;
 use crate::xcap::ETag;
@@ -21,6 +22,10 @@ pub struct View {
     multi_identity: MultiIdentityView,
     multi_device: bool,
     mcid: Mcid,
+    /// Left out while all its members have their defaults.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    privacy: Option<PrivacyView>,
     #[serde(skip)]
     pub etag: ETag,
 }
@@ -52,7 +57,27 @@ struct MultiIdentityView {
     delegated: Vec<SwitchedIdentity>,
 }
 
+#[derive(Debug, Serialize, ToSchema)]
+#[schema(as = Privacy)]
+pub struct PrivacyView {
+    oir: Mode,
+    oir_restriction: Restriction,
+    tir: Mode,
+    tip_override: bool,
+}
+
+impl From<Subscription> for PrivacyView {
+    fn from(Subscription { oir, oir_restriction, tir, tip_override }: Subscription) -> Self {
+        Self { oir, oir_restriction, tir, tip_override }
+    }
+}
+
 impl Subscriber {
+    /// Also if it has only defaults, which [`Self::view`] leaves out.
+    pub fn privacy_view(&self) -> PrivacyView {
+        self.record.privacy.into()
+    }
+
     pub fn view(&self) -> Result<View, Error> {
         let record = &self.record;
         let (ut, barring) = (&record.ut, &record.barring);
@@ -78,6 +103,8 @@ impl Subscriber {
             multi_identity: MultiIdentityView { shared: identities.shared, delegated: identities.delegated },
             multi_device: record.multi_device,
             mcid: record.mcid,
+            // A subscriber who does not use it keeps the answer and the ETag that release 0.1.0 gave.
+            privacy: (record.privacy != Subscription::default()).then(|| self.privacy_view()),
             etag: record.etag,
         };
         // The ciphertexts make the tag change with a password, and reveal nothing about it.

@@ -10,11 +10,13 @@ use similar::TextDiff;
 use utoipa::ToSchema;
 
 use crate::services::ListDocuments;
+use crate::services::privacy::Subscription;
 use crate::simservs::{self, Rule};
 use crate::subscribers::Error;
 use crate::subscribers::stored::change::Change;
 use crate::subscribers::stored::history_slots::State;
 use crate::subscribers::stored::{Subscriber, Via};
+use crate::subscribers::view::PrivacyView;
 
 /// One change to a subscriber.
 #[derive(Debug, Serialize, ToSchema)]
@@ -81,9 +83,12 @@ pub fn changes(before: Option<&Subscriber>, after: &Subscriber) -> Result<Vec<Fi
     let (mut old, mut new) = (before.map(facts).transpose()?.unwrap_or_default(), facts(after)?);
     let names: BTreeSet<_> = old.keys().chain(new.keys()).cloned().collect();
     let is_blank = |value: &Value| *value == false || *value == "off" || *value == json!([]);
+    let mut defaults = BTreeMap::new();
+    flatten("privacy", json!(PrivacyView::from(Subscription::default())), &mut defaults);
     let change = |field: String| {
         let (from, to) = (old.remove(&field).unwrap_or_default(), new.remove(&field).unwrap_or_default());
-        if from == to || (before.is_none() && is_blank(&to)) {
+        let is_unset = is_blank(&to) || defaults.get(&field) == Some(&to);
+        if from == to || (before.is_none() && is_unset) {
             return None;
         }
         if !PASSWORDS.contains(&field.as_str()) {
@@ -102,6 +107,7 @@ pub fn changes(before: Option<&Subscriber>, after: &Subscriber) -> Result<Vec<Fi
 fn facts(subscriber: &Subscriber) -> Result<BTreeMap<String, Value>, Error> {
     let mut facts = BTreeMap::new();
     flatten("", json!(subscriber.view()?), &mut facts);
+    flatten("privacy", json!(subscriber.privacy_view()), &mut facts);
     for derived in ["id", "ut.has_credentials", "barring.has_pin", "barring.failed_attempts"] {
         facts.remove(derived);
     }

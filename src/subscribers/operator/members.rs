@@ -1,10 +1,11 @@
 //! Gives a subscriber the members that an operator asks for, and checks them.
 
 use super::index::claims_of;
-use super::spec::{BarringSpec, Field, IdentitySpec, Object, Spec, UtSpec};
+use super::spec::{BarringSpec, Field, IdentitySpec, Object, PrivacySpec, Spec, UtSpec};
 use super::validation::{check_identity, finish_for_subscriber};
 use crate::identity::Uri;
 use crate::secret::Sealed;
+use crate::services::privacy::Subscription;
 use crate::simservs::password::{Control, Misses};
 use crate::simservs::provision::Draft;
 use crate::simservs::{MultiIdentity, SwitchedIdentity};
@@ -40,6 +41,11 @@ pub(super) fn apply_spec(
             apply_barring(subscribers, id, barring, spec.is_imported, &mut record.barring)?
         }
         Some(None) => record.barring = record::Barring::default(),
+        None => {}
+    }
+    match spec.privacy.change() {
+        Some(Some(privacy)) => apply_privacy(privacy, &mut record.privacy),
+        Some(None) => record.privacy = Subscription::default(),
         None => {}
     }
 
@@ -133,6 +139,13 @@ fn apply_barring(
         return Err(Error::invalid("barring.password", "control by password needs one, of four digits"));
     }
     Ok(())
+}
+
+fn apply_privacy(spec: &PrivacySpec, privacy: &mut Subscription) {
+    spec.oir.apply(&mut privacy.oir);
+    spec.oir_restriction.apply(&mut privacy.oir_restriction);
+    spec.tir.apply(&mut privacy.tir);
+    spec.tip_override.apply(&mut privacy.tip_override);
 }
 
 /// Keeps the ciphertext of an unchanged password, so that repeating a request changes nothing.

@@ -2,12 +2,13 @@
 
 use std::marker::PhantomData;
 
-use serde::de::value::MapAccessDeserializer;
-use serde::de::{Error as _, MapAccess, Visitor};
+use serde::de::value::{MapAccessDeserializer, StringDeserializer};
+use serde::de::{DeserializeOwned, Error as _, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use utoipa::ToSchema;
 
 use crate::identity::Uri;
+use crate::services::privacy::{Mode, Restriction};
 use crate::simservs::password::{Control, Password};
 use crate::subscribers::Name;
 use crate::subscribers::stored::Mcid;
@@ -41,6 +42,9 @@ pub struct Spec {
     #[serde(default)]
     #[schema(value_type = Option<Mcid>)]
     pub(super) mcid: Field<Mcid>,
+    #[serde(default)]
+    #[schema(value_type = Option<PrivacySpec>)]
+    pub(super) privacy: Field<Object<PrivacySpec>>,
     #[serde(skip)]
     pub is_imported: bool,
 }
@@ -91,6 +95,24 @@ pub(super) struct BarringSpec {
     /// Ignored.
     #[serde(rename = "locked")]
     _locked: Option<bool>,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = PrivacyChange)]
+pub(super) struct PrivacySpec {
+    #[serde(default, deserialize_with = "word")]
+    #[schema(value_type = Option<Mode>)]
+    pub oir: Field<Mode>,
+    #[serde(default, deserialize_with = "word")]
+    #[schema(value_type = Option<Restriction>)]
+    pub oir_restriction: Field<Restriction>,
+    #[serde(default, deserialize_with = "word")]
+    #[schema(value_type = Option<Mode>)]
+    pub tir: Field<Mode>,
+    #[serde(default)]
+    #[schema(value_type = Option<bool>)]
+    pub tip_override: Field<bool>,
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -161,6 +183,16 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Field<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         Ok(Option::deserialize(deserializer)?.map_or(Self::Reset, Self::Set))
     }
+}
+
+/// One of an enum's names. By itself, serde_json takes `true` in its place for a syntax error, which names no member.
+fn word<'de, D: Deserializer<'de>, T: DeserializeOwned>(deserializer: D) -> Result<Field<T>, D::Error> {
+    let word = match serde_json::Value::deserialize(deserializer)? {
+        serde_json::Value::Null => return Ok(Field::Reset),
+        serde_json::Value::String(word) => word,
+        other => other.to_string(),
+    };
+    T::deserialize(StringDeserializer::new(word)).map(Field::Set)
 }
 
 impl<'de, T: std::str::FromStr<Err: std::fmt::Display>> Deserialize<'de> for Hidden<T> {

@@ -4,6 +4,7 @@ mod access;
 mod catalog;
 mod conditional;
 mod evaluate;
+mod privacy;
 mod provisioning;
 mod subscribers;
 
