@@ -31,7 +31,7 @@ pub fn read(kind: Kind, cell: &str, plan: &Plan) -> Result<Option<Value>, String
         Kind::Identities | Kind::Switched | Kind::Names if text.starts_with('[') => from_json()?,
         Kind::Json => from_json()?,
         Kind::Text | Kind::Password => json!(text),
-        Kind::Word => json!(text.to_lowercase()),
+        Kind::Word => json!(text.to_lowercase().replace([' ', '_'], "-")),
         Kind::Pin => json!(pin(text)?),
         Kind::Switch => json!(switch(text).ok_or("it must be yes or no")?),
         Kind::Names => json!(names(text)),

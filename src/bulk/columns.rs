@@ -15,7 +15,7 @@ pub enum Kind {
     /// Text in which no character is taken for a spreadsheet's mark.
     Password,
     Pin,
-    /// One of a few words, in any case.
+    /// One of a few words, in any case. A space or an underscore stands for a hyphen.
     Word,
     Switch,
     Identities,
@@ -25,8 +25,9 @@ pub enum Kind {
     Json,
 }
 
-/// The first four are those that say whom a row is about.
-pub const COLUMNS: [Column; 20] = [
+/// The first four are those that say whom a row is about. A new column goes last, since programs may
+/// read an export by position.
+pub const COLUMNS: [Column; 24] = [
     column("id", Kind::Text, &[]),
     column("msisdn", Kind::Text, &[]),
     column("imsi", Kind::Text, &[]),
@@ -47,6 +48,10 @@ pub const COLUMNS: [Column; 20] = [
     column("mcid", Kind::Word, &[]),
     column("simservs", Kind::Text, &[]),
     column("resource_lists", Kind::Json, &[]),
+    column("privacy.oir", Kind::Word, &["oir", "clir"]),
+    column("privacy.oir_restriction", Kind::Word, &["oir_restriction", "clir_restriction"]),
+    column("privacy.tir", Kind::Word, &["tir", "colr"]),
+    column("privacy.tip_override", Kind::Switch, &["tip_override", "colp_override"]),
 ];
 
 impl Column {

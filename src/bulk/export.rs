@@ -44,6 +44,8 @@ impl Export {
     async fn members(&self, subscriber: &Subscriber, differs: bool) -> Result<Value, Error> {
         let mut members = json!(subscriber.view()?);
         if self.as_csv {
+            // An empty cell would not bring a default back.
+            members["privacy"] = json!(subscriber.privacy_view());
             let parties = self.subscribers.parties(subscriber);
             let mut numbers = parties.iter().filter_map(|party| party.identity().e164());
             members["msisdn"] = json!(

@@ -87,9 +87,13 @@ impl Header {
     /// The heading of the column that gave a member.
     pub fn heading_of(&self, field: &str) -> Option<String> {
         let find = |field: &str| {
-            self.columns.iter().position(|column| {
-                column.is_some_and(|c| field.starts_with(c.field) && (c.field != "id" || field == "id"))
-            })
+            // `identities[0]` is a part of `identities`, but `privacy.oir_restriction` is none of `privacy.oir`.
+            let gave = |column: &Column| {
+                field
+                    .strip_prefix(column.field)
+                    .is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
+            };
+            self.columns.iter().position(|column| column.is_some_and(gave))
         };
         let instead = || {
             ["identities", "msisdn", "imsi"]

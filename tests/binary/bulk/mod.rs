@@ -5,6 +5,7 @@ mod documents;
 mod export;
 mod habits;
 mod large;
+mod privacy;
 mod refusals;
 mod restore;
 mod runs;
