@@ -33,7 +33,7 @@ pub fn routes() -> Vec<Route> {
             .takes(Content::like("text/plain", example))
             .gives(200, "The decision", Content::json::<DecisionJson>()),
         Route::new("GET /network", Access::Operator, network)
-            .named("getNetwork", "The home network, and a visited one for each country")
+            .named("getNetwork", "The home network, a visited one for each country, and the services that are carried out")
             .gives(200, "The networks", Content::json::<Network>()),
     ]
 }
@@ -47,16 +47,34 @@ struct Network {
     home_networks: Vec<String>,
     /// By the ISO 3166 code of a country, a value of `visited` that roams there.
     visited: BTreeMap<String, String>,
+    executes: Executes,
+}
+
+/// Whether this node carries out each service on SIP, or only stores its settings.
+#[derive(Serialize, ToSchema)]
+struct Executes {
+    /// Call forwarding. The setting is `diversion.execute`.
+    diversion: bool,
+    /// OIP, OIR, TIP and TIR. The setting is `privacy.execute`.
+    privacy: bool,
+    /// Call waiting. The setting is `waiting.execute`.
+    waiting: bool,
 }
 
 async fn network(State(admin): State<Admin>) -> Answer {
-    let plan = &admin.subscribers.policy().plan;
+    let policy = admin.subscribers.policy();
+    let plan = &policy.plan;
     let abroad = Plmn::in_each_country().filter(|(_, network)| !plan.home_networks.contains(network));
     let network = Network {
         home_domains: plan.home_domains.iter().map(ToString::to_string).collect(),
         home_country: plan.home_country.to_string(),
         home_networks: plan.home_networks.iter().map(ToString::to_string).collect(),
         visited: abroad.map(|(country, network)| (country.to_owned(), network.to_string())).collect(),
+        executes: Executes {
+            diversion: policy.executes_diversion,
+            privacy: policy.executes_privacy,
+            waiting: policy.executes_waiting,
+        },
     };
     Ok(axum::Json(network).into_response())
 }

@@ -61,6 +61,46 @@ fn a_store_of_format_1_is_upgraded_to_the_default_profile_of_a_new_one() {
 }
 
 #[test]
+fn a_store_of_format_1_executes_no_new_service_even_after_a_restart_or_a_restore() {
+    let directory = tempfile::tempdir().unwrap();
+    let mut server = Server::embedded(&settings(&embedded(&unpack(directory.path()))));
+    expect_executes(&server, [false; 3], &NEW_SERVICES);
+    server.crash_and_restart();
+    expect_executes(&server, [false; 3], &NEW_SERVICES);
+
+    let backup = directory.path().join("migrated.backup");
+    let url = format!("http://{}", server.admin);
+    let output = server.command().arg("backup").arg(&backup).args(["--url", &url]).output().unwrap();
+    assert!(output.status.success(), "{output:?}");
+    for (name, file) in [("migrated", backup), ("original", fixture("backup"))] {
+        let store = embedded(&directory.path().join(name));
+        let (status, complaint) = run(&store, &["restore", file.to_str().unwrap()]);
+        assert!(status.success(), "{complaint}");
+        expect_executes(&Server::embedded(&settings(&store)), [false; 3], &NEW_SERVICES);
+    }
+}
+
+#[test]
+fn a_store_of_format_1_executes_each_new_service_that_is_set() {
+    let directory = tempfile::tempdir().unwrap();
+    let store = settings(&embedded(&unpack(directory.path())));
+    let serve = |more: &str| Server::embedded(&format!("{store}{more}"));
+    let some = "diversion.execute = true\nprivacy.execute = false";
+    expect_executes(&serve(some), [true, false, false], &["waiting"]);
+    let all = "diversion.execute = true\nprivacy.execute = true\nwaiting.execute = true";
+    expect_executes(&serve(all), [true; 3], &[]);
+}
+
+#[test]
+fn a_new_store_executes_each_new_service_that_is_not_switched_off() {
+    let mut server = Server::start("");
+    expect_executes(&server, [true; 3], &[]);
+    server.crash_and_restart();
+    expect_executes(&server, [true; 3], &[]);
+    expect_executes(&Server::start("waiting.execute = false"), [true, true, false], &[]);
+}
+
+#[test]
 fn an_embedded_store_of_a_newer_format_is_refused_untouched() {
     let directory = tempfile::tempdir().unwrap();
     let (original, newer) = (unpack(directory.path()), directory.path().join("newer"));
@@ -109,6 +149,19 @@ fn a_backup_of_a_newer_format_is_refused_and_nothing_of_it_is_restored() {
         let (status, complaint) = run(&embedded(&data), &["restore", file.to_str().unwrap()]);
         assert!(status.code() == Some(1) && complaint.contains("from a newer simservd"), "{complaint}");
         assert!(fs::read(&file).unwrap() == newer && sled::open(&data).unwrap().is_empty());
+    }
+}
+
+/// Asserts what `/network` says of the `NEW_SERVICES`, and which of them the start has warned of.
+#[track_caller]
+fn expect_executes(server: &Server, [diversion, privacy, waiting]: [bool; 3], warned: &[&str]) {
+    let network = server.api("GET", "/network", "").expect(200).json();
+    assert_eq!(network["executes"], json!({"diversion": diversion, "privacy": privacy, "waiting": waiting}));
+    let log = server.log();
+    for service in NEW_SERVICES {
+        let advice = format!("set {service}.execute");
+        let warns = |line: &Value| line["level"] == "WARN" && line["message"].to_string().contains(&advice);
+        assert_eq!(log.iter().any(warns), warned.contains(&service), "{service}: {log:?}");
     }
 }
 
@@ -354,6 +407,8 @@ fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures/format-1").join(name)
 }
 
+/// Release 0.1.0 only stored their settings.
+const NEW_SERVICES: [&str; 3] = ["diversion", "privacy", "waiting"];
 const BOB: &str = "tel:+15550100002";
 const CAROL: &str = "tel:+15550100003";
 const DAVE: &str = "sip:+15550100004@ims.example.net";
