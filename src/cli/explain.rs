@@ -40,7 +40,18 @@ struct Decision {
     served_user: Option<String>,
     case: Option<String>,
     requests: Vec<String>,
+    #[serde(default)]
+    diversions: Vec<Diversion>,
     trace: Vec<Step>,
+}
+
+#[derive(Deserialize)]
+struct Diversion {
+    event: String,
+    /// A diversion need not come from a rule.
+    rule: Option<String>,
+    target: String,
+    is_immediate: bool,
 }
 
 #[derive(Deserialize)]
@@ -81,8 +92,17 @@ impl fmt::Display for Decision {
                 writeln!(f, "Rejected with {status} {}{service}", self.reason.as_deref().unwrap_or_default())?
             }
             (None, 0) => writeln!(f, "Taken as a dial code")?,
-            (None, 1) => writeln!(f, "Forwarded{service}")?,
-            (None, branches) => writeln!(f, "Forwarded on {branches} branches{service}")?,
+            (None, 1) if self.diversions.is_empty() => writeln!(f, "Forwarded{service}")?,
+            (None, branches) if self.diversions.is_empty() => {
+                writeln!(f, "Forwarded on {branches} branches{service}")?
+            }
+            // Beside a diversion, "forwarded" can mean only that.
+            (None, _) if self.diversions.iter().any(|diversion| diversion.is_immediate) => {}
+            (None, 1) => writeln!(f, "Rings{service}")?,
+            (None, branches) => writeln!(f, "Rings on {branches} branches{service}")?,
+        }
+        for diversion in &self.diversions {
+            writeln!(f, "{diversion}")?;
         }
         if let Some(warning) = &self.warning {
             writeln!(f, "Warning: {warning}")?;
@@ -99,5 +119,20 @@ impl fmt::Display for Decision {
         self.requests
             .iter()
             .try_for_each(|request| writeln!(f, "\n{}", request.replace("\r\n", "\n").trim_end()))
+    }
+}
+
+impl fmt::Display for Diversion {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let Self { event, rule, target, is_immediate } = self;
+        match event.as_str() {
+            _ if *is_immediate => write!(f, "Forwarded at once to {target}")?,
+            "no-answer" => write!(f, "If there is no answer: forwarded to {target}")?,
+            _ => write!(f, "If {}: forwarded to {target}", event.replace('-', " "))?,
+        }
+        match rule {
+            Some(rule) => write!(f, " (rule {rule})"),
+            None => Ok(()),
+        }
     }
 }

@@ -7,7 +7,7 @@ use std::process::Command;
 use serde_json::Value;
 
 use super::{fails, succeeds};
-use crate::harness::{Server, barring, rule, send, simservd, simservs};
+use crate::harness::{Server, barring, diversion, rule, send, simservd, simservs};
 
 #[test]
 fn token_prints_one_jwt_with_the_claims_asked_for() {
@@ -111,6 +111,24 @@ fn explain_works_from_afar_with_a_url_and_a_token() {
     fails(&mut remote("", "nonsense"), 1, &["token"]);
     fails(&mut remote("", &server.token(&["--scope", "read"])), 1, &["scope", "evaluate"]);
     assert_eq!(elsewhere.path().read_dir().unwrap().count(), 1);
+}
+
+#[test]
+fn explain_says_where_a_call_is_diverted_and_when() {
+    let server = Server::with_alice("");
+    let explained = || succeeds(explain(&server, NAMED).arg("call.sip"));
+    assert!(explained().starts_with("Forwarded\n"));
+
+    let rules = [("b", "<busy/>", "tel:+15550100003"), ("n", "<no-answer/>", "tel:+15550100004")];
+    server.upload("alice", &simservs(&diversion(&rules)));
+    let text = explained();
+    assert!(text.starts_with("Rings\n"), "{text}");
+    assert!(text.contains("\nIf busy: forwarded to tel:+15550100003 (rule b)\n"), "{text}");
+    assert!(text.contains("\nIf there is no answer: forwarded to tel:+15550100004 (rule n)\n"), "{text}");
+
+    server.upload("alice", &simservs(&diversion(&[("all", "", "tel:+15550100003")])));
+    let text = explained();
+    assert!(text.starts_with("Forwarded at once to tel:+15550100003 (rule all)\nServed user"), "{text}");
 }
 
 #[test]

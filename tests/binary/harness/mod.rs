@@ -52,6 +52,19 @@ pub fn rule(id: &str, conditions: &str, allow: bool) -> String {
     )
 }
 
+/// The diversion service, with a rule for each id, its conditions and its target.
+pub fn diversion(rules: &[(&str, &str, &str)]) -> String {
+    let rules = rules.iter().map(|(id, conditions, target)| {
+        format!(
+            r#"<cp:rule id="{id}"><cp:conditions>{conditions}</cp:conditions><cp:actions><forward-to><target>{target}</target></forward-to></cp:actions></cp:rule>"#
+        )
+    });
+    let rules: String = rules.collect();
+    format!(
+        r#"<communication-diversion active="true"><cp:ruleset>{rules}</cp:ruleset></communication-diversion>"#
+    )
+}
+
 /// The path of a user's simservs document.
 pub fn document(xui: &str) -> String {
     format!("/simservs.ngn.etsi.org/users/{xui}/simservs.xml")
