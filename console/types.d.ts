@@ -12,7 +12,9 @@ type Network = {
   home_domains: string[];
   home_networks: string[];
   visited: Record<string, string>;
+  executes: Executes;
 };
+type Executes = { diversion: boolean; privacy: boolean; waiting: boolean };
 type Problem = { status: number; detail: string; field?: string | null; report?: ImportReport | null };
 
 type SwitchedIdentity = { identity: string; activated: boolean };
@@ -33,6 +35,13 @@ type Subscriber = {
   multi_identity: { shared: SwitchedIdentity[]; delegated: SwitchedIdentity[] };
   multi_device: boolean;
   mcid: "off" | "permanent" | "temporary";
+  privacy?: Privacy;
+};
+type Privacy = {
+  oir: "temporary" | "permanent";
+  oir_restriction: "only-identity" | "all-private-information";
+  tir: "temporary" | "permanent";
+  tip_override: boolean;
 };
 
 type BlockedCaller = {
@@ -63,7 +72,7 @@ type Revision = {
 };
 
 type Step = {
-  source: "network" | "operator" | "blocklist" | "subscriber" | "multi-identity";
+  source: "network" | "operator" | "blocklist" | "subscriber" | "multi-identity" | "diversion" | "privacy";
   ruleset?: string;
   rule: string | null;
   matched: boolean;
@@ -73,9 +82,16 @@ type Decision = {
   action: "forward" | "reject" | "dial-code" | "answer";
   status: number | null;
   reason: string | null;
-  service: "icb" | "acr" | "ocb" | "dynamic-icb" | "multi-identity" | null;
+  service: "icb" | "acr" | "ocb" | "dynamic-icb" | "multi-identity" | "diversion" | "privacy" | null;
   requests: string[];
+  diversions?: Diversion[];
   trace: Step[];
+};
+type Diversion = {
+  event: "unconditional" | "not-registered" | "busy" | "no-answer" | "not-reachable";
+  rule: string;
+  target: string;
+  is_immediate: boolean;
 };
 
 type ImportProgress = { rows: number; total: number | null };

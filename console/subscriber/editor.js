@@ -1,13 +1,14 @@
 // @ts-check
 // The dialogs that create, edit and delete a subscriber.
 
-import { hasStatus, names, request, subscriberPath } from "../api.js";
+import { hasStatus, json, names, request, subscriberPath } from "../api.js";
 import { fullIdentity, mainNumber, plain } from "../numbers.js";
 import { go, href } from "../route.js";
 import { h } from "../ui/dom.js";
 import { checkbox, dialog, field, input, select, text } from "../ui/form.js";
 import { toast } from "../ui/widgets.js";
 import { fieldLabel, TRACING } from "./labels.js";
+import { privacyFields, privacyOf, readPrivacy } from "./privacy.js";
 
 /** @import { Account } from "./page.js" */
 
@@ -37,7 +38,9 @@ export async function createSubscriber(number) {
 /** @param {Account} account */
 export async function editSubscriber({ subscriber, patch }) {
   const action = (/** @type {FormData} */ data) =>
-    patch("Subscriber saved.", () => changed(read(data, subscriber), subscriber));
+    patch("Subscriber saved.", () =>
+      changed(read(data, subscriber), { ...subscriber, privacy: privacyOf(subscriber) }),
+    );
   dialog(
     { title: `Edit ${subscriber.id}`, confirm: "Save", action },
     await fields(subscriber, subscriber.identities.join("\n")),
@@ -60,7 +63,11 @@ export function deleteSubscriber({ subscriber, path }) {
 
 /** @type {(subscriber: Subscriber | null, identities: string) => Promise<Child[]>} */
 async function fields(subscriber, identities) {
-  const [profiles, rulesets] = await Promise.all([names("/profiles"), names("/rulesets")]);
+  const [profiles, rulesets, { executes }] = await Promise.all([
+    names("/profiles"),
+    names("/rulesets"),
+    json("/network"),
+  ]);
   const profile = subscriber?.profile ?? "default";
   const chosen = subscriber?.barring.operator_rules ?? [];
   const offered = [...new Set([...chosen, ...rulesets.filter((name) => name !== "global")])];
@@ -93,6 +100,7 @@ async function fields(subscriber, identities) {
       option("multi_device", subscriber?.multi_device),
       option("barring.oip_override", subscriber?.barring.oip_override),
     ),
+    privacyFields(subscriber, executes),
     offered.length > 0 &&
       h(
         "fieldset",
@@ -123,6 +131,7 @@ function read(data, subscriber) {
       oip_override: data.has("barring.oip_override"),
       operator_rules: data.getAll("barring.operator_rules"),
     },
+    privacy: readPrivacy(data),
   };
 }
 

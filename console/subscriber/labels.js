@@ -15,6 +15,16 @@ export const TRACING = {
   temporary: "When the subscriber asks",
 };
 
+export const PRIVACY_MODES = {
+  temporary: "The subscriber chooses",
+  permanent: "Always withheld",
+};
+
+export const RESTRICTIONS = {
+  "only-identity": "Only the number",
+  "all-private-information": "All private information",
+};
+
 const FIELDS = new Map([
   ["identities", "Numbers and addresses"],
   ["profile", "Profile"],
@@ -31,6 +41,10 @@ const FIELDS = new Map([
   ["multi_identity.delegated", "People who may use their number"],
   ["multi_device", "Call log shared between devices"],
   ["mcid", "Call tracing"],
+  ["privacy.oir", "Own number when calling"],
+  ["privacy.oir_restriction", "What a withheld call hides"],
+  ["privacy.tir", "Own number when answering"],
+  ["privacy.tip_override", "Sees who answers, even if withheld"],
 ]);
 
 /** @param {string} field A member of the subscriber, such as `ut.enabled`. */

@@ -1,28 +1,33 @@
 // @ts-check
 // Barring and forwarding, as switches.
 
-import { orNull } from "../api.js";
+import { json, orNull } from "../api.js";
+import { unexecutedNotice } from "../executes.js";
 import { Simservs } from "../simservs/document.js";
 import { describe } from "../simservs/words.js";
 import { h } from "../ui/dom.js";
 import { badge, card, row, toggle } from "../ui/widgets.js";
 import { forwardingRow } from "./forwarding.js";
+import { privacyCard } from "./privacy.js";
 
 /** @import { Kind, Rule } from "../simservs/document.js" */
 /** @import { Account } from "./page.js" */
 
 /** @param {Account} account */
 export async function servicesTab(account) {
+  const { executes } = await json("/network");
   /** @type {(kind: Kind, title: string, ruleRow: typeof barringRow) => Child} */
   function service(kind, title, ruleRow) {
     const rules = account.simservs.offeredRules(kind);
     const on = rules.filter((rule) => rule.on && !rule.allows).length;
-    const action = on > 0 && badge(`${on} on`, kind === "forwarding" ? "good" : "warn");
+    const unexecuted = kind === "forwarding" && unexecutedNotice(executes, "diversion");
+    const action = on > 0 && badge(`${on} on`, kind === "forwarding" && !unexecuted ? "good" : "warn");
     const absent =
       !rules.length &&
       h("p.padded.hint", {}, "Not part of this subscription. A profile that has the service adds it.");
     return card(
       { title, action },
+      unexecuted && h("div.padded", {}, unexecuted),
       absent,
       rules.map((rule) => ruleRow(account, rule)),
     );
@@ -40,6 +45,7 @@ export async function servicesTab(account) {
       "div.stack",
       {},
       service("forwarding", "Forwarding", forwardingRow),
+      privacyCard(account, executes),
       await operatorRules(account.subscriber),
     ),
   );

@@ -12,6 +12,8 @@ import { can } from "../session.js";
  * @property {string} [as] A shared identity that the caller uses.
  * @property {string} [kind] `voice`, `video` or `message`.
  * @property {boolean} [withheld]
+ * @property {string} [privacy] The Privacy header, as an earlier pass has left it.
+ * @property {boolean} [hidesFrom] An earlier pass has made From anonymous.
  * @property {boolean} [forwarded]
  *
  * @typedef {object} Party
@@ -61,30 +63,45 @@ export async function follow({ caller, called, shared }, details, at) {
   ];
   /** @type {Leg[]} */
   const legs = [];
+  let hidden = {};
   for (const [party, direction, content] of passes) {
     if (!party) continue;
     const request = writeRequest(
-      content,
+      { ...content, ...hidden },
       `<${party.uri}>;sescase=${direction === "outgoing" ? "orig" : "term"}`,
     );
     const decision = await evaluate(request, { at, visited: party.place?.visited });
     legs.push({ party, direction, request, decision });
     if (decision.action !== "forward" || isEmergency(decision)) break;
+    hidden = hiddenIn(decision.requests[0]);
   }
   return legs;
 }
 
+/**
+ * What a request withholds as it leaves. The next pass must see that, or it would let in a caller whom
+ * the network has made anonymous.
+ * @param {string} request
+ */
+function hiddenIn(request) {
+  const [head] = request.split("\r\n\r\n");
+  return {
+    privacy: /^Privacy: *(.*)$/im.exec(head)?.[1],
+    hidesFrom: /^From:.*@anonymous\.invalid/im.test(head),
+  };
+}
+
 /** @type {(call: Call, servedUser: string) => string} */
-export function writeRequest({ from, to, as, kind, withheld, forwarded }, servedUser) {
+export function writeRequest({ from, to, as, kind, withheld, privacy, hidesFrom, forwarded }, servedUser) {
   const isMessage = kind === "message";
   const head = [
     `${isMessage ? "MESSAGE" : "INVITE"} ${to} SIP/2.0`,
-    withheld ? 'From: "Anonymous" <sip:anonymous@anonymous.invalid>' : `From: <${from}>`,
+    withheld || hidesFrom ? 'From: "Anonymous" <sip:anonymous@anonymous.invalid>' : `From: <${from}>`,
     `To: <${to}>`,
     `P-Asserted-Identity: <${from}>`,
     `P-Served-User: ${servedUser}`,
     as && `Additional-Identity: <${as}>`,
-    withheld && "Privacy: id",
+    privacy ? `Privacy: ${privacy}` : withheld && "Privacy: id",
     forwarded && "Diversion: <sip:unknown@unknown.invalid>;reason=unconditional",
     `Content-Type: ${isMessage ? "text/plain" : "application/sdp"}`,
   ];

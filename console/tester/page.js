@@ -65,7 +65,7 @@ function tester(network, query) {
 }
 
 /** @type {(network: Network, data: FormData) => Promise<Child>} */
-async function answer({ visited, home_networks }, data) {
+async function answer({ visited, home_networks, executes }, data) {
   const get = (/** @type {string} */ name) => text(data, name);
   /** @param {string} code */
   function placeOf(code) {
@@ -78,7 +78,8 @@ async function answer({ visited, home_networks }, data) {
     get("as") ? party(get("as")) : undefined,
   ]);
   const details = { kind: get("kind"), withheld: data.has("withheld"), forwarded: data.has("forwarded") };
-  return explain(await follow({ caller, called, shared }, details, instant(get("at"))), details.kind);
+  const legs = await follow({ caller, called, shared }, details, instant(get("at")));
+  return explain(legs, details.kind, executes);
 }
 
 /** @type {(network: Network, query: URLSearchParams) => Child} */

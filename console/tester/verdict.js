@@ -2,12 +2,14 @@
 // The outcome of a tried call: first in plain words with the deciding rule, then step by step.
 
 import { orNull, subscriberPath } from "../api.js";
+import { unexecutedNotice } from "../executes.js";
 import { capital, country } from "../format.js";
 import { plain } from "../numbers.js";
 import { href } from "../route.js";
 import { can } from "../session.js";
 import { Simservs } from "../simservs/document.js";
 import { describe } from "../simservs/words.js";
+import { withholds } from "../subscriber/privacy.js";
 import { h } from "../ui/dom.js";
 import { icon } from "../ui/icons.js";
 import { badge, card, disclosure, row } from "../ui/widgets.js";
@@ -23,6 +25,16 @@ const SOURCES = {
   blocklist: "The block list",
   subscriber: "The subscriber's rule",
   "multi-identity": "Shared numbers",
+  diversion: "Forwarding",
+  privacy: "Number privacy",
+};
+
+const EVENTS = {
+  unconditional: "Always",
+  "not-registered": "If no phone is registered",
+  busy: "If busy",
+  "no-answer": "If there is no answer",
+  "not-reachable": "If the phone is unreachable",
 };
 
 /** @type {Record<NonNullable<Decision["service"]>, (name: string) => string>} */
@@ -32,12 +44,41 @@ const CAUSES = {
   acr: (name) => `${name} refuses callers who withhold their number.`,
   "dynamic-icb": (name) => `${name} has blocked this caller.`,
   "multi-identity": (name) => `The shared number is not in use for ${name}.`,
+  diversion: (name) => `${name} forwards it, but it would go in a loop or be forwarded too often.`,
+  privacy: () => "",
 };
 
-/** @type {(legs: Leg[], kind: string) => Promise<Child>} */
-export async function explain(legs, kind) {
+/** @type {(legs: Leg[], kind: string, executes: Executes) => Promise<Child>} */
+export async function explain(legs, kind, executes) {
   const worded = await Promise.all(legs.map(inWords));
-  return [verdict(worded, kind === "message" ? "message" : "call"), worded.map(legCard)];
+  const noun = kind === "message" ? "message" : "call";
+  return [verdict(worded, noun), unexecuted(worded, noun, executes), worded.map(legCard)];
+}
+
+/**
+ * Warns of the settings that would bear on this call if the server carried them out. A token that cannot
+ * read sees no settings, so it is always warned.
+ * @type {(legs: WordedLeg[], noun: string, executes: Executes) => Child}
+ */
+function unexecuted(legs, noun, executes) {
+  const served = legs.filter(({ decision }) => !isStranger(decision) && !isEmergency(decision));
+  const forwards = served.some(
+    ({ direction, decision, simservs }) =>
+      direction === "incoming" &&
+      decision.action === "forward" &&
+      (simservs?.rules("forwarding").some((rule) => rule.on) ?? true),
+  );
+  const hides = served.some(
+    ({ direction, request, party: { subscriber }, simservs }) =>
+      !subscriber ||
+      !simservs ||
+      /^Privacy:/m.test(request) ||
+      withholds(subscriber, simservs, direction === "outgoing" ? "oir" : "tir"),
+  );
+  return [
+    noun === "call" && forwards && unexecutedNotice(executes, "diversion"),
+    hides && unexecutedNotice(executes, "privacy"),
+  ];
 }
 
 /** @type {(leg: Leg) => Promise<WordedLeg>} */
@@ -48,7 +89,7 @@ async function inWords(leg) {
   const names = new Set(decision.trace.flatMap(({ ruleset }) => ruleset ?? []));
   const sets = new Map([...names].map((name) => [name, load(`/rulesets/${encodeURIComponent(name)}`)]));
   const steps = decision.trace.map(async (step) => {
-    const isRule = step.source === "subscriber" || step.source === "operator";
+    const isRule = step.source === "subscriber" || step.source === "operator" || isForwardingRule(step);
     const rule = (step.ruleset ? await sets.get(step.ruleset) : simservs)
       ?.allRules()
       .find(({ id }) => id === step.rule);
@@ -63,6 +104,9 @@ async function inWords(leg) {
   });
   return { ...leg, simservs, steps: await Promise.all(steps) };
 }
+
+/** @param {Step} step */
+const isForwardingRule = ({ source, rule }) => source === "diversion" && Boolean(rule);
 
 /**
  * The server's reason, with countries by name and without the names of conditions.
@@ -89,7 +133,7 @@ function verdict(legs, noun) {
       "bad",
       `The ${noun} is ${status === 603 || status === 433 ? "barred" : "refused"}`,
       cause + answer,
-      deciding(last, "bars"),
+      [deciding(last, "bars"), service === "acr" && privacyRows(legs)],
     );
   }
   if (action === "dial-code")
@@ -109,19 +153,53 @@ function verdict(legs, noun) {
     );
   }
   const others = last.decision.requests.slice(1).map((request) => plain(request.split(" ")[1]));
-  const forwarding =
-    noun === "call" && last.simservs?.rules("forwarding").find((rule) => rule.on && !rule.tests.length);
+  const diversions = last.decision.diversions ?? [];
+  const forwarding = diversions.map((diversion) => diversionRow(last, diversion));
+  const immediate = diversions.find(({ is_immediate }) => is_immediate);
+  if (immediate) {
+    return banner(
+      "warn",
+      `The call is forwarded to ${plain(immediate.target)}`,
+      `${last.party.name} does not ring.`,
+      [forwarding, privacyRows(legs)],
+    );
+  }
   const text = [
     "Nothing bars it.",
     others.length > 0 && ` It is also offered to ${others.join(", ")}.`,
-    forwarding && ` ${last.party.name} has all calls forwarded to ${plain(forwarding.target)}.`,
+    diversions.length > 0 && ` ${last.party.name} rings, and the call may then be forwarded.`,
   ];
   const allowances = legs.filter(({ steps }) => steps.some(({ effect }) => effect === "allows"));
-  return banner(
-    "good",
-    `The ${noun} goes through`,
-    text,
+  return banner("good", `The ${noun} goes through`, text, [
     allowances.map((leg) => deciding(leg, "allows")),
+    forwarding,
+    privacyRows(legs),
+  ]);
+}
+
+/** @type {(leg: WordedLeg, diversion: Diversion) => Child} */
+function diversionRow({ simservs, party: { subscriber } }, { event, rule: id, target, is_immediate }) {
+  const rule = simservs?.rules("forwarding").find((each) => each.id === id);
+  const when = is_immediate ? "Forwarded at once" : `${EVENTS[event]}: forwarded`;
+  const open =
+    subscriber &&
+    h("a.button", { href: href(["subscribers", subscriber.id, "services"]) }, `Open ${subscriber.id}`);
+  return row(
+    h("strong", {}, `${when} to ${plain(target)}`),
+    `By the subscriber's rule “${rule ? describe(rule) : id}”.`,
+    open,
+  );
+}
+
+/**
+ * What each side has done to the caller's number. The called party's side has the last word.
+ * @type {(legs: WordedLeg[]) => Child}
+ */
+function privacyRows(legs) {
+  return legs.flatMap(({ party, steps }) =>
+    steps
+      .filter(({ source, matched }) => source === "privacy" && matched)
+      .map(({ reason }) => row(h("strong", {}, `Number privacy of ${party.name}`), `${reason}.`)),
   );
 }
 
@@ -165,7 +243,9 @@ function legCard({ party, direction, request, decision, steps }) {
   const title = `${direction === "outgoing" ? "Leaving" : "Reaching"} ${party.name}`;
   const outcome = decision.status
     ? badge(`${decision.status} ${decision.reason}`, "bad")
-    : decision.action === "forward" && badge("Passes", "good");
+    : decision.diversions?.some(({ is_immediate }) => is_immediate)
+      ? badge("Forwarded", "warn")
+      : decision.action === "forward" && badge("Passes", "good");
   const rows = isStranger(decision)
     ? [row("Not a subscriber here", "No rules apply on this side.")]
     : steps.map(stepRow);

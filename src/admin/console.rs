@@ -12,6 +12,7 @@ macro_rules! files {
 
 const FILES: &[(&str, &str)] = files![
     "api.js",
+    "executes.js",
     "format.js",
     "index.html",
     "logo.svg",
@@ -41,6 +42,7 @@ const FILES: &[(&str, &str)] = files![
     "subscriber/labels.js",
     "subscriber/page.js",
     "subscriber/passwords.js",
+    "subscriber/privacy.js",
     "subscriber/services.js",
     "tester/call.js",
     "tester/page.js",

@@ -3,6 +3,7 @@
 mod access;
 mod browser;
 mod files;
+mod forwarding_and_privacy;
 mod operations;
 mod services;
 mod subscribers;
