@@ -75,8 +75,8 @@ export function privacyFields(subscriber, executes) {
   }
   return [
     unexecutedNotice(executes, "privacy"),
-    h("div.pair", {}, choice("oir", PRIVACY_MODES), choice("tir", PRIVACY_MODES)),
-    choice("oir_restriction", RESTRICTIONS),
+    h("div.pair", {}, choice("oir", PRIVACY_MODES), choice("oir_restriction", RESTRICTIONS)),
+    choice("tir", PRIVACY_MODES),
     checkbox(fieldLabel("privacy.tip_override"), "privacy.tip_override", privacy.tip_override),
   ];
 }

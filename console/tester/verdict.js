@@ -144,7 +144,8 @@ function verdict(legs, noun) {
     );
   if (isEmergency(last.decision))
     return banner("good", `The ${noun} goes through`, "An emergency call is never barred.");
-  if (service === "acr") return banner("warn", "The call goes to voicemail", cause, deciding(last, "bars"));
+  if (service === "acr")
+    return banner("warn", "The call goes to voicemail", cause, [deciding(last, "bars"), privacyRows(legs)]);
   if (legs.every(({ decision }) => isStranger(decision))) {
     return banner(
       "plain",
