@@ -88,7 +88,12 @@ async function inWords(leg) {
   const simservs = party.subscriber ? await load(subscriberPath(party.subscriber.id, "/simservs")) : null;
   const names = new Set(decision.trace.flatMap(({ ruleset }) => ruleset ?? []));
   const sets = new Map([...names].map((name) => [name, load(`/rulesets/${encodeURIComponent(name)}`)]));
-  const steps = decision.trace.map(async (step) => {
+  // A forwarding rule is read on arrival and again for its event. The last reading says the most.
+  const isReadAgain = (/** @type {Step} */ step) =>
+    isForwardingRule(step) &&
+    step !== decision.trace.findLast((other) => isForwardingRule(other) && other.rule === step.rule);
+  const trace = decision.trace.filter((step) => step.matched || !isReadAgain(step));
+  const steps = trace.map(async (step) => {
     const isRule = step.source === "subscriber" || step.source === "operator" || isForwardingRule(step);
     const rule = (step.ruleset ? await sets.get(step.ruleset) : simservs)
       ?.allRules()
@@ -263,7 +268,7 @@ function stepRow({ title, reason, effect, matched, ruleset, detail }) {
   const isOff = /^the (rule|service) is switched off$/.test(detail);
   const state = effect
     ? badge(effect === "bars" ? "Bars" : "Allows", effect === "bars" ? "bad" : "good")
-    : badge(isOff ? "Off" : matched ? "Applies" : "No match");
+    : badge(isOff ? "Off" : matched ? "Applies" : /^would forward/.test(detail) ? "May apply" : "No match");
   const node = row(title, !isOff && `${reason}.`, ruleset && badge(`Operator: ${ruleset}`), state);
   node.classList.toggle("idle", !matched);
   return node;

@@ -79,6 +79,8 @@ fn the_tester_says_where_a_call_is_forwarded_and_why() {
             "If there is no answer: forwarded to +15550100004",
         ],
     );
+    browser.sees(&["May apply"]);
+    lacks(&browser, "No match");
     server.upload("alice", &simservs(&diversion(&[("all", "", "tel:+15550100003")])));
     browser.press("Try the call");
     browser.sees_in(".verdict", &["The call is forwarded to +15550100003", "Forward all calls"]);
