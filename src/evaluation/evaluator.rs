@@ -84,7 +84,7 @@ impl Evaluator {
             user.sharer = self.find(sharer.as_slice()).cloned().map(Box::new);
             user.delegates_here = user.delegates_wanted(&request, &session, &self.policy);
             user.delegates_here.retain(|delegate| self.users.iter().any(|user| user.owns(delegate)));
-            user.targets_here = user.targets_wanted(&request, &session, &self.policy, None);
+            user.targets_here = user.targets_wanted(&request, &session, &self.policy, &[]);
             user.targets_here.retain(|target| self.users.iter().any(|user| user.owns(target)));
             user
         });
@@ -96,6 +96,9 @@ impl Evaluator {
         if let Some(other) = self.find(&user.other_party_wanted(request, session, &self.policy)) {
             user.other_party.clone_from(&other.identities);
         }
+        let wanted = user.third_parties_wanted(request, session, &self.policy, &[]);
+        let found = wanted.chunks(1).filter_map(|party| self.find(party));
+        user.third_parties = found.map(|other| other.identities.clone()).collect();
         Some(user)
     }
 

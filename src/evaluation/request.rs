@@ -5,7 +5,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use crate::calls::Calls;
-use crate::identity::Uri;
+use crate::identity::{Party, Uri};
 use crate::message::{Fields, Request, Response};
 use crate::runtime::fast_path;
 use crate::services::diversion::{self, Deflection, Event};
@@ -42,11 +42,9 @@ pub async fn decide(
     if let Some(wanted) = user.lender_wanted(request, session, subscribers.policy())
         && let Some(lender) = subscribers.find(&wanted).await?
     {
-        user.lender = Some(
-            Box::pin(served_user(subscribers, calls, &lender, request, session, circumstances.now))
-                .await?
-                .into(),
-        );
+        let mut lender = Box::pin(served_user(subscribers, calls, &lender, request, session, circumstances.now)).await?;
+        Box::pin(find_targets(subscribers, &mut lender, request, session, &[])).await?;
+        user.lender = Some(lender.into());
     }
     if let Some(wanted) = user.sharer_wanted(request, session, subscribers.policy())
         && let Some(owner) = subscribers.find_on_sip(&wanted).await?
@@ -59,11 +57,11 @@ pub async fn decide(
             user.delegates_here.push(delegate);
         }
     }
-    find_targets(subscribers, &mut user, request, session, None).await?;
+    find_targets(subscribers, &mut user, request, session, &[]).await?;
     Ok((services::decide(request, session, Some(&user), subscribers.policy(), circumstances), subscriber))
 }
 
-/// What becomes of the 302 with which `subscriber` has answered `request`.
+/// What becomes of the redirection with which `subscriber` has answered `request`.
 pub async fn deflect(
     subscribers: &Subscribers,
     calls: &Calls,
@@ -72,10 +70,11 @@ pub async fn deflect(
     (response, event): (&Response, Event),
     now: Timestamp,
 ) -> Result<Deflection, Error> {
-    let (policy, contact) = (subscribers.policy(), response.first_address("Contact"));
+    let policy = subscribers.policy();
+    let contacts: Vec<_> = response.addresses("Contact").into_iter().map(|contact| contact.uri).collect();
     let session = Session::of(request, &policy.plan)?;
     let mut user = served_user(subscribers, calls, subscriber, request, &session, now).await?;
-    find_targets(subscribers, &mut user, request, &session, contact.as_ref().map(|contact| &contact.uri))
+    find_targets(subscribers, &mut user, request, &session, &contacts)
         .await?;
     Ok(diversion::deflect(request, &session, &user, policy, Circumstances::live(now), (response, event)))
 }
@@ -85,8 +84,11 @@ async fn find_targets(
     user: &mut ServedUser,
     request: &Request,
     session: &Session,
-    deflection: Option<&Uri>,
+    deflection: &[Uri],
 ) -> Result<(), Error> {
+    for party in user.third_parties_wanted(request, session, subscribers.policy(), deflection) {
+        user.third_parties.extend(all_identities(subscribers, &party).await?);
+    }
     for target in user.targets_wanted(request, session, subscribers.policy(), deflection) {
         if subscribers.find(&target).await?.is_some() {
             user.targets_here.push(target);
@@ -135,13 +137,20 @@ async fn served_user(
         }
     }
     for party in user.other_party_wanted(request, session, subscribers.policy()) {
-        if let Some(other) = subscribers.find_on_sip(&party).await? {
-            user.other_party = subscribers.parties(&other);
-            user.other_party.extend(subscribers.learnt_imsis(&other.id).await?);
+        if let Some(identities) = all_identities(subscribers, &party).await? {
+            user.other_party = identities;
             break;
         }
     }
     Ok(user)
+}
+
+/// `None` if `party` is no subscriber.
+async fn all_identities(subscribers: &Subscribers, party: &Party) -> Result<Option<Vec<Party>>, Error> {
+    let Some(subscriber) = subscribers.find_on_sip(party).await? else { return Ok(None) };
+    let mut identities = subscribers.parties(&subscriber);
+    identities.extend(subscribers.learnt_imsis(&subscriber.id).await?);
+    Ok(Some(identities))
 }
 
 const LONG_DOCUMENT: usize = 32 << 10;

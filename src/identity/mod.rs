@@ -17,7 +17,7 @@ mod uri;
 pub use canonical::Identity;
 pub use country::Country;
 pub use domain::Domain;
-pub use number::{E164, Number, NumberPrefix};
+pub use number::{E164, Number, NumberPrefix, has_tones};
 pub use plan::{Party, Plan};
 pub use plmn::Plmn;
 pub use prefix::DialPrefix;

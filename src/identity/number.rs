@@ -122,9 +122,15 @@ pub(super) fn dialled(subscriber: &str) -> Option<SmolStr> {
     let mut digits = without_withhold_code(&keys(subscriber)).to_owned();
     // What follows a pause or a wait is sent as tones once the call is up (RFC 4967), and a switch
     // takes # and * after a number for the end of it.
+    let follows_number = |pause: &usize| {
+        digits[..*pause].bytes().rev().take_while(u8::is_ascii_digit).count() >= SHORTEST_GLOBAL
+    };
+    if let Some(pause) = digits.find(PAUSES).filter(follows_number) {
+        digits.truncate(pause);
+    }
     let end = digits.find(|c: char| !c.is_ascii_digit() && c != '+').filter(|end| {
         let rest = &digits[*end..];
-        (*end >= 2 && (rest.starts_with(['p', 'x', 'w', ',']) || rest == "#"))
+        (*end >= 2 && (rest.starts_with(PAUSES) || rest == "#"))
             || (*end >= SHORTEST_GLOBAL && rest.starts_with(['#', '*']))
     });
     digits.truncate(end.unwrap_or(digits.len()));
@@ -138,6 +144,13 @@ pub(super) fn dialled(subscriber: &str) -> Option<SmolStr> {
         }
     };
     valid.then(|| digits.into())
+}
+
+/// Whether these are the keys of a number, then a pause or a wait, and then tones.
+pub fn has_tones(subscriber: &str) -> bool {
+    let keys = keys(subscriber);
+    let Some((_, tones)) = keys.split_once(PAUSES) else { return false };
+    dialled(subscriber).is_some() && tones.chars().all(|key| key.is_ascii_digit() || "*#".contains(key) || PAUSES.contains(&key))
 }
 
 /// All that stands before the parameters, without visual separators.
@@ -155,6 +168,8 @@ pub(super) fn without_withhold_code(keys: &str) -> &str {
     }
     if rest.trim_start_matches('+').bytes().take_while(u8::is_ascii_digit).count() >= 3 { rest } else { keys }
 }
+
+const PAUSES: [char; 4] = ['p', 'x', 'w', ','];
 
 /// These work in every country.
 pub(super) const WITHHOLD_CODES: [&str; 4] = ["#31#", "*31#", "*67", "*82"];

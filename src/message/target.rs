@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use percent_encoding::percent_decode_str;
 
-use crate::identity::Uri;
+use crate::identity::{Uri, has_tones};
 
 /// `uri` without the mistakes that peers are known to make. `None` if it has none.
 pub(super) fn respelt(uri: &str) -> Option<String> {
@@ -53,7 +53,9 @@ pub(super) fn check(uri: &Uri) -> Result<(), &'static str> {
         return Err("it has a character that must be escaped");
     }
     let is_key = |byte: &u8| byte.is_ascii_hexdigit() || b"+*#-.()".contains(byte);
-    if uri.is_tel() && (!host_or_number.iter().all(is_key) || rest.contains('?')) {
+    // The open VoLTE stack makes a tel URI of a dial string, pauses and all.
+    let is_number = || host_or_number.iter().all(is_key) || has_tones(rest);
+    if uri.is_tel() && (!is_number() || rest.contains('?')) {
         return Err("the number of a tel URI has only digits, keys and visual separators");
     }
     if uri.host().is_some() && host_or_number.iter().any(|byte| matches!(byte, b'%' | b'+')) {

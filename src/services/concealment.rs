@@ -27,28 +27,28 @@ pub struct Concealment {
     is_private: bool,
     /// What any spelling of one of their own identities contains.
     names: Vec<String>,
+    /// The same for what they have written in From, which nobody vouches for.
+    claimed_names: Vec<String>,
 }
 
 impl Concealment {
     pub fn new(shown: Option<Presentation>, native: &[Party], keeps_asserted: bool) -> Self {
-        let mut concealment = Self { shown, keeps_asserted, is_private: keeps_asserted, names: Vec::new() };
+        let mut concealment = Self { shown, keeps_asserted, is_private: keeps_asserted, names: Vec::new(), claimed_names: Vec::new() };
         concealment.add_names(native);
         concealment
     }
 
     /// For the sender of `request`, who is to be anonymous.
     pub fn withheld(request: &Request, plan: &Plan, keeps_asserted: bool) -> Self {
-        let addresses = ["P-Asserted-Identity", "From"].into_iter().flat_map(|name| request.addresses(name));
-        let native: Vec<_> = addresses.map(|address| plan.resolve(&address.uri)).collect();
-        Self::new(None, &native, keeps_asserted)
+        let parties = |name| -> Vec<_> {
+            request.addresses(name).iter().map(|address| plan.resolve(&address.uri)).collect()
+        };
+        let claimed_names = names_of(&parties("From")).collect();
+        Self { claimed_names, ..Self::new(None, &parties("P-Asserted-Identity"), keeps_asserted) }
     }
 
     pub fn add_names(&mut self, native: &[Party]) {
-        let name = |party: &Party| match party.identity() {
-            Identity::Number(number) => name_in(number.as_str()),
-            Identity::Sip { user, .. } | Identity::Other(user) => name_in(user),
-        };
-        self.names.extend(native.iter().filter(|party| is_somebody(party.uri())).map(name));
+        self.names.extend(names_of(native));
     }
 
     pub fn keep_private(&mut self) {
@@ -58,8 +58,10 @@ impl Concealment {
     /// Rewrites a message from the concealed party. With `must_assert` it gets the shown identity even if
     /// it asserts none. `device` counts their devices from 1, and gives each a Contact of its own.
     pub fn apply(&self, message: &mut impl Fields, must_assert: bool, device: usize) {
-        let names = self.names_in(message);
-        let names_them = |text: &str| names.iter().any(|name| contains_name(text, name));
+        let asserted = self.names_with(&self.names, message, "P-Asserted-Identity");
+        let claimed = self.names_with(&self.claimed_names, message, "Contact");
+        let is_in = |names: &[String], text: &str| names.iter().any(|name| contains_name(text, name));
+        let names_them = |text: &str| is_in(&asserted, text) || is_in(&claimed, text);
         let is_asserted = message.has("P-Asserted-Identity");
         if self.is_private && is_asserted {
             Values::of(message).add(&["id"], message);
@@ -89,15 +91,18 @@ impl Concealment {
         let user = if self.shown.is_some() { "shared" } else { "anonymous" };
         let user = if device > 1 { format!("{user}-{device}") } else { user.to_owned() };
         hide_contact(message, &user, names_them);
-        message.retain_rows(|name, value| is_essential(name) || !names_them(value));
+        // By their choice of a name, nobody must be able to remove what the network has written.
+        message.retain_rows(|name, value| {
+            is_among(&ESSENTIAL, name)
+                || !(is_in(&asserted, value) || (!is_among(&OF_THE_NETWORK, name) && is_in(&claimed, value)))
+        });
         message.edit_sdp(|line| hide_in_sdp(line, &user, names_them));
     }
 
-    /// With the numbers under which this very message names its sender, such as their IMSI.
-    fn names_in(&self, message: &impl Fields) -> Vec<String> {
-        let mut names = self.names.clone();
-        for address in ["P-Asserted-Identity", "Contact"].into_iter().flat_map(|name| message.addresses(name))
-        {
+    /// `known`, and the numbers under which this very message names its sender in `header`, such as their IMSI.
+    fn names_with(&self, known: &[String], message: &impl Fields, header: &'static str) -> Vec<String> {
+        let mut names = known.to_vec();
+        for address in message.addresses(header) {
             let name = name_in(&address.uri.user());
             if is_number(&name) {
                 names.push(name);
@@ -119,6 +124,13 @@ pub fn hide_from(request: &mut Request) {
 pub fn set_from(request: &mut Request, address: &str) {
     let tag = request.tag("From").map(|tag| format!(";tag={tag}")).unwrap_or_default();
     request.set("From", &format!("{address}{tag}"));
+}
+
+fn names_of(parties: &[Party]) -> impl Iterator<Item = String> {
+    parties.iter().filter(|party| is_somebody(party.uri())).map(|party| match party.identity() {
+        Identity::Number(number) => name_in(number.as_str()),
+        Identity::Sip { user, .. } | Identity::Other(user) => name_in(user),
+    })
 }
 
 /// Of a telephone number, the last digits, which its national spellings have too.
@@ -197,8 +209,8 @@ fn hide_in_sdp(line: &str, user: &str, names_them: impl Fn(&str) -> bool) -> Opt
     }
 }
 
-fn is_essential(header: &str) -> bool {
-    ESSENTIAL.iter().any(|name| name.eq_ignore_ascii_case(header))
+fn is_among(names: &[&str], header: &str) -> bool {
+    names.iter().any(|name| name.eq_ignore_ascii_case(header))
 }
 
 /// Headers whose one purpose is to name the sender.
@@ -207,6 +219,13 @@ const NAMING: [&str; 2] = ["P-Preferred-Identity", "Remote-Party-ID"];
 /// Headers that would show how a shared identity has led to its user.
 const ROUTING_HISTORY: [&str; 5] =
     [ADDITIONAL_IDENTITY, "Diversion", "History-Info", "P-Called-Party-ID", "P-Served-User"];
+
+/// Headers by which the network charges, routes and screens a call.
+const OF_THE_NETWORK: [&str; 13] = [
+    "Diversion", "Feature-Caps", "History-Info", "P-Access-Network-Info", "P-Asserted-Service", "P-Called-Party-ID",
+    "P-Charging-Function-Addresses", "P-Charging-Vector", "P-Early-Media", "P-Served-User", "P-Visited-Network-ID", "Resource-Priority",
+    super::kamailio::SEAL,
+];
 
 /// Headers that are rewritten elsewhere, or without which the call would fail.
 const ESSENTIAL: [&str; 28] = [

@@ -32,6 +32,8 @@ pub(super) struct Call<'a> {
     event: Option<Option<Flag>>,
     /// Whether the served user sent the request.
     is_own: bool,
+    /// With a prefix that hides the caller's number, which has been taken off.
+    pub is_dialled_hidden: bool,
     pub whereabouts: Whereabouts,
     /// The one of those by which the conditions go.
     location: Location,
@@ -88,6 +90,7 @@ impl<'a> Call<'a> {
             assumed_media: None,
             event: None,
             is_own,
+            is_dialled_hidden: false,
             whereabouts,
             location: whereabouts.claimed,
             now: circumstances.now,
@@ -98,11 +101,11 @@ impl<'a> Call<'a> {
 
     /// The request that this one would cause to be sent to `target`.
     pub fn towards(&self, target: Party, method: &str) -> Self {
-        Self {
-            other: OtherParty::named(vec![target], &self.policy.plan),
-            caused: Some(method.into()),
-            ..self.clone()
-        }
+        let mut other = OtherParty::named(vec![target], &self.policy.plan);
+        let is_target = |identity: &Party| other.known.iter().chain(&other.lookalikes).any(|one| one.is(identity));
+        let subscriber = self.user.third_parties.iter().find(|identities| identities.iter().any(is_target));
+        other.hinted = subscriber.cloned().unwrap_or_default();
+        Self { other, caused: Some(method.into()), ..self.clone() }
     }
 
     /// The same call as the rules of diversion see it, once `event` holds.

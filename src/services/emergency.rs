@@ -24,6 +24,10 @@ pub(super) fn is_called(
     assumed: Option<Plmn>,
     policy: &Policy,
 ) -> bool {
+    // A transfer calls whom its Refer-To names.
+    if super::is_transfer(request) {
+        return false;
+    }
     let is_emergency =
         |uri: &Uri| policy.plan.is_emergency_in(uri, || countries(request, registrations, assumed, policy));
     let target = target(request);

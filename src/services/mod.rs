@@ -69,6 +69,8 @@ pub struct ServedUser {
     pub blocked: Vec<Blocked>,
     /// All the identities of the other party, if they are a subscriber too.
     pub other_party: Vec<Party>,
+    /// The same for each subscriber to whom they would forward or transfer the call.
+    pub third_parties: Vec<Vec<Party>>,
     /// The owner of the shared identity under which they call, if its services run in this pass.
     pub lender: Option<Box<ServedUser>>,
     /// The owner of the shared identity under which they are called, if that is a subscriber.
@@ -141,11 +143,13 @@ pub fn decide(
     let outcome = match user {
         Some(user) => {
             let dialled = privacy::without_prefix(request, session, policy);
-            let request = dialled.as_ref().unwrap_or(request);
+            let request = dialled.as_ref().map_or(request, |dialled| &dialled.request);
             if dialled.is_some() {
                 trace.note(Source::Privacy, true, "the prefix that hides or shows the number is taken off");
             }
-            run(&Call::new(request, session, user, policy, circumstances), request, &mut trace)
+            let mut call = Call::new(request, session, user, policy, circumstances);
+            call.is_dialled_hidden = dialled.as_ref().is_some_and(|dialled| dialled.hides);
+            run(&call, request, &mut trace)
         }
         None => {
             trace.note(Source::Network, false, "the served user is not a subscriber here");

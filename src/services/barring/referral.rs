@@ -62,6 +62,17 @@ pub(in crate::services) fn apply(
     Ok(changed)
 }
 
+/// Whom `request` has somebody else call, as far as that can be read.
+pub(in crate::services) fn targets(request: &Request) -> Vec<Uri> {
+    let mut targets: Vec<_> = request.addresses("Refer-To").into_iter().map(|address| address.uri).collect();
+    for part in request.parts().iter().filter(|part| part.disposition == "recipient-list") {
+        let Some(list) = read_list(request.content(part)) else { continue };
+        targets.extend(resource_lists::members(list.root_element()).filter_map(|(_, member)| uri_of(&member)));
+    }
+    targets.truncate(MOST_RECIPIENTS);
+    targets
+}
+
 fn has_live_rules(call: &Call) -> bool {
     let operator = call.user.operator_rules.iter().map(|(_, rules)| &**rules);
     let mut services = operator.chain([&*call.user.document]).filter_map(|d| d.barring(Direction::Outgoing));
@@ -117,10 +128,7 @@ fn is_plain(target: &Uri) -> bool {
 
 /// The list without its barred entries, if it has any.
 fn without_barred(call: &Call, list: &[u8], trace: &mut Trace) -> Result<Option<String>, Bar> {
-    let document = str::from_utf8(list).ok().and_then(|text| xml::parse(text, Limits::default()).ok());
-    let document =
-        document.filter(|d| xml::is(d.root_element(), resource_lists::NAMESPACE, "resource-lists"));
-    let Some(document) = document else {
+    let Some(document) = read_list(list) else {
         trace.note(Source::Network, true, "the recipient list is not a UTF-8 resource-lists document");
         return Err((Rejection::UnreadableRecipients, Service::Ocb));
     };
@@ -137,16 +145,25 @@ fn without_barred(call: &Call, list: &[u8], trace: &mut Trace) -> Result<Option<
     let text = document.input_text();
     let (mut kept, mut copied) = (String::new(), 0);
     for (node, member) in resource_lists::members(document.root_element()) {
-        let target = match member {
-            Member::Entry(uri) => Uri::guess(uri).ok(),
-            Member::EntryRef(_) | Member::External(_) => None,
-        };
+        let target = uri_of(&member);
         if node.range().start >= copied && judge_target(call, target.as_ref(), method, trace).is_err() {
             kept.push_str(&text[copied..node.range().start]);
             copied = node.range().end;
         }
     }
     Ok((copied > 0).then(|| kept + &text[copied..]))
+}
+
+fn read_list(list: &[u8]) -> Option<roxmltree::Document<'_>> {
+    let document = xml::parse(str::from_utf8(list).ok()?, Limits::default()).ok()?;
+    xml::is(document.root_element(), resource_lists::NAMESPACE, "resource-lists").then_some(document)
+}
+
+fn uri_of(member: &Member) -> Option<Uri> {
+    match member {
+        Member::Entry(uri) => Uri::guess(uri).ok(),
+        Member::EntryRef(_) | Member::External(_) => None,
+    }
 }
 
 const MOST_RECIPIENTS: usize = 256;

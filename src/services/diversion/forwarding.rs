@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use super::Event;
-use super::history::Entry;
+use super::history::{Earlier, Entry, without_private};
 use crate::identity::{Party, Uri};
 use crate::message::{Fields, Request};
 use crate::services::{ADDITIONAL_IDENTITY, Policy, kamailio};
@@ -26,7 +26,7 @@ pub struct Forwarding {
     /// The target as the core can route it.
     pub(super) routable: Uri,
     /// The History-Info so far, without the served user's entry.
-    pub(super) earlier: Vec<String>,
+    pub(super) earlier: Vec<Earlier>,
     pub(super) served: Entry,
 }
 
@@ -59,7 +59,8 @@ impl Forwarding {
         }
         let for_target =
             if options.reveals_served_to_target { served.clone() } else { served.marked_private() };
-        for entry in self.earlier.iter().cloned().chain([for_target.to_string(), target.to_string()]) {
+        let earlier = self.earlier.iter().filter_map(|entry| entry.shown(options.reveals_served_to_target));
+        for entry in earlier.chain([for_target.to_string(), target.to_string()]) {
             request.append("History-Info", &entry);
         }
         if !options.reveals_served_to_target {
@@ -95,7 +96,7 @@ impl Forwarding {
             true => (("P-Asserted-Identity", format!("<{}>", served.address())), served.clone()),
             false => (("Privacy", "id".to_owned()), served.anonymous().marked_private()),
         };
-        let earlier = self.earlier.iter().filter_map(|entry| super::history::without_private(entry));
+        let earlier = self.earlier.iter().filter_map(|entry| without_private(&entry.shown(self.options.reveals_served_to_caller)?));
         let entries = earlier.chain([served.to_string(), target.anonymous().marked_private().to_string()]);
         [identity].into_iter().chain(entries.map(|entry| ("History-Info", entry))).collect()
     }

@@ -6,7 +6,7 @@ use std::fmt;
 use percent_encoding::percent_decode_str;
 
 use crate::identity::Uri;
-use crate::message::{Address, Fields, Request, parameter, split_list};
+use crate::message::{Address, Fields, Request, Response, parameter, split_list};
 use crate::services::privacy::Values;
 
 #[derive(Debug, PartialEq, Eq)]
@@ -23,6 +23,28 @@ pub(super) struct Entry {
     index: String,
     /// Those after the URI, `index` among them.
     parameters: String,
+}
+
+/// An entry before the served user's own. It may name them too, under any of their identities.
+#[derive(Debug, Clone)]
+pub(super) struct Earlier {
+    text: String,
+    names_served_user: bool,
+}
+
+impl Earlier {
+    pub fn new(text: String, is_served: impl Fn(&Uri) -> bool) -> Self {
+        let uri = Address::parse(&text).and_then(|address| user(&address).parse().ok());
+        Self { names_served_user: uri.is_some_and(|uri| is_served(&uri)), text }
+    }
+
+    /// `None` if it is to be hidden and cannot be read.
+    pub fn shown(&self, reveals_served_user: bool) -> Option<String> {
+        if reveals_served_user || !self.names_served_user {
+            return Some(self.text.clone());
+        }
+        Some(Entry::parse(&self.text)?.anonymous().marked_private().to_string())
+    }
 }
 
 impl Entry {
@@ -160,6 +182,15 @@ pub(super) fn count(request: &Request) -> usize {
 /// Today's peers put a `cause` on the entry of the new target. Those of Release 8 put an escaped
 /// Reason on the entry of the user who diverted, and some do both.
 pub fn diversions(message: &impl Fields) -> Vec<Diversion> {
+    diversions_in(message, true)
+}
+
+/// The same for a response, in which a Reason on the last entry only says why that target has failed.
+pub fn diversions_before(response: &Response) -> Vec<Diversion> {
+    diversions_in(response, false)
+}
+
+fn diversions_in(message: &impl Fields, counts_last_reason: bool) -> Vec<Diversion> {
     let entries = message.addresses("History-Info");
     let by_index: HashMap<_, _> = entries.iter().filter_map(|e| Some((e.parameter("index")?, e))).collect();
     let mut found = Vec::new();
@@ -169,8 +200,10 @@ pub fn diversions(message: &impl Fields) -> Vec<Diversion> {
             let by = mapped_from.or_else(|| entries.get(position.checked_sub(1)?));
             found.push(Diversion { by: by.map(user), cause: Some(cause) });
         }
+        // RFC 7044 10.4: with `rc`, the next target is only another contact of the same user.
+        let leads_elsewhere = |next: &Address| cause(next).is_none() && next.parameter("rc").is_none();
         if let Some(reason) = reason(entry)
-            && entries.get(position + 1).and_then(cause).is_none()
+            && entries.get(position + 1).map_or(counts_last_reason, leads_elsewhere)
         {
             found.push(Diversion { by: Some(user(entry)), cause: Some(reason) });
         }

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use super::history::{self, Entry};
+use super::history::{self, Earlier, Entry};
 use super::{Event, Forwarding, targets};
 use crate::identity::{Identity, Party, Uri};
-use crate::message::{Fields, Request, Response};
+use crate::message::{Address, Fields, Request, Response};
 use crate::services::conditions::{Call, Siblings};
 use crate::services::decision::Trace;
 use crate::services::{
@@ -24,13 +24,13 @@ pub struct Forwardings {
     pub may_deflect: bool,
 }
 
-/// What becomes of the served user's 302.
+/// What becomes of the served user's redirection: a 300, 301 or 302.
 #[derive(Debug)]
 pub enum Deflection {
     Follow(Box<Forwarding>),
     /// Whoever followed it would make the call that the user may not.
     Refuse(String),
-    /// It names a device and no user, so it goes to the caller as it is.
+    /// It is no 302, or names a device and no user, so it goes to the caller as it is.
     PassOn,
 }
 
@@ -72,7 +72,7 @@ pub(in crate::services) fn choose(call: &Call, trace: &mut Trace) -> Option<Forw
     Some(chosen)
 }
 
-/// Judges the Contact of a 302 like a target.
+/// Judges each Contact of a redirection like a target, and chooses the one with the highest `q`.
 pub fn deflect(
     request: &Request,
     session: &Session,
@@ -81,20 +81,31 @@ pub fn deflect(
     circumstances: Circumstances,
     (response, event): (&Response, Event),
 ) -> Deflection {
-    let Some(contact) = response.first_address("Contact") else {
-        return Deflection::Refuse("the 302 has no readable Contact".into());
-    };
+    let mut contacts = response.addresses("Contact");
+    if contacts.is_empty() || contacts.len() > MOST_CONTACTS || response.has_unreadable_address("Contact") {
+        return Deflection::Refuse("the redirection has no Contact, too many, or one that cannot be read".into());
+    }
+    let preference = |contact: &Address| contact.parameter("q").and_then(|q| q.parse().ok()).unwrap_or(1_f32);
+    contacts.sort_by(|one, other| preference(other).total_cmp(&preference(one)));
     let call = Call::new(request, session, user, policy, circumstances);
-    match forwarding(&call, event, None, contact.uri.as_str(), ForwardOptions::default()) {
-        Err(why) => Deflection::Refuse(why),
-        Ok(forwarding) => match forwarding.target.identity() {
-            Identity::Sip { domain, .. } if domain.ip().is_some() && !policy.plan.is_home_domain(domain) => {
-                Deflection::PassOn
-            }
-            _ => Deflection::Follow(forwarding.into()),
-        },
+    let mut best = None;
+    for contact in &contacts {
+        match forwarding(&call, event, None, contact.uri.as_str(), ForwardOptions::default()) {
+            Ok(forwarding) => best = best.or(Some(forwarding)),
+            Err(why) => return Deflection::Refuse(why),
+        }
+    }
+    let is_device = |target: &Party| {
+        matches!(target.identity(), Identity::Sip { domain, .. } if domain.ip().is_some() && !policy.plan.is_home_domain(domain))
+    };
+    match best {
+        Some(best) if response.status() == 302 && !is_device(&best.target) => Deflection::Follow(best.into()),
+        _ => Deflection::PassOn,
     }
 }
+
+/// Each is looked up, and held against every rule.
+pub(in crate::services) const MOST_CONTACTS: usize = 16;
 
 /// A delegate's own forwarding would take a shared identity's calls from its owner.
 fn is_delegates_copy(call: &Call) -> bool {
@@ -178,6 +189,7 @@ fn forwarding(
     let called = [request.uri()].into_iter().find(|uri| is_served(uri));
     let called = called.or(call.session.served.first().map(Party::uri)).unwrap_or(request.uri());
     let (earlier, served) = Entry::of_served_user(request, &as_sip(called, policy), is_served);
+    let earlier = earlier.into_iter().map(|text| Earlier::new(text, is_served)).collect();
     Ok(Forwarding {
         event,
         rule: rule.map(String::from),

@@ -27,6 +27,10 @@ pub(super) fn apply(call: &Call, outcome: &mut Outcome) -> Option<&'static str> 
             .then_some("the caller's number is shown: the user has the OIP override");
     }
     let hides_history = diversion::hide_private_entries(request);
+    if hides_history {
+        // A PASSporT names whom the call was for (RFC 8225 5.2.1, RFC 8946 3).
+        request.remove("Identity");
+    }
     if !is_off && !asked.hide_the_sender() {
         return hides_history.then_some("a user who has diverted the call is hidden");
     }

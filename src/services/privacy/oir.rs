@@ -23,7 +23,7 @@ pub(super) fn apply(call: &Call, outcome: &mut Outcome) -> Option<&'static str> 
     let asked = Values::of(call.request);
     let why = if shown_user.privacy.oir == Mode::Permanent {
         "the caller's number is withheld: the operator has made that permanent"
-    } else if shown_user.document.switches.oir.is_none() {
+    } else if shown_user.document.switches.oir.is_none() && !call.is_dialled_hidden {
         // The called side still acts on Privacy.
         return None;
     } else if asked.hide_the_sender() {

@@ -6,40 +6,29 @@ use crate::identity::Uri;
 use crate::message::{Fields, Request};
 use crate::services::{Case, Policy, Session};
 
-/// The request as a phone sends it that knows the prefix: for the number alone, with Privacy. `None` if
-/// no such prefix was dialled.
+/// A request whose number was dialled with such a prefix.
+pub(in crate::services) struct Dialled {
+    /// As a phone sends it that knows the prefix: without it, and with Privacy.
+    pub request: Request,
+    pub hides: bool,
+}
+
+/// `None` if no such prefix was dialled. Of several, one that hides wins.
 pub(in crate::services) fn without_prefix(
     request: &Request,
     session: &Session,
     policy: &Policy,
-) -> Option<Request> {
+) -> Option<Dialled> {
     if !policy.executes_privacy || session.case != Case::Originating {
         return None;
     }
-    let (plan, uri) = (&policy.plan, request.uri());
-    plan.digits(uri)?;
-    // The plan's digits are without these prefixes already.
-    let dialled = uri.user().split(';').next()?.replace(['-', '.', '(', ')'], "");
-    let home = plan.home_country.calling_code();
-    let (target, hides) = PREFIXES.iter().find_map(|(code, prefix, hides)| {
-        let rest = dialled.strip_prefix(prefix)?;
-        // What follows a pause or a wait is sent as tones once the call is up (RFC 4967).
-        let pause = rest.find(['p', 'P', 'x', 'X', 'w', 'W', ',']);
-        let (number, tones) = rest.split_at(pause.unwrap_or(rest.len()));
-        let number = number.trim_end_matches('#');
-        let digits = number.strip_prefix('+').unwrap_or(number);
-        if code.is_some_and(|code| code != home)
-            || digits.is_empty()
-            || !digits.bytes().all(|b| b.is_ascii_digit())
-        {
-            return None;
-        }
-        let target = with_number(uri, &format!("{number}{}", tones.replace('#', "%23")), policy)?;
-        // It is a prefix only if the numbering plan reads it as one.
-        plan.resolve(&target).is(&plan.resolve(uri)).then_some((target, *hides))
-    })?;
-    if !is_communication(request) {
+    let (mut target, mut hides) = strip_one(request.uri(), policy)?;
+    if !is_communication(request) || policy.dial_code(request.uri()).is_some() {
         return None;
+    }
+    for _ in 1..MOST_IN_A_ROW {
+        let Some((shorter, also_hides)) = strip_one(&target, policy) else { break };
+        (target, hides) = (shorter, hides || also_hides);
     }
     let mut request = request.clone();
     request.set_uri(&target).ok()?;
@@ -48,12 +37,35 @@ pub(in crate::services) fn without_prefix(
     } else {
         request.set("Privacy", "none")
     }
-    Some(request)
+    Some(Dialled { request, hides })
+}
+
+/// `uri` without one prefix, and whether that hides. It may stand behind others, such as a carrier's.
+fn strip_one(uri: &Uri, policy: &Policy) -> Option<(Uri, bool)> {
+    let plan = &policy.plan;
+    plan.digits(uri)?;
+    // The plan's digits are without these prefixes already.
+    let dialled = uri.user().split(';').next()?.replace(['-', '.', '(', ')'], "");
+    // What follows a pause or a wait is sent as tones once the call is up (RFC 4967).
+    let pause = dialled.find(['p', 'P', 'x', 'X', 'w', 'W', ',']);
+    let (keys, tones) = dialled.split_at(pause.unwrap_or(dialled.len()));
+    let home = plan.home_country.calling_code();
+    for (_, prefix, hides) in PREFIXES.iter().filter(|(code, ..)| code.is_none_or(|code| code == home)) {
+        for (at, _) in keys.match_indices(prefix).take(MOST_IN_A_ROW) {
+            let number = [&keys[..at], keys[at + prefix.len()..].trim_end_matches('#'), tones].concat();
+            let Some(target) = with_number(uri, &number, policy) else { continue };
+            // It is a prefix only if the numbering plan reads it as one.
+            if plan.resolve(&target).is(&plan.resolve(uri)) {
+                return Some((target, *hides));
+            }
+        }
+    }
+    None
 }
 
 /// `uri` for another number, in the same form.
 fn with_number(uri: &Uri, number: &str, policy: &Policy) -> Option<Uri> {
-    let user = uri.user();
+    let (user, escaped) = (uri.user(), number.replace('#', "%23"));
     let given = user.split(';').find_map(|parameter| parameter.strip_prefix("phone-context="));
     let context = match given.or(uri.is_tel().then_some(policy.domain())) {
         Some(context) if !number.starts_with('+') => format!(";phone-context={}", context.split('@').next()?),
@@ -61,11 +73,13 @@ fn with_number(uri: &Uri, number: &str, policy: &Policy) -> Option<Uri> {
     };
     let text = match uri.host() {
         None => format!("tel:{number}{context}"),
-        Some(host) if uri.is_marked_as_number() => format!("sip:{number}{context}@{host};user=phone"),
-        Some(host) => format!("sip:{number}{context}@{host}"),
+        Some(host) if uri.is_marked_as_number() => format!("sip:{escaped}{context}@{host};user=phone"),
+        Some(host) => format!("sip:{escaped}{context}@{host}"),
     };
     text.parse().ok()
 }
+
+const MOST_IN_A_ROW: usize = 8;
 
 /// The calling code of the home country, if only that has the prefix; the prefix; and whether it hides.
 const PREFIXES: &[(Option<u16>, &str, bool)] = &[

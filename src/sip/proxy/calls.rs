@@ -20,6 +20,8 @@ pub(super) struct CallState {
     pub span: Span,
     pub dialogs: Dialogs,
     pub is_retargeted: bool,
+    /// The branch that a service has added in the place of the others.
+    pub replacing_branch: Option<usize>,
     /// Whether it is kept for as long as its dialogs last.
     is_remembered: bool,
     has_ended: bool,
@@ -34,7 +36,7 @@ pub(super) struct CallState {
 /// See the methods of [`Call`].
 pub(super) enum Command {
     MarkRetargeted,
-    Retarget(Target),
+    Retarget(usize, Target),
     CancelBranches(&'static str),
     AddService(Box<dyn Service>),
     Answer(Answer),
@@ -69,6 +71,7 @@ impl CallState {
             span: Span::none(),
             dialogs: Dialogs::unknown(),
             is_retargeted: false,
+            replacing_branch: None,
             is_remembered: false,
             has_ended: false,
             contexts: 0,
@@ -216,7 +219,8 @@ impl Proxy {
                 self.own_dialogs.insert(tag, (id, service));
                 self.respond_reliably(first, tag, response);
             }
-            (Command::Retarget(target), Some(first)) => {
+            (Command::Retarget(branch, target), Some(first)) => {
+                state.replacing_branch = Some(branch);
                 if target.note.is_some() && !std::mem::replace(&mut state.is_remembered, true) {
                     self.remembered_calls += 1;
                 }

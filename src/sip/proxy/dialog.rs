@@ -151,10 +151,8 @@ impl Proxy {
                 Handling::Forward => {}
                 Handling::Replace(replacement) => request = *replacement,
                 Handling::Wait(task) => return self.handle_after(id, task, request, next),
-                Handling::Answer(answer) if request.method() == "INVITE" && answer.status / 100 == 2 => {
-                    let Some(context) = self.context(id) else { return };
-                    let response = self.own_response(&context.request, &answer, id);
-                    return self.respond_reliably(id, self.reinvite_key(call, sender, &request), response);
+                Handling::Answer(answer) if answer.status / 100 == 2 => {
+                    return self.accept(id, &answer, (call, sender), next);
                 }
                 Handling::Answer(answer) => return self.answer(id, &answer),
             }
@@ -163,6 +161,26 @@ impl Proxy {
                 Some(said) => (handling, next) = (said, next + 1),
                 None => return self.fork(id, vec![Target::plain(request)]),
             }
+        }
+    }
+
+    /// A service accepts a request in the other side's place. To the services from `next` on, which have
+    /// not seen the request, it is that side's response.
+    fn accept(&mut self, id: Id, answer: &Answer, (call, sender): (Id, Sender), next: usize) {
+        let Some(request) = self.context(id).map(|context| context.request.clone()) else { return };
+        let mut response = self.own_response(&request, answer, id);
+        for place in next.. {
+            let shown = self.run(call, place, |service, call| {
+                service.on_dialog_response(call, sender, &request, &mut response)
+            });
+            if shown.is_none() {
+                break;
+            }
+        }
+        if request.method() == "INVITE" {
+            self.respond_reliably(id, self.reinvite_key(call, sender, &request), response);
+        } else {
+            self.respond(id, response);
         }
     }
 
@@ -221,6 +239,7 @@ impl Proxy {
         if let Some(state) = self.calls.get_mut(&call) {
             state.dialogs.is_closed = true;
             self.keep_call(call, self.timer_b());
+            self.run_all(call, |service, call| service.on_close(call));
         }
     }
 

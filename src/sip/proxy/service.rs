@@ -92,7 +92,8 @@ pub enum Handling {
     Forward,
     /// The same, for this request in its place.
     Replace(Box<Request>),
-    /// It goes no further. A 2xx to an INVITE is repeated until its ACK, which ends here too.
+    /// It goes no further. The later services see a 2xx as the other side's. One to an INVITE is repeated
+    /// until its ACK, which ends here too.
     Answer(Answer),
     Wait(Task<Handling>),
 }
@@ -151,6 +152,9 @@ pub trait Service: Send {
 
     /// At most once for a call.
     fn on_end(&mut self, _: &mut Call, _: Ending) {}
+
+    /// The other side has accepted the BYE of the last dialog, or is gone.
+    fn on_close(&mut self, _: &mut Call) {}
 }
 
 /// What a service can know and do. Its commands are carried out once its method has returned.
@@ -195,6 +199,11 @@ impl<'a> Call<'a> {
         self.state.is_retargeted
     }
 
+    /// The same of one branch. Those that [`Call::retarget`] has replaced still lead where they did.
+    pub fn is_branch_retargeted(&self, branch: usize) -> bool {
+        self.state.replacing_branch.map_or(self.state.is_retargeted, |replacing| branch >= replacing)
+    }
+
     pub fn mark_retargeted(&mut self) {
         self.commands.push(Command::MarkRetargeted);
     }
@@ -203,7 +212,7 @@ impl<'a> Call<'a> {
     /// If the target has a note, the call is kept for as long as its dialog lasts.
     pub fn retarget(&mut self, target: Target) {
         self.mark_retargeted();
-        self.commands.push(Command::Retarget(target));
+        self.commands.push(Command::Retarget(self.branches(), target));
     }
 
     /// `reason` is the value of the CANCEL's Reason.

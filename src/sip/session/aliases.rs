@@ -1,7 +1,6 @@
 //! Where a service has changed From or To, each side keeps seeing the addresses that it knows, for as
 //! long as the dialog lasts (RFC 3323 5.3).
 
-use crate::identity::Uri;
 use crate::message::{Fields, Request, Response};
 use crate::sip::proxy::{Answer, Call, Handling, Relay, Sender, Service, Side};
 
@@ -13,8 +12,8 @@ pub struct Aliases {
 }
 
 struct Alias {
-    for_caller: Uri,
-    for_callee: Uri,
+    for_caller: String,
+    for_callee: String,
 }
 
 /// Stands in for the services of a dialog that had aliases, and that is no longer in memory. We do not
@@ -31,13 +30,13 @@ impl Aliases {
     /// anyway, so that neither party can give itself another name later on (RFC 4916).
     pub fn add_branch(&mut self, branch: usize, received: &Request, sent: &Request, is_pinned: bool) -> bool {
         let is_changed = PARTIES.iter().any(|name| received.header(name) != sent.header(name));
-        let alias = |name| {
-            Some(Alias { for_caller: received.address(name)?.uri, for_callee: sent.address(name)?.uri })
+        // Tags name the dialog, so any address can stand for one that cannot be read.
+        let uri = |request: &Request, name| {
+            request.address(name).map_or(ANONYMOUS.to_owned(), |address| address.uri.to_string())
         };
-        if (is_pinned || is_changed)
-            && let [Some(caller), Some(callee)] = PARTIES.map(alias)
-        {
-            self.branches.push((branch, [caller, callee]));
+        if is_pinned || is_changed {
+            let alias = |name| Alias { for_caller: uri(received, name), for_callee: uri(sent, name) };
+            self.branches.push((branch, PARTIES.map(alias)));
         }
         is_pinned || is_changed
     }
@@ -108,7 +107,7 @@ fn bare_bye(received: &Request) -> Option<Request> {
         received.rows(name).for_each(|row| bye.append(name, &row));
     }
     for name in PARTIES {
-        bye.append(name, &format!("<sip:anonymous@anonymous.invalid>;tag={}", received.tag(name)?));
+        bye.append(name, &format!("<{ANONYMOUS}>;tag={}", received.tag(name)?));
     }
     bye.set_body(Vec::new());
     Some(bye)
@@ -118,4 +117,5 @@ fn tag_parameter(message: &impl Fields, name: &'static str) -> String {
     message.tag(name).map(|tag| format!(";tag={tag}")).unwrap_or_default()
 }
 
+const ANONYMOUS: &str = "sip:anonymous@anonymous.invalid";
 const PARTIES: [&str; 2] = ["From", "To"];

@@ -4,7 +4,7 @@
 use crate::identity::Uri;
 use crate::message::{Fields, Request, Response};
 use crate::services::concealment::Concealment;
-use crate::sip::proxy::{Call, Sender, Side};
+use crate::sip::proxy::{Answer, Call, Handling, Sender, Side};
 
 pub struct Devices {
     /// The side of the concealed party.
@@ -63,12 +63,12 @@ impl Devices {
         self.conceal(concealment, branch, response.tag("To"), response, true);
     }
 
-    pub fn on_dialog_request(&mut self, concealment: &Concealment, sender: Sender, request: &mut Request) {
-        if sender.side == self.side {
-            self.conceal(concealment, sender.branch, request.tag("From"), request, false);
-        } else {
-            self.address(sender.branch, request);
+    pub fn on_dialog_request(&mut self, concealment: &Concealment, sender: Sender, request: &mut Request) -> Handling {
+        if sender.side != self.side {
+            return self.address(sender.branch, request);
         }
+        self.conceal(concealment, sender.branch, request.tag("From"), request, false);
+        Handling::Forward
     }
 
     pub fn on_dialog_response(
@@ -105,14 +105,14 @@ impl Devices {
 
     /// Sends a request to the concealed party, whatever its sender has written. It now has their own
     /// identity in it, so a Route or a target of the sender's choice could lead it back to the sender.
-    fn address(&self, branch: usize, request: &mut Request) {
+    fn address(&self, branch: usize, request: &mut Request) -> Handling {
         let device = match self.side {
             Side::Caller => self.known.first(),
             Side::Callee => {
                 self.place_of(branch, &request.tag("To").unwrap_or_default()).map(|place| &self.known[place])
             }
         };
-        let Some(Device { contact, route_set: Some(route_set), .. }) = device else { return };
+        let Some(Device { contact, route_set: Some(route_set), .. }) = device else { return Handling::Answer(Answer::no_such_call()) };
         if let Some(contact) = contact {
             // It was a URI in a message that we parsed, and if it is no target the request goes as it is.
             let _ = request.set_uri(contact);
@@ -121,6 +121,7 @@ impl Devices {
             request.remove("Route");
             route_set.iter().for_each(|route| request.append("Route", route));
         }
+        Handling::Forward
     }
 
     fn place_of(&self, branch: usize, tag: &str) -> Option<usize> {

@@ -16,7 +16,7 @@ use crate::message::{Fields, Request, Response};
 use crate::services::concealment::Concealment;
 use crate::services::diversion::{Deflection, Event, Forwarding, Forwardings, Leg};
 use crate::services::{Rejection, is_for_kamailio};
-use crate::sip::proxy::{Answer, Call, Ending, Relay, Sender, Service, Side, Target};
+use crate::sip::proxy::{Answer, Call, Ending, Relay, Service, Side, Target};
 use crate::subscribers::Subscriber;
 
 pub struct Diversion {
@@ -31,7 +31,7 @@ pub struct Diversion {
     is_ringing: bool,
     /// The status with which the served user's own branch has failed, and what that can mean.
     failure: Option<(u16, &'static [Event])>,
-    /// Filled in once the Contact of their 302 has been judged.
+    /// Filled in once their redirection has been judged.
     deflection: Option<Arc<OnceLock<Deflection>>>,
     /// The To tag of each early dialog, with its branch and the status that has ended it.
     early: Vec<(String, usize, u16)>,
@@ -64,13 +64,19 @@ impl Service for Diversion {
 
     fn on_response(&mut self, call: &mut Call, branch: usize, response: &mut Response) -> Relay {
         match (self.phase, response.status()) {
-            // Kamailio's S-CSCF takes these for our own failure, and may ring the served user again.
-            (Phase::Diverted { branch: ours, is_for_kamailio: true }, 408 | 500..600) if branch == ours => {
-                response.set_status(480, "Temporarily Unavailable");
+            (Phase::Diverted { branch: ours, is_for_kamailio }, status @ 300..) if branch == ours => {
+                self.slot = None;
+                // Kamailio's S-CSCF takes these for our own failure, and may ring the served user again.
+                if is_for_kamailio && matches!(status, 408 | 500..600) {
+                    response.set_status(480, "Temporarily Unavailable");
+                }
             }
-            // An answer that has crossed our CANCEL wins.
-            (Phase::Diverted { branch: ours, .. }, 200..300) if branch != ours => self.slot = None,
-            (Phase::Diverted { .. } | Phase::Over, _) => {}
+            (Phase::Diverted { .. }, _) => {}
+            (_, 300..=302) if branch == OWN_BRANCH && self.rules.may_deflect => {
+                self.end_early_dialogs_of(branch, response.status());
+                self.judge_deflection(call, response);
+            }
+            (Phase::Over, _) => {}
             (_, ..200) => self.on_progress(call, branch, response),
             (_, 200..300) => self.give_up(call),
             _ => self.on_refusal(call, branch, response),
@@ -111,16 +117,17 @@ impl Service for Diversion {
 
     /// With delegates, it is the owner's failure that chooses the rule.
     fn on_failure(&mut self, call: &mut Call) {
-        if matches!(self.phase, Phase::Diverted { .. } | Phase::Over) {
-            return;
-        }
+        let may_divert = matches!(self.phase, Phase::Waiting | Phase::Clearing);
         match self.deflection.take().as_deref().and_then(OnceLock::get) {
-            Some(Deflection::Follow(forwarding)) if self.divert(call, forwarding, Some(302)) => return,
-            Some(Deflection::Follow(_) | Deflection::Refuse(_)) => {
-                self.give_up(call);
-                return call.answer(Answer::new(480, "Temporarily Unavailable"));
+            Some(Deflection::Follow(forwarding)) if may_divert => {
+                if !self.divert(call, forwarding, Some(302)) {
+                    self.refuse_deflection(call);
+                }
+                return;
             }
-            Some(Deflection::PassOn) | None => {}
+            Some(Deflection::Refuse(_)) => return self.refuse_deflection(call),
+            _ if !may_divert => return,
+            _ => {}
         }
         let has_rule = |events: &[Event]| events.iter().any(|event| self.rule_for(*event).is_some());
         match self.failure {
@@ -132,18 +139,16 @@ impl Service for Diversion {
         }
     }
 
-    fn on_dialog_response(&mut self, _: &mut Call, _: Sender, request: &Request, response: &mut Response) {
-        // A BYE that the other side refuses has ended nothing.
-        if request.method() == "BYE" && response.status() / 100 == 2 {
-            self.slot = None;
-        }
-    }
-
     fn on_end(&mut self, call: &mut Call, ending: Ending) {
         call.cancel_timer();
         if !matches!(ending, Ending::HungUp(_)) {
             self.slot = None;
         }
+    }
+
+    /// A BYE that the other side refuses has ended nothing.
+    fn on_close(&mut self, _: &mut Call) {
+        self.slot = None;
     }
 }
 
@@ -189,18 +194,26 @@ impl Diversion {
 
     fn on_refusal(&mut self, call: &mut Call, branch: usize, response: &Response) {
         let status = response.status();
-        for (.., ended_by) in self.early.iter_mut().filter(|(_, owner, _)| *owner == branch) {
-            *ended_by = status;
-        }
+        self.end_early_dialogs_of(branch, status);
         if branch != OWN_BRANCH {
             return;
         }
         match status {
-            302 if self.rules.may_deflect => self.judge_deflection(call, response),
             // RFC 3261 16.7: no branch may be started after it.
             600.. => self.give_up(call),
             _ => self.failure = Some((status, Event::of_failure(response, self.has_rung))),
         }
+    }
+
+    fn end_early_dialogs_of(&mut self, branch: usize, status: u16) {
+        for (.., ended_by) in self.early.iter_mut().filter(|(_, owner, _)| *owner == branch) {
+            *ended_by = status;
+        }
+    }
+
+    fn refuse_deflection(&mut self, call: &mut Call) {
+        self.give_up(call);
+        call.answer(Answer::new(480, "Temporarily Unavailable"));
     }
 
     fn judge_deflection(&mut self, call: &mut Call, response: &Response) {
@@ -281,7 +294,7 @@ impl Diversion {
             signer.divert(&mut request, &served, &env.policy().plan, env.now());
         }
         log::diverted(&env.metrics, received, &self.subscriber.id, forwarding);
-        self.end_early_dialogs(call, received);
+        self.tell_of_ended_dialogs(call, received);
         // 4.5.2.6.4
         if let Some(headers) = notice {
             call.answer(Answer { headers, ..Answer::new(181, "Call Is Being Forwarded") });
@@ -294,7 +307,7 @@ impl Diversion {
     }
 
     /// RFC 6228 6: the caller's phone can then let go of their early media.
-    fn end_early_dialogs(&mut self, call: &mut Call, received: &Request) {
+    fn tell_of_ended_dialogs(&mut self, call: &mut Call, received: &Request) {
         let names = |header, option: &str| {
             received.values(header).iter().any(|value| value.eq_ignore_ascii_case(option))
         };

@@ -2,7 +2,7 @@
 //! service takes what its new target does for the served user's doing.
 
 use crate::message::{Request, Response};
-use crate::services::diversion::diversions;
+use crate::services::diversion::{diversions, diversions_before};
 use crate::sip::proxy::{Call, Relay, Service};
 
 pub struct DiversionElsewhere {
@@ -28,7 +28,7 @@ impl Service for DiversionElsewhere {
     /// What a delegate does with their copy is not the served user's doing.
     fn on_response(&mut self, call: &mut Call, branch: usize, response: &mut Response) -> Relay {
         let status = response.status();
-        if branch == 0 && (status == 181 || status / 100 == 3 || diversions(response).len() > self.earlier) {
+        if branch == 0 && (status == 181 || status / 100 == 3 || diversions_before(response).len() > self.earlier) {
             call.mark_retargeted();
         }
         Relay::Now

@@ -35,10 +35,10 @@ impl Service for MultiIdentity {
     }
 
     fn on_dialog_request(&mut self, _: &mut Call, sender: Sender, request: &mut Request) -> Handling {
-        if let Some(Some(concealment)) = self.concealments.get(sender.branch) {
-            self.devices.on_dialog_request(concealment, sender, request);
+        match self.concealments.get(sender.branch) {
+            Some(Some(concealment)) => self.devices.on_dialog_request(concealment, sender, request),
+            _ => Handling::Forward,
         }
-        Handling::Forward
     }
 
     fn on_dialog_response(

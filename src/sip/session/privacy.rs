@@ -54,10 +54,10 @@ impl Service for Withheld {
     }
 
     fn on_dialog_request(&mut self, _: &mut Call, sender: Sender, request: &mut Request) -> Handling {
-        if sender.branch == self.branch {
-            self.devices.on_dialog_request(&self.concealment, sender, request);
+        if sender.branch != self.branch {
+            return Handling::Forward;
         }
-        Handling::Forward
+        self.devices.on_dialog_request(&self.concealment, sender, request)
     }
 
     fn on_dialog_response(
@@ -101,23 +101,23 @@ impl Service for ResumedWithheld {
 
 /// TIR on the called side, and TIP on the caller's.
 impl Service for Answers {
-    fn on_response(&mut self, call: &mut Call, _: usize, response: &mut Response) -> Relay {
+    fn on_response(&mut self, call: &mut Call, branch: usize, response: &mut Response) -> Relay {
         // The target of a diversion has a restriction of their own.
-        if !call.is_retargeted() {
+        if !call.is_branch_retargeted(branch) {
             self.apply(response);
         }
         Relay::Now
     }
 
     fn on_dialog_request(&mut self, call: &mut Call, sender: Sender, request: &mut Request) -> Handling {
-        if sender.side == Side::Callee && request.has("P-Asserted-Identity") && !call.is_retargeted() {
+        if sender.side == Side::Callee && request.has("P-Asserted-Identity") && !call.is_branch_retargeted(sender.branch) {
             self.apply(request);
         }
         Handling::Forward
     }
 
     fn on_dialog_response(&mut self, call: &mut Call, asker: Sender, _: &Request, response: &mut Response) {
-        if asker.side == Side::Caller && response.has("P-Asserted-Identity") && !call.is_retargeted() {
+        if asker.side == Side::Caller && response.has("P-Asserted-Identity") && !call.is_branch_retargeted(asker.branch) {
             self.apply(response);
         }
     }

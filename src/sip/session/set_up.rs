@@ -85,6 +85,7 @@ impl SetUp<'_> {
         }
         if is_call
             && self.session.case == Case::Terminating
+            && !self.is_callback
             && policy.executes_waiting
             && !policy.tells_caller_of_waiting
         {
