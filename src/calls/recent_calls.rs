@@ -22,6 +22,8 @@ pub enum Progress {
     Answered,
     /// For the subscriber, that is its end.
     Diverted,
+    /// The subscriber has answered after all, before the new target could.
+    TakenBack,
     /// False when the transfer has failed after all.
     Transferred(bool),
     Ended {
@@ -174,6 +176,7 @@ impl<T> RecentCall<T> {
     fn advance(&mut self, progress: Progress, window: Duration, now: Timestamp) {
         match progress {
             Progress::Transferred(is_transferred) => self.is_transferred = is_transferred,
+            Progress::TakenBack => (self.is_diverted, self.has_ended) = (false, false),
             // What the new target does says nothing about the subscriber, but while it talks the
             // diversion must be remembered.
             Progress::Answered if self.is_diverted => self.until = after(now, LONGEST_CALL),

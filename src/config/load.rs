@@ -154,7 +154,6 @@ impl Config {
             ("limits.blocked_callers", limits.blocked_callers as u64, 1..=10_000, ""),
             ("diversion.limit", self.diversion.limit as u64, 1..=50, ""),
             ("diversion.concurrent_calls", self.diversion.concurrent_calls as u64, 1..=1_000_000, ""),
-            ("diversion.no_reply_timer", self.diversion.no_reply_timer.0.as_secs(), 5..=180, " seconds"),
             (
                 "diversion.not_reachable_timer",
                 self.diversion.not_reachable_timer.0.as_secs(),

@@ -42,7 +42,8 @@ pub async fn decide(
     if let Some(wanted) = user.lender_wanted(request, session, subscribers.policy())
         && let Some(lender) = subscribers.find(&wanted).await?
     {
-        let mut lender = Box::pin(served_user(subscribers, calls, &lender, request, session, circumstances.now)).await?;
+        let mut lender =
+            Box::pin(served_user(subscribers, calls, &lender, request, session, circumstances.now)).await?;
         Box::pin(find_targets(subscribers, &mut lender, request, session, &[])).await?;
         user.lender = Some(lender.into());
     }
@@ -74,8 +75,7 @@ pub async fn deflect(
     let contacts: Vec<_> = response.addresses("Contact").into_iter().map(|contact| contact.uri).collect();
     let session = Session::of(request, &policy.plan)?;
     let mut user = served_user(subscribers, calls, subscriber, request, &session, now).await?;
-    find_targets(subscribers, &mut user, request, &session, &contacts)
-        .await?;
+    find_targets(subscribers, &mut user, request, &session, &contacts).await?;
     Ok(diversion::deflect(request, &session, &user, policy, Circumstances::live(now), (response, event)))
 }
 

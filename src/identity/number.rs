@@ -122,11 +122,8 @@ pub(super) fn dialled(subscriber: &str) -> Option<SmolStr> {
     let mut digits = without_withhold_code(&keys(subscriber)).to_owned();
     // What follows a pause or a wait is sent as tones once the call is up (RFC 4967), and a switch
     // takes # and * after a number for the end of it.
-    let follows_number = |pause: &usize| {
-        digits[..*pause].bytes().rev().take_while(u8::is_ascii_digit).count() >= SHORTEST_GLOBAL
-    };
-    if let Some(pause) = digits.find(PAUSES).filter(follows_number) {
-        digits.truncate(pause);
+    if let Some((number, _)) = split_at_pause(&digits) {
+        digits.truncate(number.len());
     }
     let end = digits.find(|c: char| !c.is_ascii_digit() && c != '+').filter(|end| {
         let rest = &digits[*end..];
@@ -146,11 +143,18 @@ pub(super) fn dialled(subscriber: &str) -> Option<SmolStr> {
     valid.then(|| digits.into())
 }
 
-/// Whether these are the keys of a number, then a pause or a wait, and then tones.
+/// Whether these are the keys of a full number, then a pause or a wait, and then tones.
 pub fn has_tones(subscriber: &str) -> bool {
-    let keys = keys(subscriber);
-    let Some((_, tones)) = keys.split_once(PAUSES) else { return false };
-    dialled(subscriber).is_some() && tones.chars().all(|key| key.is_ascii_digit() || "*#".contains(key) || PAUSES.contains(&key))
+    let is_tone = |key: char| key.is_ascii_digit() || "*#".contains(key) || PAUSES.contains(&key);
+    dialled(subscriber).is_some()
+        && split_at_pause(&keys(subscriber)).is_some_and(|(_, tones)| tones.chars().all(is_tone))
+}
+
+/// `None` unless the pause follows enough digits for a full number.
+fn split_at_pause(keys: &str) -> Option<(&str, &str)> {
+    let (number, tones) = keys.split_once(PAUSES)?;
+    (number.bytes().rev().take_while(u8::is_ascii_digit).count() >= SHORTEST_GLOBAL)
+        .then_some((number, tones))
 }
 
 /// All that stands before the parameters, without visual separators.

@@ -33,7 +33,13 @@ pub struct Concealment {
 
 impl Concealment {
     pub fn new(shown: Option<Presentation>, native: &[Party], keeps_asserted: bool) -> Self {
-        let mut concealment = Self { shown, keeps_asserted, is_private: keeps_asserted, names: Vec::new(), claimed_names: Vec::new() };
+        let mut concealment = Self {
+            shown,
+            keeps_asserted,
+            is_private: keeps_asserted,
+            names: Vec::new(),
+            claimed_names: Vec::new(),
+        };
         concealment.add_names(native);
         concealment
     }
@@ -222,8 +228,18 @@ const ROUTING_HISTORY: [&str; 5] =
 
 /// Headers by which the network charges, routes and screens a call.
 const OF_THE_NETWORK: [&str; 13] = [
-    "Diversion", "Feature-Caps", "History-Info", "P-Access-Network-Info", "P-Asserted-Service", "P-Called-Party-ID",
-    "P-Charging-Function-Addresses", "P-Charging-Vector", "P-Early-Media", "P-Served-User", "P-Visited-Network-ID", "Resource-Priority",
+    "Diversion",
+    "Feature-Caps",
+    "History-Info",
+    "P-Access-Network-Info",
+    "P-Asserted-Service",
+    "P-Called-Party-ID",
+    "P-Charging-Function-Addresses",
+    "P-Charging-Vector",
+    "P-Early-Media",
+    "P-Served-User",
+    "P-Visited-Network-ID",
+    "Resource-Priority",
     super::kamailio::SEAL,
 ];
 

@@ -102,7 +102,8 @@ impl<'a> Call<'a> {
     /// The request that this one would cause to be sent to `target`.
     pub fn towards(&self, target: Party, method: &str) -> Self {
         let mut other = OtherParty::named(vec![target], &self.policy.plan);
-        let is_target = |identity: &Party| other.known.iter().chain(&other.lookalikes).any(|one| one.is(identity));
+        let is_target =
+            |identity: &Party| other.known.iter().chain(&other.lookalikes).any(|one| one.is(identity));
         let subscriber = self.user.third_parties.iter().find(|identities| identities.iter().any(is_target));
         other.hinted = subscriber.cloned().unwrap_or_default();
         Self { other, caused: Some(method.into()), ..self.clone() }

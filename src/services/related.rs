@@ -39,7 +39,8 @@ impl ServedUser {
     ) -> Vec<Party> {
         let mut documents = self.operator_rules.iter().map(|(_, rules)| rules).chain([&self.document]);
         let names_callees = documents.any(|document| {
-            let mut rules = document.barring(Direction::Outgoing).into_iter().flat_map(|service| service.live_rules());
+            let mut rules =
+                document.barring(Direction::Outgoing).into_iter().flat_map(|service| service.live_rules());
             rules.any(|rule| rule.conditions.iter().any(names_parties))
         });
         if !names_callees {

@@ -67,7 +67,8 @@ pub(in crate::services) fn targets(request: &Request) -> Vec<Uri> {
     let mut targets: Vec<_> = request.addresses("Refer-To").into_iter().map(|address| address.uri).collect();
     for part in request.parts().iter().filter(|part| part.disposition == "recipient-list") {
         let Some(list) = read_list(request.content(part)) else { continue };
-        targets.extend(resource_lists::members(list.root_element()).filter_map(|(_, member)| uri_of(&member)));
+        targets
+            .extend(resource_lists::members(list.root_element()).filter_map(|(_, member)| uri_of(&member)));
     }
     targets.truncate(MOST_RECIPIENTS);
     targets

@@ -96,7 +96,10 @@ impl Forwarding {
             true => (("P-Asserted-Identity", format!("<{}>", served.address())), served.clone()),
             false => (("Privacy", "id".to_owned()), served.anonymous().marked_private()),
         };
-        let earlier = self.earlier.iter().filter_map(|entry| without_private(&entry.shown(self.options.reveals_served_to_caller)?));
+        let earlier = self
+            .earlier
+            .iter()
+            .filter_map(|entry| without_private(&entry.shown(self.options.reveals_served_to_caller)?));
         let entries = earlier.chain([served.to_string(), target.anonymous().marked_private().to_string()]);
         [identity].into_iter().chain(entries.map(|entry| ("History-Info", entry))).collect()
     }

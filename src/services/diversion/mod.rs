@@ -12,8 +12,8 @@ pub use event::Event;
 pub(super) use forwarding::TARGET_PARAMETER;
 pub use forwarding::{Forwarding, Leg};
 pub use history::{diversions, diversions_before, hide_private_entries};
-pub(super) use rules::{MOST_CONTACTS, choose};
 pub use rules::{Deflection, Forwardings, deflect};
+pub(super) use rules::{MOST_CONTACTS, choose};
 pub use targets::check_forwarding_target;
 pub(super) use targets::read as read_target;
 
@@ -25,7 +25,6 @@ pub struct Options {
     pub limit: usize,
     pub voicemail: Option<Uri>,
     pub concurrent_calls: usize,
-    pub no_reply_timer: Duration,
     pub not_reachable_timer: Duration,
     pub deflection: bool,
     pub diversion_header: bool,

@@ -67,8 +67,7 @@ pub(in crate::services) fn choose(call: &Call, trace: &mut Trace) -> Option<Forw
     let rule =
         service.rules.iter().find(|rule| on_no_answer.is_some_and(|f| f.rule.as_ref() == Some(&rule.id)));
     let seconds = rule.and_then(|rule| rule.action.no_reply_timer).or(user.document.no_reply_timer);
-    chosen.no_reply_timer =
-        seconds.map_or(policy.diversion.no_reply_timer, |s| Duration::from_secs(s.into()));
+    chosen.no_reply_timer = Duration::from_secs(seconds.unwrap_or(NO_REPLY_SECONDS).into());
     Some(chosen)
 }
 
@@ -83,7 +82,9 @@ pub fn deflect(
 ) -> Deflection {
     let mut contacts = response.addresses("Contact");
     if contacts.is_empty() || contacts.len() > MOST_CONTACTS || response.has_unreadable_address("Contact") {
-        return Deflection::Refuse("the redirection has no Contact, too many, or one that cannot be read".into());
+        return Deflection::Refuse(
+            "the redirection has no Contact, too many, or one that cannot be read".into(),
+        );
     }
     let preference = |contact: &Address| contact.parameter("q").and_then(|q| q.parse().ok()).unwrap_or(1_f32);
     contacts.sort_by(|one, other| preference(other).total_cmp(&preference(one)));
@@ -95,15 +96,15 @@ pub fn deflect(
             Err(why) => return Deflection::Refuse(why),
         }
     }
-    let is_device = |target: &Party| {
-        matches!(target.identity(), Identity::Sip { domain, .. } if domain.ip().is_some() && !policy.plan.is_home_domain(domain))
-    };
+    let is_device = |target: &Party| matches!(target.identity(), Identity::Sip { domain, .. } if domain.ip().is_some() && !policy.plan.is_home_domain(domain));
     match best {
         Some(best) if response.status() == 302 && !is_device(&best.target) => Deflection::Follow(best.into()),
         _ => Deflection::PassOn,
     }
 }
 
+/// For a document with no timer.
+const NO_REPLY_SECONDS: u8 = 20;
 /// Each is looked up, and held against every rule.
 pub(in crate::services) const MOST_CONTACTS: usize = 16;
 

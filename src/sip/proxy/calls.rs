@@ -204,6 +204,16 @@ impl Proxy {
         }
     }
 
+    /// Undoes a retargeting if it has replaced `branch`, which is the first to answer.
+    pub(super) fn take_back(&mut self, id: Id, branch: usize) {
+        if let Some(state) = self.calls.get_mut(&id)
+            && state.replacing_branch.is_some_and(|replacing| branch < replacing)
+        {
+            state.is_retargeted = false;
+            self.run_all(id, |service, call| service.on_take_back(call));
+        }
+    }
+
     fn carry_out(&mut self, id: Id, service: usize, command: Command) {
         let Some(state) = self.calls.get_mut(&id) else { return };
         let (first, flow) = (state.first, state.flow);

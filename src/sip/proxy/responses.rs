@@ -143,8 +143,12 @@ impl Proxy {
         }
         match context.role {
             Role::First(call) => {
-                if tokens.is_some() && response.status() / 100 == 2 {
+                let (is_accepted, is_first) = (response.status() / 100 == 2, context.answered.is_none());
+                if is_accepted && tokens.is_some() {
                     self.confirm_dialog(call, index, response);
+                }
+                if is_accepted && is_first {
+                    self.take_back(call, index);
                 }
                 self.run_all(call, |service, call| {
                     if relay == Relay::Now {

@@ -129,6 +129,10 @@ pub trait Service: Send {
     /// A service has called [`Call::mark_retargeted`] or [`Call::retarget`].
     fn on_retarget(&mut self, _: &mut Call) {}
 
+    /// A branch that [`Call::retarget`] has replaced is the first to answer, so the call is no longer
+    /// retargeted. The services see that response next.
+    fn on_take_back(&mut self, _: &mut Call) {}
+
     /// A request in a dialog, with our Route taken off.
     fn on_dialog_request(&mut self, _: &mut Call, _: Sender, _: &mut Request) -> Handling {
         Handling::Forward

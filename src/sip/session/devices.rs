@@ -63,7 +63,12 @@ impl Devices {
         self.conceal(concealment, branch, response.tag("To"), response, true);
     }
 
-    pub fn on_dialog_request(&mut self, concealment: &Concealment, sender: Sender, request: &mut Request) -> Handling {
+    pub fn on_dialog_request(
+        &mut self,
+        concealment: &Concealment,
+        sender: Sender,
+        request: &mut Request,
+    ) -> Handling {
         if sender.side != self.side {
             return self.address(sender.branch, request);
         }
@@ -112,7 +117,9 @@ impl Devices {
                 self.place_of(branch, &request.tag("To").unwrap_or_default()).map(|place| &self.known[place])
             }
         };
-        let Some(Device { contact, route_set: Some(route_set), .. }) = device else { return Handling::Answer(Answer::no_such_call()) };
+        let Some(Device { contact, route_set: Some(route_set), .. }) = device else {
+            return Handling::Answer(Answer::no_such_call());
+        };
         if let Some(contact) = contact {
             // It was a URI in a message that we parsed, and if it is no target the request goes as it is.
             let _ = request.set_uri(contact);

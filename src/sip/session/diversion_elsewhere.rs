@@ -28,7 +28,9 @@ impl Service for DiversionElsewhere {
     /// What a delegate does with their copy is not the served user's doing.
     fn on_response(&mut self, call: &mut Call, branch: usize, response: &mut Response) -> Relay {
         let status = response.status();
-        if branch == 0 && (status == 181 || status / 100 == 3 || diversions_before(response).len() > self.earlier) {
+        if branch == 0
+            && (status == 181 || status / 100 == 3 || diversions_before(response).len() > self.earlier)
+        {
             call.mark_retargeted();
         }
         Relay::Now

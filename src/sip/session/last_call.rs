@@ -86,6 +86,10 @@ impl Service for LastCall {
         self.store(call, Progress::Diverted);
     }
 
+    fn on_take_back(&mut self, call: &mut Call) {
+        self.store(call, Progress::TakenBack);
+    }
+
     fn on_dialog_request(&mut self, call: &mut Call, sender: Sender, request: &mut Request) -> Handling {
         if request.method() == "ACK"
             && sender.side == Side::Caller

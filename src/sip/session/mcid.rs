@@ -69,7 +69,8 @@ impl Service for Mcid {
             && request.method() == "INVITE"
             && is_invocation
         {
-            return Handling::Wait(self.invoke(call, request, body.is_some(), handling));
+            let is_handed_on = self.is_handed_on(call) || call.is_branch_retargeted(sender.branch);
+            return Handling::Wait(self.invoke(is_handed_on, request, body.is_some(), handling));
         }
         handling
     }
@@ -185,13 +186,12 @@ impl Mcid {
     /// MCID may be a mere hold, so it is never refused.
     fn invoke(
         &self,
-        call: &Call,
+        is_handed_on: bool,
         request: &Request,
         is_explicit: bool,
         handling: Handling,
     ) -> Task<Handling> {
-        let (env, incoming, is_handed_on) =
-            (self.env.clone(), self.incoming.clone(), self.is_handed_on(call));
+        let (env, incoming) = (self.env.clone(), self.incoming.clone());
         let (calls, now, subscriber) = (env.calls.clone(), env.now(), incoming.subscriber.clone());
         let call_id = request.header("Call-ID").map(String::from);
         let invoke = env.in_turn(&subscriber, async move {

@@ -110,14 +110,20 @@ impl Service for Answers {
     }
 
     fn on_dialog_request(&mut self, call: &mut Call, sender: Sender, request: &mut Request) -> Handling {
-        if sender.side == Side::Callee && request.has("P-Asserted-Identity") && !call.is_branch_retargeted(sender.branch) {
+        if sender.side == Side::Callee
+            && request.has("P-Asserted-Identity")
+            && !call.is_branch_retargeted(sender.branch)
+        {
             self.apply(request);
         }
         Handling::Forward
     }
 
     fn on_dialog_response(&mut self, call: &mut Call, asker: Sender, _: &Request, response: &mut Response) {
-        if asker.side == Side::Caller && response.has("P-Asserted-Identity") && !call.is_branch_retargeted(asker.branch) {
+        if asker.side == Side::Caller
+            && response.has("P-Asserted-Identity")
+            && !call.is_branch_retargeted(asker.branch)
+        {
             self.apply(response);
         }
     }

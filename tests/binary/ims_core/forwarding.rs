@@ -50,7 +50,7 @@ fn a_busy_or_unreachable_phone_has_the_call_forwarded_and_a_decline_does_not() {
 #[test]
 #[ignore = "needs Kamailio's IMS modules"]
 fn an_unanswered_call_stops_ringing_and_is_forwarded() {
-    let core = Core::start("diversion.no_reply_timer = '180s'");
+    let core = Core::start("");
     let Core { anna, ben, office, .. } = &core;
     core.put(ben, "communication-diversion/NoReplyTimer", "<NoReplyTimer>5</NoReplyTimer>");
     core.forward(ben, "no-reply", "<no-answer/>", &tel(office));

@@ -40,12 +40,18 @@ fn server_hangs_up(rig: &mut Rig) {
 
 fn prack(rig: &mut Rig) {
     let progress = rig.last(CALLER, "SIP/2.0 183");
-    rig.request(&End::of_caller(&progress), "PRACK", &format!("RAck: {} 1 INVITE\r\n", header(&progress, "RSeq")), "");
+    rig.request(
+        &End::of_caller(&progress),
+        "PRACK",
+        &format!("RAck: {} 1 INVITE\r\n", header(&progress, "RSeq")),
+        "",
+    );
 }
 
 /// The methods that the media server has been sent, without repetitions.
 fn requests(rig: &Rig) -> Vec<String> {
-    let mut methods: Vec<_> = rig.got(MEDIA, "").iter().map(|text| text.split(' ').next().unwrap().to_owned()).collect();
+    let mut methods: Vec<_> =
+        rig.got(MEDIA, "").iter().map(|text| text.split(' ').next().unwrap().to_owned()).collect();
     methods.retain(|method| method != "SIP/2.0");
     methods.dedup();
     methods
@@ -121,7 +127,11 @@ fn a_media_server_that_fails_or_is_down_costs_the_caller_only_the_announcement()
             server_replies(&mut rig, status);
         }
         rig.sim.assert_nothing_is_left();
-        assert_eq!((rig.statuses(), rig.times(CALLER, "SIP/2.0 603")[0]), (vec![603], refused_at), "{reply:?}");
+        assert_eq!(
+            (rig.statuses(), rig.times(CALLER, "SIP/2.0 603")[0]),
+            (vec![603], refused_at),
+            "{reply:?}"
+        );
         let expected: &[_] = match reply {
             None => &["INVITE"],
             Some(180) => &["INVITE", "CANCEL"],
@@ -134,7 +144,11 @@ fn a_media_server_that_fails_or_is_down_costs_the_caller_only_the_announcement()
 // RFC 3261 15
 #[test]
 fn a_slow_server_is_heard_if_it_is_in_time_and_else_hung_up_on() {
-    for (wait, heard, sent) in [(900, 183, &["INVITE"][..]), (1100, 603, &["INVITE", "ACK", "BYE"]), (20_000, 603, &["INVITE", "ACK", "BYE"])] {
+    for (wait, heard, sent) in [
+        (900, 183, &["INVITE"][..]),
+        (1100, 603, &["INVITE", "ACK", "BYE"]),
+        (20_000, 603, &["INVITE", "ACK", "BYE"]),
+    ] {
         let testbed = announcing("");
         let (mut rig, _) = barred(&testbed, RELIABLE, SDP);
         rig.sim.wait(wait);
@@ -192,7 +206,8 @@ fn an_announcement_that_does_not_end_is_cut_off() {
 
 #[test]
 fn a_caller_who_could_not_hear_it_is_refused_at_once() {
-    for (extra, offer) in [(RELIABLE, ""), ("", SDP), ("Supported: 100rel\r\nRequire: precondition\r\n", SDP)] {
+    for (extra, offer) in [(RELIABLE, ""), ("", SDP), ("Supported: 100rel\r\nRequire: precondition\r\n", SDP)]
+    {
         let testbed = announcing("");
         let (mut rig, _) = barred(&testbed, extra, offer);
         assert_eq!((rig.statuses(), requests(&rig)), (vec![603], vec![]), "{extra}");
@@ -209,7 +224,10 @@ fn the_operator_can_have_it_played_without_100rel() {
     let (mut rig, _) = barred(&testbed, "", SDP);
     server_replies(&mut rig, 200);
     let progress = rig.last(CALLER, "SIP/2.0 183");
-    assert_eq!(["Require", "RSeq", "P-Early-Media"].map(|name| header(&progress, name)), ["", "", "sendonly"]);
+    assert_eq!(
+        ["Require", "RSeq", "P-Early-Media"].map(|name| header(&progress, name)),
+        ["", "", "sendonly"]
+    );
     assert_eq!(body(&progress), answer());
     assert_eq!(requests(&rig), ["INVITE", "ACK"]);
     server_hangs_up(&mut rig);

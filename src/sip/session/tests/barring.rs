@@ -80,3 +80,27 @@ fn a_second_refer_in_the_dialog_of_the_first_is_judged() {
     rig.request(&referrer, "REFER", &format!("Refer-To: <{ABROAD}>\r\n"), "");
     assert_eq!((status(&rig.last(CALLER, "SIP/2.0")), rig.got(CORE, "REFER").len()), (603, 1));
 }
+
+#[test]
+fn a_transfer_is_no_emergency_call_whatever_its_request_uri() {
+    let testbed = testbed("");
+    let mut rig = Rig::new(&testbed, json!({}));
+    rig.upload(&bars("outgoing", &["<international/>"]));
+    let arrived = calling_out(&mut rig, SDP);
+    let [caller, _] = rig.pick_up(&arrived, "");
+    let caller = End { target: "sip:112@127.0.0.1:5002;user=phone".into(), ..caller };
+    for (target, expected) in [(ABROAD, (1, 0)), ("tel:112", (1, 1))] {
+        rig.request(&caller, "REFER", &format!("Refer-To: <{target}>\r\n"), "");
+        assert_eq!((rig.got(CALLER, "SIP/2.0 603").len(), rig.got(CORE, "REFER").len()), expected);
+    }
+}
+
+#[test]
+fn tones_after_a_number_do_not_get_it_past_a_bar() {
+    let testbed = testbed("");
+    let mut rig = Rig::new(&testbed, json!({}));
+    rig.upload(&bars("outgoing", &["<international/>"]));
+    for keys in ["01133199001234p1", "*7001133199001234p1", "*6701133199001234,1#"] {
+        assert_eq!([rig.dial(&code(keys)), rig.dial(&format!("tel:{keys}"))], [603, 603], "{keys}");
+    }
+}

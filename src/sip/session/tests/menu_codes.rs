@@ -49,7 +49,9 @@ fn is_on(rig: &mut Rig, service: &str) -> bool {
 }
 
 fn announcing() -> Testbed {
-    testbed("dial_codes = { announcement_on = 'sip:on@ims.example.net', announcement_off = 'sip:off@ims.example.net' }")
+    testbed(
+        "dial_codes = { announcement_on = 'sip:on@ims.example.net', announcement_off = 'sip:off@ims.example.net' }",
+    )
 }
 
 /// Makes calls that meet busy, no reply, no coverage and no registration. Returns where they are diverted.
@@ -86,7 +88,8 @@ fn forwarding_is_registered_switched_off_and_on_and_erased() {
         ] {
             let keys = keys.replace('_', service);
             press(&mut rig, &keys);
-            let expected: Vec<_> = causes.iter().filter_map(|cause| Some(with_cause(target?, *cause))).collect();
+            let expected: Vec<_> =
+                causes.iter().filter_map(|cause| Some(with_cause(target?, *cause))).collect();
             assert_eq!(diversions(&mut rig), expected, "{keys}");
             assert_eq!(document(&rig).contains("2125550103"), is_stored, "{keys}");
             assert_eq!(is_on(&mut rig, service), target.is_some(), "{keys}");
@@ -161,6 +164,7 @@ fn a_barred_target_is_neither_registered_nor_switched_on_again() {
     for keys in ["**21*+33199001234#", "#21#", "*331#"] {
         press(&mut rig, keys);
     }
+    rig.api("PATCH", "subscribers/office", &json!({"barring": {"control": "provider"}}).to_string());
     for keys in ["*21#", "**67*+33199001234#", "*004*01133199001234#"] {
         assert_refused(&mut rig, keys);
     }

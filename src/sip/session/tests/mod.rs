@@ -6,6 +6,7 @@ mod announcement;
 mod barring;
 mod blocking;
 mod call_log;
+mod concealment;
 mod dial_code;
 mod diversion;
 mod mcid;

@@ -49,7 +49,11 @@ fn assert_restriction(office: &Value, services: &str, table: &[(&str, &str)]) {
 #[test]
 fn permanent_oir_withholds_the_number_whatever_the_phone_asks() {
     let shown = restriction("originating", "not-restricted");
-    assert_restriction(&json!({"privacy": {"oir": "permanent"}}), &shown, &[("none", "id"), ("", "id"), ("id", "id")]);
+    assert_restriction(
+        &json!({"privacy": {"oir": "permanent"}}),
+        &shown,
+        &[("none", "id"), ("", "id"), ("id", "id")],
+    );
     let everything = json!({"privacy": {"oir": "permanent", "oir_restriction": "all-private-information"}});
     assert_restriction(&everything, &shown, &[("none", "header;id")]);
 }
@@ -93,7 +97,8 @@ fn the_phone_gets_exactly_id_and_nothing_that_names_a_withheld_caller() {
     let testbed = testbed("");
     let personal = ["Call-Info", "Organization", "Subject", "User-Agent", "Reply-To", "In-Reply-To"];
     let described: String = personal.iter().map(|name| format!("{name}: <sip:x@example.com>\r\n")).collect();
-    for (asked, removed) in [("id", 0), ("header", 2), ("user", 6), ("header;user", 6), ("ID ; critical", 0)] {
+    for (asked, removed) in [("id", 0), ("header", 2), ("user", 6), ("header;user", 6), ("ID ; critical", 0)]
+    {
         let mut rig = subscribed(&testbed, &json!({}), "");
         let more = format!("{}Identity: a.b.c;info=<https://example.com/key>\r\n", asserted(&as_sip(BOB)));
         let [_, arrived] = rig.call(&format!("{}{more}{described}{}", from(BOB), privacy(asked)));
@@ -117,7 +122,8 @@ fn the_asserted_identity_can_be_left_for_the_core_to_remove() {
 fn the_override_shows_a_withheld_caller_who_is_then_not_anonymous() {
     let testbed = testbed("");
     let office = json!({"barring": {"oip_override": true}});
-    let [_, arrived] = subscribed(&testbed, &office, &bars("incoming", &["<anonymous/>"])).call(&withheld(BOB));
+    let [_, arrived] =
+        subscribed(&testbed, &office, &bars("incoming", &["<anonymous/>"])).call(&withheld(BOB));
     assert_eq!([header(&arrived, "P-Asserted-Identity"), privacy_of(&arrived)], [&format!("<{BOB}>"), ""]);
 }
 
@@ -214,7 +220,10 @@ fn a_hidden_history_entry_reaches_the_phone_as_anonymous_with_its_cause_and_inde
     let received = entries(&as_sip(DAVE), &format!("{}?Privacy=history", with_cause(CAROL, 486))).join(", ");
     let headers = format!("{}History-Info: {received}\r\n", from(BOB));
     let [_, arrived] = subscribed(&testbed, &json!({}), "").call(&headers);
-    assert_eq!(values(&arrived, "History-Info"), entries(&as_sip(DAVE), "sip:anonymous@anonymous.invalid;cause=486"));
+    assert_eq!(
+        values(&arrived, "History-Info"),
+        entries(&as_sip(DAVE), "sip:anonymous@anonymous.invalid;cause=486")
+    );
     let diversion = format!("Diversion: <{CAROL}>;reason=unconditional;counter=1;privacy=full\r\n");
     for (extra, hidden) in [(privacy("history"), DAVE), (privacy("header"), DAVE), (diversion, CAROL)] {
         let mut rig = subscribed(&testbed, &json!({}), "");
@@ -255,7 +264,11 @@ fn another_countrys_prefix_is_part_of_the_number() {
 #[test]
 fn no_prefix_lifts_permanent_oir() {
     let testbed = testbed("");
-    let sent = call_out(&mut Rig::new(&testbed, json!({"privacy": {"oir": "permanent"}})), &code("*31#2125550102"), "");
+    let sent = call_out(
+        &mut Rig::new(&testbed, json!({"privacy": {"oir": "permanent"}})),
+        &code("*31#2125550102"),
+        "",
+    );
     assert!(hides_from(&sent) && privacy_of(&sent) == "id", "{sent}");
 }
 
@@ -290,7 +303,7 @@ fn a_caller_may_require_privacy_of_the_proxy_but_not_for_their_media() {
     let testbed = testbed("");
     for caller in [from(BOB), originating(OFFICE)] {
         let target = if caller == from(BOB) { OFFICE } else { BOB };
-        let mut rig = subscribed(&testbed, &json!({}), "");
+        let mut rig = subscribed(&testbed, &json!({}), &restriction("originating", "not-restricted"));
         rig.send("INVITE", target, &format!("{caller}Privacy: id\r\nProxy-Require: privacy\r\n"), SDP);
         let sent = rig.last(CORE, "INVITE");
         assert!(hides_from(&sent) && header(&sent, "Proxy-Require").is_empty(), "{sent}");

@@ -47,3 +47,12 @@ fn the_phone_decides_on_a_second_call_whatever_the_stored_switch_says() {
     rig.reply(&arrived, 180, &format!("Alert-Info: {WAITING}\r\n"), "");
     assert_eq!((rig.targets().len(), rig.statuses()), (2, vec![180, 200, 180]));
 }
+
+#[test]
+fn an_emergency_centre_learns_that_its_callback_waits() {
+    let testbed = testbed(&format!("barring.psap_identities = ['{BOB}']"));
+    let mut rig = Rig::new(&testbed, json!({}));
+    let [_, arrived] = rig.call(&format!("{}Priority: psap-callback\r\n", from(BOB)));
+    rig.reply(&arrived, 180, &format!("Alert-Info: {WAITING}\r\n"), "");
+    assert_eq!(header(&rig.last(CALLER, "SIP/2.0 180"), "Alert-Info"), WAITING);
+}

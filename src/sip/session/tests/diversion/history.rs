@@ -70,7 +70,12 @@ fn the_diversion_header_is_written_only_on_request_and_has_the_newest_first() {
         (true, forwards(&[BUSY]), Some(486), Some(ours("user-busy", "off"))),
         (true, forwards(&[NOT_REACHABLE]), Some(503), Some(ours("unavailable", "off"))),
         (true, forwards(&[NOT_REGISTERED]), Some(404), Some(ours("unknown", "off"))),
-        (true, forwards_without(ALWAYS, "reveal-identity-to-target"), None, Some(ours("unconditional", "full"))),
+        (
+            true,
+            forwards_without(ALWAYS, "reveal-identity-to-target"),
+            None,
+            Some(ours("unconditional", "full")),
+        ),
     ] {
         let testbed = testbed(if is_on { "diversion.diversion_header = true" } else { "" });
         let (mut rig, extra) = (with_services(&testbed, &services), format!("Diversion: {earlier}\r\n"));
@@ -90,7 +95,8 @@ fn the_diverted_leg_goes_to_the_core_as_a_new_call_unless_the_route_is_to_be_kep
     for (keeps_route, route, served_user) in
         [(false, "<sip:core@127.0.0.1:5002;lr>", ""), (true, "<sip:127.0.0.1:5002;lr>", served.as_str())]
     {
-        let testbed = testbed(&format!("sip.core = 'sip:core@127.0.0.1:5002'\ndiversion.keep_route = {keeps_route}"));
+        let testbed =
+            testbed(&format!("sip.core = 'sip:core@127.0.0.1:5002'\ndiversion.keep_route = {keeps_route}"));
         let mut rig = with_services(&testbed, &forwards(&[ALWAYS]));
         rig.offer(&format!("P-Served-User: {served}\r\n"));
         let leg = rig.diverted();

@@ -7,7 +7,8 @@ const TRACE: &str = "sip:mcid@ims.example.net";
 
 fn watching<'a>(testbed: &'a Testbed, conditions: &[&str]) -> Rig<'a> {
     testbed.reset();
-    let rig = Rig::new(testbed, json!({"multi_device": true, "mcid": "temporary", "barring": {"dynamic": true}}));
+    let rig =
+        Rig::new(testbed, json!({"multi_device": true, "mcid": "temporary", "barring": {"dynamic": true}}));
     rig.upload(&forwards(conditions));
     rig
 }
@@ -105,7 +106,9 @@ fn a_fork_has_one_timer_from_the_first_phone_that_rings() {
 #[test]
 fn a_fork_is_diverted_once_all_have_failed_and_by_the_owners_status() {
     let testbed = testbed("");
-    for (owner, delegate, is_diverted) in [(486, 480, true), (486, 603, true), (488, 486, false), (486, 200, false)] {
+    for (owner, delegate, is_diverted) in
+        [(486, 480, true), (486, 603, true), (488, 486, false), (486, 200, false)]
+    {
         let mut rig = with_services(&testbed, &(forwards(&[BUSY]) + &delegates_to_alice()));
         rig.meet("", &[owner]);
         assert_eq!(rig.diverted_at(), None);
@@ -169,7 +172,11 @@ fn the_targets_603_is_not_the_served_users() {
         divert(&mut rig, conditions);
         rig.target_replies(603, BLOCK, "");
         rig.sim.assert_nothing_is_left();
-        assert_eq!((rig.blocked(), dispositions(&rig)), (vec![], vec![Disposition::LeftMessage]), "{conditions}");
+        assert_eq!(
+            (rig.blocked(), dispositions(&rig)),
+            (vec![], vec![Disposition::LeftMessage]),
+            "{conditions}"
+        );
     }
 }
 

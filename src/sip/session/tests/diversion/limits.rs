@@ -17,7 +17,9 @@ fn passed_on(causes: &[u16]) -> String {
 }
 
 fn counted(counters: &[u8]) -> String {
-    let line = |(place, counter)| format!("Diversion: <tel:+1212555011{place}>;reason=unknown;counter={counter}\r\n");
+    let line = |(place, counter)| {
+        format!("Diversion: <tel:+1212555011{place}>;reason=unknown;counter={counter}\r\n")
+    };
     counters.iter().enumerate().map(line).collect()
 }
 
@@ -25,7 +27,10 @@ fn counted(counters: &[u8]) -> String {
 fn assert_too_many(rig: &Rig, status: u16) {
     assert_eq!(rig.statuses(), [status]);
     let warning = header(&rig.last(CALLER, "SIP/2.0"), "Warning");
-    assert!(warning.starts_with("399 ") && warning.ends_with(" \"Too many diversions appeared\""), "{warning}");
+    assert!(
+        warning.starts_with("399 ") && warning.ends_with(" \"Too many diversions appeared\""),
+        "{warning}"
+    );
     assert!(rig.targets().iter().all(|target| target == OFFICE));
 }
 
@@ -134,7 +139,8 @@ fn the_target_is_judged_from_home_while_the_user_roams() {
 fn a_302_to_where_the_user_may_not_forward_is_neither_followed_nor_passed_on() {
     let testbed = testbed("");
     let emergency = ["tel:112", "sip:911@ims.example.net;user=phone", "urn:service:sos"];
-    let others = [ABROAD, "sip:+33199001234@127.0.0.1:5002", OFFICE, &as_sip(OFFICE), &code("*21*2125550103#")];
+    let others =
+        [ABROAD, "sip:+33199001234@127.0.0.1:5002", OFFICE, &as_sip(OFFICE), &code("*21*2125550103#")];
     for target in emergency.iter().chain(&others) {
         let mut rig = with_services(&testbed, &(forwards(&[]) + &bars("outgoing", &[INTERNATIONAL])));
         let arrived = rig.meet("", &[]);

@@ -1,5 +1,6 @@
 //! TS 24.604. Bob calls the office, whose rules forward to Carol.
 
+mod fraud;
 mod history;
 mod interactions;
 mod limits;

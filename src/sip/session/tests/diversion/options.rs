@@ -41,9 +41,15 @@ fn the_option_or_tir_keeps_the_served_user_out_of_the_181() {
         rig.offer("");
         let notice = rig.last(CALLER, "SIP/2.0 181");
         assert_eq!(header(&notice, "Privacy"), "id", "{services}");
-        assert_eq!(values(&notice, "History-Info")[0], "<sip:anonymous@anonymous.invalid?Privacy=history>;index=1");
+        assert_eq!(
+            values(&notice, "History-Info")[0],
+            "<sip:anonymous@anonymous.invalid?Privacy=history>;index=1"
+        );
         // To is what the caller has dialled.
-        assert!(notice.lines().all(|line| line.starts_with("To:") || !line.contains("5550100900")), "{notice}");
+        assert!(
+            notice.lines().all(|line| line.starts_with("To:") || !line.contains("5550100900")),
+            "{notice}"
+        );
     }
 }
 
@@ -129,7 +135,7 @@ fn the_refusal_of_a_hidden_target_does_not_name_them() {
         let mut rig = with_services(&testbed, &forwards_without(ALWAYS, "reveal-identity-to-caller"));
         rig.offer("");
         rig.target_replies(status, &(signed(CAROL, CORE).0 + &asserted(CAROL)), "");
-        assert!(matches!(rig.statuses()[..], [181, 300..]));
+        assert!(matches!(rig.statuses()[..], [181, 300..700]));
         rig.assert_never_told(CALLER, CAROL);
     }
 }
@@ -141,5 +147,8 @@ fn by_default_the_caller_learns_who_has_answered() {
     rig.offer("");
     rig.target_picks_up(&asserted(CAROL), SDP);
     let answer = rig.last(CALLER, "SIP/2.0 200");
-    assert_eq!([header(&answer, "P-Asserted-Identity"), header(&answer, "Privacy")], [&format!("<{CAROL}>"), ""]);
+    assert_eq!(
+        [header(&answer, "P-Asserted-Identity"), header(&answer, "Privacy")],
+        [&format!("<{CAROL}>"), ""]
+    );
 }

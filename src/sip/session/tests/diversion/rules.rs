@@ -108,7 +108,10 @@ fn an_empty_target_means_the_voicemail_which_is_told_whose_mailbox_it_is() {
         let parts: Vec<_> = request_uri(&leg).split(';').collect();
         assert_eq!((parts.len(), parts[0]), (3, "sip:vm@ims.example.net"), "{leg}");
         assert!(parts.contains(&format!("cause={cause}").as_str()), "{leg}");
-        assert!(parts.iter().any(|part| part.starts_with("target=sip:+15550100900%40ims.example.net")), "{leg}");
+        assert!(
+            parts.iter().any(|part| part.starts_with("target=sip:+15550100900%40ims.example.net")),
+            "{leg}"
+        );
     }
 }
 

@@ -87,7 +87,10 @@ fn a_caller_who_supports_199_is_told_of_the_end_of_the_early_dialog() {
     assert_eq!(rig.statuses(), [183, 180, 199, 181]);
     let [ended, forwarded] = ["SIP/2.0 199", "SIP/2.0 181"].map(|start| rig.last(CALLER, start));
     assert_eq!(tag(&ended, "To"), "callee");
-    assert_eq!(["Reason", "Contact", "Record-Route"].map(|name| header(&ended, name)), ["SIP;cause=486", "", ""]);
+    assert_eq!(
+        ["Reason", "Contact", "Record-Route"].map(|name| header(&ended, name)),
+        ["SIP;cause=486", "", ""]
+    );
     assert!(!["", "callee"].contains(&tag(&forwarded, "To")), "{forwarded}");
 }
 
@@ -130,15 +133,13 @@ fn the_no_reply_timer_runs_from_the_first_180_and_the_487_is_absorbed() {
 }
 
 #[test]
-fn without_a_time_of_the_users_the_operators_counts() {
-    for (settings, expected) in [("", 20_000), ("diversion.no_reply_timer = '8s'", 8000)] {
-        let testbed = testbed(settings);
-        let services = forwards(&[NO_ANSWER]).replace("<NoReplyTimer>5</NoReplyTimer>", "");
-        let mut rig = with_services(&testbed, &services);
-        rig.meet("", &[180]);
-        rig.sim.wait(21_000);
-        assert_eq!(rig.times(CORE, "CANCEL")[0], expected);
-    }
+fn without_a_time_in_the_document_the_phone_rings_for_20_seconds() {
+    let testbed = testbed("");
+    let services = forwards(&[NO_ANSWER]).replace("<NoReplyTimer>5</NoReplyTimer>", "");
+    let mut rig = with_services(&testbed, &services);
+    rig.meet("", &[180]);
+    rig.sim.wait(21_000);
+    assert_eq!(rig.times(CORE, "CANCEL")[0], 20_000);
 }
 
 #[test]
