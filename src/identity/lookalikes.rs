@@ -1,7 +1,7 @@
 //! The numbers that a switch might also take a URI for. Whoever wrote the URI chose its form, so
 //! these may count against a call, and never for it.
 
-use super::number::{SHORTEST_GLOBAL, dialled, keys, without_withhold_code};
+use super::number::{SHORTEST_GLOBAL, dialled, keys, split_at_pause, without_withhold_code};
 use super::reading::{Context, Form, MOST_PREFIXES};
 use super::{Identity, Number, Party, Plan};
 
@@ -24,9 +24,11 @@ impl Plan {
                 let short = short.map(|rest| Context { area: "", ..context }.read(rest));
                 numbers.extend(short.filter(|read| matches!(read, Number::Private(_)) && read != number));
                 // What was cut off as tones may have been the number after a prefix, as in 1010288*67.
-                if keys.len() > digits.len() {
-                    numbers
-                        .extend(context.best(&keys, MOST_PREFIXES).map(|found| Number::Global(found.number)));
+                let before_pause = split_at_pause(&keys).map_or(keys.as_str(), |(number, _)| number);
+                if before_pause.len() > digits.len() {
+                    numbers.extend(
+                        context.best(before_pause, MOST_PREFIXES).map(|found| Number::Global(found.number)),
+                    );
                 }
                 if let Number::Unreadable(_) = number {
                     numbers.extend(embedded_number(&keys, context));

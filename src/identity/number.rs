@@ -151,7 +151,7 @@ pub fn has_tones(subscriber: &str) -> bool {
 }
 
 /// `None` unless the pause follows enough digits for a full number.
-fn split_at_pause(keys: &str) -> Option<(&str, &str)> {
+pub(super) fn split_at_pause(keys: &str) -> Option<(&str, &str)> {
     let (number, tones) = keys.split_once(PAUSES)?;
     (number.bytes().rev().take_while(u8::is_ascii_digit).count() >= SHORTEST_GLOBAL)
         .then_some((number, tones))

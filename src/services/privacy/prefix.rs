@@ -55,7 +55,8 @@ fn strip_one(uri: &Uri, policy: &Policy) -> Option<(Uri, bool)> {
             let number = [&keys[..at], keys[at + prefix.len()..].trim_end_matches('#'), tones].concat();
             let Some(target) = with_number(uri, &number, policy) else { continue };
             // It is a prefix only if the numbering plan reads it as one.
-            if plan.resolve(&target).is(&plan.resolve(uri)) {
+            let (bare, whole) = (plan.resolve(&target), plan.resolve(uri));
+            if bare.is(&whole) || (at > 0 && plan.lookalikes(&whole).iter().any(|reading| bare.is(reading))) {
                 return Some((target, *hides));
             }
         }

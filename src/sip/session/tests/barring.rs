@@ -100,7 +100,9 @@ fn tones_after_a_number_do_not_get_it_past_a_bar() {
     let testbed = testbed("");
     let mut rig = Rig::new(&testbed, json!({}));
     rig.upload(&bars("outgoing", &["<international/>"]));
-    for keys in ["01133199001234p1", "*7001133199001234p1", "*6701133199001234,1#"] {
+    for keys in
+        ["01133199001234p1", "*7001133199001234p1", "*6701133199001234,1#", "1010288*6701133199001234,1"]
+    {
         assert_eq!([rig.dial(&code(keys)), rig.dial(&format!("tel:{keys}"))], [603, 603], "{keys}");
     }
 }

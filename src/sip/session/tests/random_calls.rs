@@ -20,6 +20,8 @@ struct Scenario {
     has_log: bool,
     has_delegate: bool,
     has_bars: bool,
+    /// The conditions of the rules that forward to Dave, whom the caller is not to know.
+    forwards_on: &'static [&'static str],
     steps: Vec<Step>,
 }
 
@@ -29,6 +31,8 @@ enum Party {
     /// Whoever answers the first branch: the office, or on an outgoing call Bob.
     Callee,
     Delegate,
+    /// Of the office's forwarding.
+    Target,
 }
 
 #[derive(Debug, Clone)]
@@ -64,7 +68,8 @@ fn scenarios() -> impl Strategy<Value = Scenario> {
     let tricks = [Trick::SwappedTags, Trick::MadeUpTag, Trick::UpperCaseTag, Trick::Boomerang];
     let trick = prop_oneof![Just(Trick::None), select(tricks.to_vec())];
     let answer = || {
-        (select(&[Callee, Delegate][..]), status(), any::<bool>()).prop_map(|(a, b, c)| Step::Answer(a, b, c))
+        (select(&[Callee, Callee, Delegate, Delegate, Target][..]), status(), any::<bool>())
+            .prop_map(|(a, b, c)| Step::Answer(a, b, c))
     };
     let step = prop_oneof![
         3 => prop_oneof![0..600_u64, 0..40_000_u64].prop_map(Step::Wait),
@@ -73,23 +78,32 @@ fn scenarios() -> impl Strategy<Value = Scenario> {
         1 => any::<bool>().prop_map(Step::Stall),
         3 => answer(),
         4 => (any::<Index>(), select(&[200, 200, 202, 481, 603][..])).prop_map(|(a, b)| Step::Reply(a, b)),
-        10 => (select(&[Caller, Callee, Delegate][..]), method, trick).prop_map(|(a, b, c)| Step::Request(a, b, c)),
+        10 => (select(&[Caller, Callee, Delegate, Target][..]), method, trick).prop_map(|(a, b, c)| Step::Request(a, b, c)),
         2 => any::<Index>().prop_map(Step::Repeat),
     ];
     let steps =
         (answer(), prop::collection::vec(step, 0..20)).prop_map(|(first, rest)| [vec![first], rest].concat());
-    (any::<[bool; 6]>(), select(&["off", "permanent", "temporary", "temporary"][..]), steps).prop_map(
-        |([is_outgoing, is_withheld, is_dynamic, has_log, has_delegate, has_bars], mcid, steps)| Scenario {
-            is_outgoing,
-            is_withheld,
-            mcid,
-            is_dynamic,
-            has_log,
-            has_delegate: has_delegate || is_outgoing,
-            has_bars,
-            steps,
-        },
-    )
+    let conditional = &["<busy/>", "<no-answer/>", "<not-reachable/>"][..];
+    let forwards_on = select(vec![&[][..], &[], &[""], conditional, conditional]);
+    (any::<[bool; 6]>(), select(&["off", "permanent", "temporary", "temporary"][..]), forwards_on, steps)
+        .prop_map(
+            |(
+                [is_outgoing, is_withheld, is_dynamic, has_log, has_delegate, has_bars],
+                mcid,
+                forwards_on,
+                steps,
+            )| Scenario {
+                is_outgoing,
+                is_withheld,
+                mcid,
+                is_dynamic,
+                has_log,
+                has_delegate: has_delegate || is_outgoing,
+                has_bars,
+                forwards_on,
+                steps,
+            },
+        )
 }
 
 struct Play<'a> {
@@ -114,6 +128,10 @@ impl<'a> Play<'a> {
             json!({"mcid": mcid, "barring": {"dynamic": is_dynamic}, "multi_device": has_log}),
         );
         let mut services = String::new();
+        if !scenario.forwards_on.is_empty() {
+            let hidden = "</target><reveal-identity-to-caller>false</reveal-identity-to-caller>";
+            services += &forwards(scenario.forwards_on).replace(CAROL, DAVE).replace("</target>", hidden);
+        }
         if scenario.has_bars {
             services += &bars("incoming", &["<media>video</media>"]);
             services += &bars("outgoing", &["<international/>", "<media>video</media>"]);
@@ -140,6 +158,7 @@ impl<'a> Play<'a> {
             (Party::Caller, true) | (Party::Delegate, _) => ALICE,
             (Party::Caller, false) | (Party::Callee, true) => BOB,
             (Party::Callee, false) => OFFICE,
+            (Party::Target, _) => DAVE,
         };
         &uri["tel:".len()..]
     }
@@ -161,6 +180,9 @@ impl<'a> Play<'a> {
 
     /// The INVITE that has reached a callee.
     fn invite_of(&self, party: Party) -> Option<String> {
+        if party == Party::Target {
+            return self.rig.got(CORE, &format!("INVITE {}", as_sip(DAVE))).pop();
+        }
         let invites = self.rig.got(CORE, "INVITE tel:");
         invites
             .into_iter()
@@ -217,10 +239,11 @@ impl<'a> Play<'a> {
                 let open: Vec<_> =
                     self.rig.sim.sent.iter().filter(|sent| is_open(&sent.text)).cloned().collect();
                 let sent = (!open.is_empty()).then(|| index.get(&open))?;
-                let is_delegates = sent.text.lines().next()?.contains(self.number(Party::Delegate));
+                let is_for = |party| request_uri(&sent.text).contains(self.number(party));
                 let party = match sent.port {
                     CALLER => Party::Caller,
-                    _ if is_delegates => Party::Delegate,
+                    _ if is_for(Party::Delegate) => Party::Delegate,
+                    _ if is_for(Party::Target) => Party::Target,
                     _ => Party::Callee,
                 };
                 let session = format!("{}{VIDEO}", self.session(party));
@@ -279,6 +302,7 @@ impl<'a> Play<'a> {
         }
         if !scenario.is_outgoing {
             for text in rig.got(CALLER, "") {
+                assert!(!text.contains("5550104"), "the caller has learnt of the target:\n{text}");
                 assert!(!text.contains("McidRequest"), "the caller has learnt of MCID:\n{text}");
                 assert!(
                     !(scenario.is_dynamic && text.contains("byCallee")),
@@ -288,6 +312,10 @@ impl<'a> Play<'a> {
         }
         if scenario.is_withheld && !scenario.is_outgoing {
             assert!(!format!("{:?}", rig.logged()).contains("5550102"), "the log names a withheld caller");
+            // A delegate and a target have a pass of their own still to come.
+            if !scenario.has_delegate && self.invite_of(Party::Target).is_none() {
+                rig.assert_never_told(CORE, BOB);
+            }
         }
 
         for reason in rig.listed("subscribers/office/blocklist", "reason") {
@@ -306,7 +334,8 @@ impl<'a> Play<'a> {
         }
         let is_untraceable =
             rig.got(CORE, "SIP/2.0 403").iter().any(|text| text.contains("diverted or transferred"));
-        assert!(!is_untraceable || self.is_handed_on, "somebody else has made the call untraceable");
+        let is_handed_on = self.is_handed_on || self.invite_of(Party::Target).is_some();
+        assert!(!is_untraceable || is_handed_on, "somebody else has made the call untraceable");
         assert!(rig.logged().len() <= usize::from(scenario.has_log));
 
         if scenario.has_bars {
@@ -333,7 +362,7 @@ fn identities_stay_hidden_only_the_served_user_changes_their_data_and_nothing_is
         failure_persistence: None,
         ..ProptestConfig::default()
     };
-    let (testbed, reached) = (testbed(""), Cell::new([0; 4]));
+    let (testbed, reached) = (testbed(""), Cell::new([0; 5]));
     let result = TestRunner::new(config).run(&scenarios(), |scenario| {
         let mut play = Play::start(&testbed, &scenario);
         for step in &scenario.steps {
@@ -347,6 +376,7 @@ fn identities_stay_hidden_only_the_served_user_changes_their_data_and_nothing_is
             is_invoked,
             sent.contains("m=video 0 "),
             sent.contains("<sip:shared"),
+            play.invite_of(Party::Target).is_some() && play.rig.statuses().contains(&200),
         ];
         reached.set(std::array::from_fn(|index| reached.get()[index] + u32::from(events[index])));
         Ok(())
