@@ -52,11 +52,16 @@ fn strip_one(uri: &Uri, policy: &Policy) -> Option<(Uri, bool)> {
     let home = plan.home_country.calling_code();
     for (_, prefix, hides) in PREFIXES.iter().filter(|(code, ..)| code.is_none_or(|code| code == home)) {
         for (at, _) in keys.match_indices(prefix).take(MOST_IN_A_ROW) {
-            let number = [&keys[..at], keys[at + prefix.len()..].trim_end_matches('#'), tones].concat();
-            let Some(target) = with_number(uri, &number, policy) else { continue };
-            // It is a prefix only if the numbering plan reads it as one.
-            let (bare, whole) = (plan.resolve(&target), plan.resolve(uri));
-            if bare.is(&whole) || (at > 0 && plan.lookalikes(&whole).iter().any(|reading| bare.is(reading))) {
+            let after = [keys[at + prefix.len()..].trim_end_matches('#'), tones].concat();
+            let [Some(target), Some(number)] =
+                [&keys[..at], ""].map(|before| with_number(uri, &[before, &after].concat(), policy))
+            else {
+                continue;
+            };
+            // It is a prefix only if the numbering plan reads the same number with it and without it.
+            let (number, whole) = (plan.resolve(&number), plan.resolve(uri));
+            let could_be = || at > 0 && plan.lookalikes(&whole).iter().any(|reading| number.is(reading));
+            if number.is(&plan.resolve(&target)) && (number.is(&whole) || could_be()) {
                 return Some((target, *hides));
             }
         }

@@ -107,6 +107,19 @@ fn a_prefix_hides_the_caller_wherever_it_stands_and_whatever_their_document_has(
 }
 
 #[test]
+fn tones_after_a_number_are_no_prefix() {
+    let testbed = testbed("");
+    for tones in ["*82", "*1*825", "p*82123"] {
+        let mut rig = Rig::new(&testbed, json!({}));
+        rig.upload(&restriction("originating", "restricted"));
+        let dialled = format!("tel:{NUMBER}{tones}");
+        rig.send("INVITE", &dialled, &originating(OFFICE), SDP);
+        let invite = rig.last(CORE, "INVITE");
+        assert_eq!([request_uri(&invite), &header(&invite, "Privacy")], [&dialled, "id"]);
+    }
+}
+
+#[test]
 fn a_subscriber_who_hides_from_the_target_is_in_no_entry_that_a_phone_gets() {
     let testbed = testbed("");
     let mut rig = Rig::new(&testbed, json!({}));
