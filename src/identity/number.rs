@@ -122,17 +122,39 @@ pub(super) fn dialled(subscriber: &str) -> Option<SmolStr> {
     let mut digits = without_withhold_code(&keys(subscriber)).to_owned();
     // What follows a pause or a wait is sent as tones once the call is up (RFC 4967), and a switch
     // takes # and * after a number for the end of it.
+    if let Some((number, _)) = split_at_pause(&digits) {
+        digits.truncate(number.len());
+    }
     let end = digits.find(|c: char| !c.is_ascii_digit() && c != '+').filter(|end| {
         let rest = &digits[*end..];
-        (*end >= 2 && (rest.starts_with(['p', 'x', 'w', ',']) || rest == "#"))
+        (*end >= 2 && (rest.starts_with(PAUSES) || rest == "#"))
             || (*end >= SHORTEST_GLOBAL && rest.starts_with(['#', '*']))
     });
     digits.truncate(end.unwrap_or(digits.len()));
     let valid = match digits.strip_prefix('+') {
         Some(global) => !global.is_empty() && global.bytes().all(|b| b.is_ascii_digit()),
-        None => !digits.is_empty() && digits.bytes().all(|b| b"0123456789*#abcdef".contains(&b)),
+        None => {
+            // A service code may hold a number with a plus, as in **21*+15550100003#.
+            let is_code = digits.starts_with(['*', '#']) && digits.ends_with('#');
+            let is_key = |key: u8| b"0123456789*#abcdef".contains(&key) || (is_code && key == b'+');
+            !digits.is_empty() && digits.bytes().all(is_key)
+        }
     };
     valid.then(|| digits.into())
+}
+
+/// Whether these are the keys of a full number, then a pause or a wait, and then tones.
+pub fn has_tones(subscriber: &str) -> bool {
+    let is_tone = |key: char| key.is_ascii_digit() || "*#".contains(key) || PAUSES.contains(&key);
+    dialled(subscriber).is_some()
+        && split_at_pause(&keys(subscriber)).is_some_and(|(_, tones)| tones.chars().all(is_tone))
+}
+
+/// `None` unless the pause follows enough digits for a full number.
+pub(super) fn split_at_pause(keys: &str) -> Option<(&str, &str)> {
+    let (number, tones) = keys.split_once(PAUSES)?;
+    (number.bytes().rev().take_while(u8::is_ascii_digit).count() >= SHORTEST_GLOBAL)
+        .then_some((number, tones))
 }
 
 /// All that stands before the parameters, without visual separators.
@@ -150,6 +172,8 @@ pub(super) fn without_withhold_code(keys: &str) -> &str {
     }
     if rest.trim_start_matches('+').bytes().take_while(u8::is_ascii_digit).count() >= 3 { rest } else { keys }
 }
+
+const PAUSES: [char; 4] = ['p', 'x', 'w', ','];
 
 /// These work in every country.
 pub(super) const WITHHOLD_CODES: [&str; 4] = ["#31#", "*31#", "*67", "*82"];
