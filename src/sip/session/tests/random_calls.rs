@@ -20,8 +20,10 @@ struct Scenario {
     has_log: bool,
     has_delegate: bool,
     has_bars: bool,
-    /// The conditions of the rules that forward to Dave, whom the caller is not to know.
+    /// The conditions of the rules that forward to Dave.
     forwards_on: &'static [&'static str],
+    /// The caller is not to know of Dave.
+    hides_target: bool,
     steps: Vec<Step>,
 }
 
@@ -85,10 +87,10 @@ fn scenarios() -> impl Strategy<Value = Scenario> {
         (answer(), prop::collection::vec(step, 0..20)).prop_map(|(first, rest)| [vec![first], rest].concat());
     let conditional = &["<busy/>", "<no-answer/>", "<not-reachable/>"][..];
     let forwards_on = select(vec![&[][..], &[], &[""], conditional, conditional]);
-    (any::<[bool; 6]>(), select(&["off", "permanent", "temporary", "temporary"][..]), forwards_on, steps)
+    (any::<[bool; 7]>(), select(&["off", "permanent", "temporary", "temporary"][..]), forwards_on, steps)
         .prop_map(
             |(
-                [is_outgoing, is_withheld, is_dynamic, has_log, has_delegate, has_bars],
+                [is_outgoing, is_withheld, is_dynamic, has_log, has_delegate, has_bars, hides_target],
                 mcid,
                 forwards_on,
                 steps,
@@ -101,6 +103,7 @@ fn scenarios() -> impl Strategy<Value = Scenario> {
                 has_delegate: has_delegate || is_outgoing,
                 has_bars,
                 forwards_on,
+                hides_target,
                 steps,
             },
         )
@@ -129,8 +132,9 @@ impl<'a> Play<'a> {
         );
         let mut services = String::new();
         if !scenario.forwards_on.is_empty() {
-            let hidden = "</target><reveal-identity-to-caller>false</reveal-identity-to-caller>";
-            services += &forwards(scenario.forwards_on).replace(CAROL, DAVE).replace("</target>", hidden);
+            let reveals = !scenario.hides_target;
+            let option = format!("</target><reveal-identity-to-caller>{reveals}</reveal-identity-to-caller>");
+            services += &forwards(scenario.forwards_on).replace(CAROL, DAVE).replace("</target>", &option);
         }
         if scenario.has_bars {
             services += &bars("incoming", &["<media>video</media>"]);
@@ -290,6 +294,20 @@ impl<'a> Play<'a> {
         Some(())
     }
 
+    /// What has reached the callee. The delegate and the target are at the same port.
+    fn callees_messages(&self) -> Vec<String> {
+        let own = format!("X-Line: {}", self.number(Party::Callee));
+        let asked =
+            self.delivered.iter().filter(|(_, text)| !text.starts_with("SIP/") && text.contains(&own));
+        let vias: Vec<_> = asked.map(|(_, request)| header(request, "Via")).collect();
+        let mut messages = self.rig.got(CORE, "");
+        messages.retain(|text| match text.starts_with("SIP/") {
+            true => vias.contains(&header(text, "Via")),
+            false => request_uri(text).contains(self.number(Party::Callee)),
+        });
+        messages
+    }
+
     fn check(&mut self) {
         self.rig.sim.assert_nothing_is_left();
         let (rig, scenario) = (&self.rig, self.scenario);
@@ -302,7 +320,10 @@ impl<'a> Play<'a> {
         }
         if !scenario.is_outgoing {
             for text in rig.got(CALLER, "") {
-                assert!(!text.contains("5550104"), "the caller has learnt of the target:\n{text}");
+                assert!(
+                    !(scenario.hides_target && text.contains("5550104")),
+                    "the caller has learnt of the target:\n{text}"
+                );
                 assert!(!text.contains("McidRequest"), "the caller has learnt of MCID:\n{text}");
                 assert!(
                     !(scenario.is_dynamic && text.contains("byCallee")),
@@ -315,6 +336,9 @@ impl<'a> Play<'a> {
             // A delegate and a target have a pass of their own still to come.
             if !scenario.has_delegate && self.invite_of(Party::Target).is_none() {
                 rig.assert_never_told(CORE, BOB);
+            }
+            for text in self.callees_messages() {
+                assert!(!text.contains("5550102"), "a withheld number has reached the office:\n{text}");
             }
         }
 
