@@ -169,6 +169,10 @@ impl Metrics {
         {
             self.unknown_users.get_or_create_owned(&[("listener", listener), ("case", case)]);
         }
+        for event in ["unconditional", "not-registered", "busy", "no-answer", "not-reachable", "deflection"] {
+            self.diversions.get_or_create_owned(&[("event", event)]);
+        }
+        self.announcements.get_or_create_owned(&[("result", "failed")]);
     }
 }
 
