@@ -77,6 +77,21 @@ pub trait Fields {
         parameter(&self.header(name)?, "tag").map(String::from)
     }
 
+    /// The same as `;tag=…`, to put after another address. Empty if there is none.
+    fn tag_parameter(&self, name: &'static str) -> String {
+        self.tag(name).map(|tag| format!(";tag={tag}")).unwrap_or_default()
+    }
+
+    /// Whether a header such as Supported or Require lists this option tag.
+    fn has_option(&self, name: &'static str, option: &str) -> bool {
+        self.values(name).iter().any(|value| value.eq_ignore_ascii_case(option))
+    }
+
+    /// Whether its sender can be sent reliable provisional responses (RFC 3262 3).
+    fn takes_100rel(&self) -> bool {
+        self.has_option("Supported", "100rel") || self.has_option("Require", "100rel")
+    }
+
     /// The number and the method.
     fn cseq(&self) -> Option<(u32, SmolStr)> {
         let value = self.header("CSeq")?;

@@ -7,6 +7,8 @@ use crate::identity::{Identity, Party, Plan, Uri};
 use crate::message::{Address, Fields, Request, Sdp, split_list};
 
 pub const ADDITIONAL_IDENTITY: &str = "Additional-Identity";
+/// RFC 3323 4.1.1.3
+pub const ANONYMOUS: &str = "sip:anonymous@anonymous.invalid";
 
 /// How one of the served user's identities is shown to the other side of a call.
 #[derive(Debug, Clone)]
@@ -122,13 +124,13 @@ impl Concealment {
 
 /// Makes From the plain anonymous address (RFC 3323 4.1.1.3), with no name or number of the sender's choice.
 pub fn hide_from(request: &mut Request) {
-    const ANONYMOUS: &str = "<sip:anonymous@anonymous.invalid>";
-    let is_bare = request.header("From").is_some_and(|row| row.starts_with(ANONYMOUS));
-    set_from(request, &if is_bare { ANONYMOUS.to_owned() } else { format!("\"Anonymous\" {ANONYMOUS}") });
+    let bare = format!("<{ANONYMOUS}>");
+    let is_bare = request.header("From").is_some_and(|row| row.starts_with(&bare));
+    set_from(request, &if is_bare { bare } else { format!("\"Anonymous\" {bare}") });
 }
 
 pub fn set_from(request: &mut Request, address: &str) {
-    let tag = request.tag("From").map(|tag| format!(";tag={tag}")).unwrap_or_default();
+    let tag = request.tag_parameter("From");
     request.set("From", &format!("{address}{tag}"));
 }
 

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::identity::Party;
 use crate::message::{Fields, Request, Sdp};
 use crate::services::Caller;
+use crate::services::concealment::ANONYMOUS;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct LoggedCall {
@@ -109,4 +110,3 @@ impl LoggedCall {
 }
 
 // RFC 3323 4.1.1.3
-const ANONYMOUS: &str = "sip:anonymous@anonymous.invalid";

@@ -78,8 +78,7 @@ impl Forwarding {
         }
 
         // RFC 3262 3: a 181 of ours is never reliable.
-        let needs_100rel =
-            received.values("Require").iter().any(|option| option.eq_ignore_ascii_case("100rel"));
+        let needs_100rel = received.has_option("Require", "100rel");
         let notice = (options.notifies_caller && !needs_100rel).then(|| self.notice(&served, &target));
         Some(Leg { request, notice })
     }

@@ -7,6 +7,7 @@ use percent_encoding::percent_decode_str;
 
 use crate::identity::Uri;
 use crate::message::{Address, Fields, Request, Response, parameter, split_list};
+use crate::services::concealment::ANONYMOUS;
 use crate::services::privacy::Values;
 
 #[derive(Debug, PartialEq, Eq)]
@@ -95,10 +96,7 @@ impl Entry {
     pub fn anonymous(&self) -> Self {
         let (address, headers) = self.uri.split_once('?').unwrap_or((&self.uri, ""));
         let cause = address.split(';').find(|piece| piece.starts_with("cause="));
-        let uri = format!(
-            "sip:anonymous@anonymous.invalid{}",
-            cause.map(|cause| format!(";{cause}")).unwrap_or_default()
-        );
+        let uri = format!("{ANONYMOUS}{}", cause.map(|cause| format!(";{cause}")).unwrap_or_default());
         let mut entry = Self { uri, ..self.clone() };
         for header in headers.split('&').filter(|header| header.to_ascii_lowercase().starts_with("reason=")) {
             entry.add_header(header);
@@ -147,7 +145,7 @@ pub fn hide_private_entries(message: &mut impl Fields) -> bool {
         Some(address)
             if hides_all || address.parameter("privacy").is_some_and(|privacy| privacy != "off") =>
         {
-            Some(format!("<sip:anonymous@anonymous.invalid>{}", address.parameters))
+            Some(format!("<{ANONYMOUS}>{}", address.parameters))
         }
         _ => Some(value.to_owned()),
     };

@@ -102,9 +102,8 @@ impl Options {
             is_somebody(party.uri()) && !is_partial
         };
         let is_skipped = |party: &Party| self.skip_identities.iter().any(|skipped| skipped.is(party));
-        let options = ["Supported", "Require"].into_iter().flat_map(|name| invite.values(name));
         self.request_missing_identity
             && !asserted.iter().any(|party| is_complete(party) || is_skipped(party))
-            && options.into_iter().any(|option| option.eq_ignore_ascii_case("100rel"))
+            && invite.takes_100rel()
     }
 }

@@ -2,6 +2,7 @@
 //! long as the dialog lasts (RFC 3323 5.3).
 
 use crate::message::{Fields, Request, Response};
+use crate::services::concealment::ANONYMOUS;
 use crate::sip::proxy::{Answer, Call, Handling, Relay, Sender, Service, Side};
 
 pub struct Aliases {
@@ -54,7 +55,7 @@ impl Service for Aliases {
     /// A response has the From and To of its request (RFC 3261 8.2.6.2), down to the display names.
     fn on_response(&mut self, _: &mut Call, branch: usize, response: &mut Response) -> Relay {
         if self.of(branch).is_some() {
-            let ([from, to], tag) = (&self.received, tag_parameter(response, "To"));
+            let ([from, to], tag) = (&self.received, response.tag_parameter("To"));
             response.set("From", from);
             response.set("To", &format!("{to}{tag}"));
         }
@@ -68,7 +69,7 @@ impl Service for Aliases {
             Side::Callee => [&callee.for_caller, &caller.for_caller],
         };
         for (name, uri) in PARTIES.into_iter().zip(uris) {
-            request.set(name, &format!("<{uri}>{}", tag_parameter(request, name)));
+            request.set(name, &format!("<{uri}>{}", request.tag_parameter(name)));
         }
         Handling::Forward
     }
@@ -81,9 +82,7 @@ impl Service for Aliases {
         response: &mut Response,
     ) {
         if self.of(asker.branch).is_some() {
-            for name in PARTIES {
-                response.set(name, &request.header(name).unwrap_or_default());
-            }
+            restore_parties(request, response);
         }
     }
 }
@@ -113,9 +112,11 @@ fn bare_bye(received: &Request) -> Option<Request> {
     Some(bye)
 }
 
-fn tag_parameter(message: &impl Fields, name: &'static str) -> String {
-    message.tag(name).map(|tag| format!(";tag={tag}")).unwrap_or_default()
+/// A response has the From and To of its request (RFC 3261 8.2.6.2).
+pub fn restore_parties(request: &Request, response: &mut Response) {
+    for name in PARTIES {
+        response.set(name, &request.header(name).unwrap_or_default());
+    }
 }
 
-const ANONYMOUS: &str = "sip:anonymous@anonymous.invalid";
 const PARTIES: [&str; 2] = ["From", "To"];

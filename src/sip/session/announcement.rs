@@ -64,16 +64,8 @@ fn can_hear(request: &Request, without_100rel: bool) -> bool {
     request.method() == "INVITE"
         && !request.is_in_dialog()
         && request.media().iter().any(|medium| medium == "audio" || medium == "video")
-        && (without_100rel || takes_100rel(request))
-        && !names(request, "Require", "precondition")
-}
-
-fn takes_100rel(request: &Request) -> bool {
-    names(request, "Supported", "100rel") || names(request, "Require", "100rel")
-}
-
-fn names(request: &Request, header: &'static str, option: &str) -> bool {
-    request.values(header).iter().any(|value| value.eq_ignore_ascii_case(option))
+        && (without_100rel || request.takes_100rel())
+        && !request.has_option("Require", "precondition")
 }
 
 impl Service for Announcement {
@@ -139,7 +131,7 @@ impl Announcement {
         // RFC 5009 8
         let progress = Answer::new(183, "Session Progress").with("P-Early-Media", "sendonly");
         let progress = Answer { session: Some(answer.into()), ..progress };
-        if takes_100rel(invite) {
+        if invite.takes_100rel() {
             call.open_dialog(invite, &progress);
             // Long enough for the 183 to be sent four times.
             call.set_timer(call.timer_b() / 8);

@@ -6,6 +6,7 @@
 
 use std::sync::Arc;
 
+use super::OWN_BRANCH;
 use super::environment::{Environment, in_time};
 use super::last_call::Incoming;
 use crate::identity::Party;
@@ -95,5 +96,3 @@ impl Service for Blocking {
         }
     }
 }
-
-const OWN_BRANCH: usize = 0;

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::OWN_BRANCH;
 use super::environment::Environment;
 use crate::message::{Request, Response, parameter};
 use crate::services::call_log::{Disposition, LoggedCall};
@@ -62,7 +63,7 @@ impl Service for CallLog {
         if response.status() / 100 == 2 && self.answered.is_none() {
             self.answered = Some(call.now());
             // On any other branch it is not one of the user's devices.
-            if self.entry.incoming && branch == 0 {
+            if self.entry.incoming && branch == OWN_BRANCH {
                 self.token = registration_token(response, "Feature-Caps");
             }
         }

@@ -4,6 +4,7 @@
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use super::OWN_BRANCH;
 use super::aliases::Aliases;
 use super::barring::Barring;
 use super::environment::{Environment, in_time};
@@ -308,10 +309,7 @@ impl Diversion {
 
     /// RFC 6228 6: the caller's phone can then let go of their early media.
     fn tell_of_ended_dialogs(&mut self, call: &mut Call, received: &Request) {
-        let names = |header, option: &str| {
-            received.values(header).iter().any(|value| value.eq_ignore_ascii_case(option))
-        };
-        if !names("Supported", "199") || names("Require", "100rel") {
+        if !received.has_option("Supported", "199") || received.has_option("Require", "100rel") {
             return;
         }
         for (tag, _, status) in self.early.drain(..) {
@@ -354,7 +352,6 @@ impl Diversion {
     }
 }
 
-const OWN_BRANCH: usize = 0;
 /// A phone that answers just as the timer expires should get the call, so we wait a little for its 487.
 const WAIT_FOR_487: Duration = Duration::from_secs(2);
 /// As many as a handset holds (IR.92 2.2.5).

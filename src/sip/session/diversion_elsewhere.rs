@@ -1,6 +1,7 @@
 //! Notices that something other than a forwarding rule of ours has diverted an incoming call, so that no
 //! service takes what its new target does for the served user's doing.
 
+use super::OWN_BRANCH;
 use crate::message::{Request, Response};
 use crate::services::diversion::{diversions, diversions_before};
 use crate::sip::proxy::{Call, Relay, Service};
@@ -28,7 +29,7 @@ impl Service for DiversionElsewhere {
     /// What a delegate does with their copy is not the served user's doing.
     fn on_response(&mut self, call: &mut Call, branch: usize, response: &mut Response) -> Relay {
         let status = response.status();
-        if branch == 0
+        if branch == OWN_BRANCH
             && (status == 181 || status / 100 == 3 || diversions_before(response).len() > self.earlier)
         {
             call.mark_retargeted();

@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 
+use super::OWN_BRANCH;
 use super::environment::{Environment, in_time};
 use super::last_call::Incoming;
 use super::log;
@@ -279,4 +280,4 @@ fn reports_failure(notify: &Request) -> bool {
         && status >= Some(&b'3')
 }
 
-const SERVED_USER: Sender = Sender { side: Side::Callee, branch: 0 };
+const SERVED_USER: Sender = Sender { side: Side::Callee, branch: OWN_BRANCH };

@@ -41,6 +41,9 @@ use crate::message::Request;
 use crate::metrics::Listener;
 use crate::services::Session;
 
+/// The branch to the served user's own phones. Those of delegates and of a diversion's target come after it.
+const OWN_BRANCH: usize = 0;
+
 impl Application for Arc<Environment> {
     fn plan(&self, request: Request) -> Task<Plan> {
         let env = self.clone();

@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 
+use super::aliases::restore_parties;
 use super::devices::Devices;
 use super::environment::Environment;
 use crate::message::{Fields, Request, Response};
@@ -93,9 +94,7 @@ impl Service for ResumedWithheld {
         if asker.side == Side::Callee {
             Concealment::new(None, &[], self.keeps_asserted).apply(response, false, 1);
         }
-        for name in ["From", "To"] {
-            response.set(name, &request.header(name).unwrap_or_default());
-        }
+        restore_parties(request, response);
     }
 }
 
