@@ -5,13 +5,16 @@
 //! [`main`], and the [`Evaluator`] by itself. `docs/architecture.md` describes the inside.
 
 mod admin;
+mod aka;
 mod auth;
 mod bulk;
 mod calls;
 mod cli;
 mod config;
+mod diameter;
 mod evaluation;
 mod formats;
+mod gba;
 mod http;
 mod identity;
 mod logging;

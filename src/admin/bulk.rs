@@ -42,6 +42,7 @@ pub fn routes() -> Vec<Route> {
             .query("dry_run", "Only report what would change.", flag())
             .query("skip_invalid", "Write the valid rows even if others are not.", flag())
             .query("ignore", "The headings of columns to leave out, separated by commas.", json!({ "type": "string" }))
+            .query("sim_keys", "Take the K and OPc of SIMs, which are otherwise left out.", flag())
             .query("sheet", "The sheet of a workbook.", json!({ "type": "string" }))
             .takes(files.map(Content::raw).into_iter().fold(Content::default(), Content::or))
             .gives(
@@ -81,6 +82,7 @@ async fn import(
         dry_run: query.take("dry_run")?.unwrap_or(false),
         skip_invalid: query.take("skip_invalid")?.unwrap_or(false),
         ignore: ignore.split_terminator(',').map(String::from).collect(),
+        sim_keys: query.take("sim_keys")?.unwrap_or(false),
         sheet: query.take("sheet")?,
         most_bytes: admin.import_bytes,
     };

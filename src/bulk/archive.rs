@@ -9,9 +9,9 @@ use zip::ZipArchive;
 use zip::read::Config;
 use zip::unstable::read::ZipIterable;
 
+use super::cells;
 use super::report::{Failure, Fault};
 use super::table::Visit;
-use super::{cells, row};
 use crate::identity::Plan;
 use crate::subscribers::operator::Row;
 
@@ -120,7 +120,7 @@ fn owner(path: &str, plan: &Plan) -> Result<Row, String> {
     let uri =
         cells::identity(name.strip_prefix("tel:").filter(|rest| !rest.contains(';')).unwrap_or(&name), plan)?;
     let additions = match plan.resolve(&uri).identity().e164().filter(|_| uri.is_tel()) {
-        Some(number) => row::spellings(number.as_str(), plan),
+        Some(number) => plan.spellings(number.as_str()),
         None => vec![uri],
     };
     Ok(Row { additions, ..Row::default() })

@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 
 use super::columns::Kind;
+use crate::aka::SimKey;
 use crate::formats::spreadsheet;
 use crate::identity::{Plan, Uri, is_scientific};
 
@@ -14,7 +15,9 @@ pub fn read(kind: Kind, cell: &str, plan: &Plan) -> Result<Option<Value>, String
     if text.is_empty() {
         return Ok(None);
     }
-    if !is_marked && is_scientific(text) {
+    // One key in some millions is all digits but for one E.
+    let is_whole_key = kind == Kind::SimKey && text.parse::<SimKey>().is_ok();
+    if !is_marked && !is_whole_key && is_scientific(text) {
         return Err(
             "a spreadsheet has rounded this number; format the column as text, and export it again".into()
         );
@@ -30,7 +33,7 @@ pub fn read(kind: Kind, cell: &str, plan: &Plan) -> Result<Option<Value>, String
     Ok(Some(match kind {
         Kind::Identities | Kind::Switched | Kind::Names if text.starts_with('[') => from_json()?,
         Kind::Json => from_json()?,
-        Kind::Text | Kind::Password => json!(text),
+        Kind::Text | Kind::Password | Kind::SimKey => json!(text),
         Kind::Word => json!(text.to_lowercase().replace([' ', '_'], "-")),
         Kind::Pin => json!(pin(text)?),
         Kind::Switch => json!(switch(text).ok_or("it must be yes or no")?),

@@ -15,6 +15,8 @@ pub enum Kind {
     /// Text in which no character is taken for a spreadsheet's mark.
     Password,
     Pin,
+    /// K or OPc, in hexadecimal.
+    SimKey,
     /// One of a few words, in any case. A space or an underscore stands for a hyphen.
     Word,
     Switch,
@@ -27,7 +29,7 @@ pub enum Kind {
 
 /// The first four are those that say whom a row is about. A new column goes last, since programs may
 /// read an export by position.
-pub const COLUMNS: [Column; 24] = [
+pub const COLUMNS: [Column; 27] = [
     column("id", Kind::Text, &[]),
     column("msisdn", Kind::Text, &[]),
     column("imsi", Kind::Text, &[]),
@@ -52,6 +54,9 @@ pub const COLUMNS: [Column; 24] = [
     column("privacy.oir_restriction", Kind::Word, &["oir_restriction", "clir_restriction"]),
     column("privacy.tir", Kind::Word, &["tir", "colr"]),
     column("privacy.tip_override", Kind::Switch, &["tip_override", "colp_override"]),
+    column("sim.card", Kind::Word, &[]),
+    column("sim.k", Kind::SimKey, &["k", "ki"]),
+    column("sim.opc", Kind::SimKey, &["opc"]),
 ];
 
 impl Column {

@@ -1,4 +1,4 @@
-//! Every subscriber, in a form that an import reads back. Passwords stay behind.
+//! Every subscriber, in a form that an import reads back. Passwords and keys stay behind.
 
 use std::sync::Arc;
 
@@ -67,7 +67,7 @@ impl Export {
 
 /// An IMSI is among the identities.
 fn exported() -> impl Iterator<Item = &'static Column> {
-    COLUMNS
-        .iter()
-        .filter(|column| ![Kind::Password, Kind::Pin].contains(&column.kind) && column.field != "imsi")
+    COLUMNS.iter().filter(|column| {
+        ![Kind::Password, Kind::Pin, Kind::SimKey].contains(&column.kind) && column.field != "imsi"
+    })
 }

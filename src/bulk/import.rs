@@ -24,6 +24,8 @@ pub struct Options {
     pub skip_invalid: bool,
     /// The headings of columns to leave out.
     pub ignore: Vec<String>,
+    /// Whether to take the K and OPc of SIMs.
+    pub sim_keys: bool,
     pub sheet: Option<String>,
     /// Of the file, and of a workbook once it is unpacked.
     pub most_bytes: u64,
@@ -77,6 +79,7 @@ impl Import<'_> {
         if !self.options.dry_run && (pass.report.invalid == 0 || self.options.skip_invalid) {
             pass.write(&mut source)?;
         }
+        pass.report.skipped = labels.selection.skipped();
         pass.report.errors.sort_by_key(|error| error.row);
         pass.report.changes.retain(|change| !pass.invalid.contains(&change.row));
         Ok(pass.report)

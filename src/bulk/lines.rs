@@ -5,10 +5,10 @@ use std::io::{self, BufRead, BufReader, Read, Seek};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use serde_json::{Map, Value};
 
 use super::report::{Failure, Fault};
 use super::row;
+use super::selection::Selection;
 use super::table::Visit;
 use crate::identity::Plan;
 use crate::subscribers::operator::Row;
@@ -46,18 +46,13 @@ impl Text {
         self.reader()?.bytes().find(|byte| !byte.as_ref().is_ok_and(u8::is_ascii_whitespace)).transpose()
     }
 
-    /// The members named in `ignore` are left out.
     pub fn json_lines(
         &self,
-        ignore: &[String],
+        selection: &Selection,
         plan: &Plan,
         visit: Visit<Result<Row, Fault>>,
     ) -> Result<(), Failure> {
         let (mut reader, mut line) = (self.reader()?, Vec::new());
-        let without_ignored = |mut members: Map<String, Value>| {
-            members.retain(|name, _| !ignore.contains(name));
-            members
-        };
         for number in 1..=u32::MAX {
             line.clear();
             match reader.by_ref().take(self.longest as u64).read_until(b'\n', &mut line)? {
@@ -78,7 +73,7 @@ impl Text {
                     ))
                 }),
             };
-            if visit(number, members.map(without_ignored).and_then(|members| row::read(members, plan)))
+            if visit(number, members.and_then(|members| row::read(selection.members(members), plan)))
                 .is_break()
             {
                 break;

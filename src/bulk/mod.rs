@@ -9,6 +9,7 @@ mod import;
 mod lines;
 mod report;
 mod row;
+mod selection;
 mod source;
 mod staging;
 mod table;

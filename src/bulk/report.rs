@@ -21,6 +21,10 @@ pub struct Report {
     pub errors: Vec<RowError>,
     /// In a dry run, the first 1000 rows that would change something.
     pub changes: Vec<RowChange>,
+    /// The columns with keys of SIMs that were left out, for want of `sim_keys`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    pub skipped: Vec<String>,
 }
 
 #[derive(Debug, Clone, Serialize, ToSchema)]

@@ -4,24 +4,16 @@ use serde_json::{Map, Value};
 
 use super::report::Fault;
 use crate::formats::json;
-use crate::identity::{Plan, Uri};
+use crate::identity::Plan;
 use crate::subscribers::operator::{Row, Spec};
 
 pub fn read(mut members: Map<String, Value>, plan: &Plan) -> Result<Row, Fault> {
-    let mut additions = Vec::new();
     let mut text = |field: &str| match members.remove(field).unwrap_or_default() {
         Value::Null => Ok(None),
         Value::String(text) => Ok(Some(text)),
         Value::Number(number) if number.is_u64() => Ok(Some(number.to_string())),
         _ => Err(Fault::at(field, "it must be a string")),
     };
-    if let Some(text) = text("msisdn")? {
-        let number = plan.msisdn(&text).map_err(|error| Fault::at("msisdn", error))?;
-        additions = spellings(number.as_str(), plan);
-    }
-    if let Some(text) = text("imsi")? {
-        additions.push(plan.imsi_identity(&text).map_err(|error| Fault::at("imsi", error))?);
-    }
     let simservs = text("simservs")?.map(|text| format!("\u{feff}{text}").into_bytes());
     if let Some(id) = text("id")? {
         members.insert("id".into(), id.into());
@@ -33,11 +25,6 @@ pub fn read(mut members: Map<String, Value>, plan: &Plan) -> Result<Row, Fault> 
     let mut spec: Spec = serde_path_to_error::deserialize(Value::Object(members))
         .map_err(|error| Fault::at(&error.path().to_string(), json::objection(error.inner())))?;
     spec.is_imported = true;
+    let additions = spec.additions(plan).map_err(|(field, problem)| Fault::at(field, problem))?;
     Ok(Row { spec, additions, simservs, lists: lists.flatten().unwrap_or_default() })
-}
-
-/// The two identities that an IMS subscriber with this number has.
-pub fn spellings(number: &str, plan: &Plan) -> Vec<Uri> {
-    let sip = plan.home_domains.first().map(|domain| format!("sip:{number}@{domain}"));
-    sip.into_iter().chain([format!("tel:{number}")]).filter_map(|uri| uri.parse().ok()).collect()
 }

@@ -9,6 +9,7 @@ use super::archive::{Documents, open_zip};
 use super::delimited::Delimited;
 use super::lines::Text;
 use super::report::{Failure, Fault, RowError};
+use super::selection::Selection;
 use super::table::{Grid, Header, Visit};
 use super::workbook::Sheet;
 use crate::identity::Plan;
@@ -16,26 +17,28 @@ use crate::subscribers::operator::Row;
 
 pub enum Source {
     Table(Box<dyn Grid>),
-    /// With the members to leave out.
-    JsonLines(Text, Vec<String>),
+    JsonLines(Text),
     Documents(Documents),
 }
 
-/// What the parts of a source are called.
-#[derive(Default)]
+/// What the parts of a source are called, and which of them are taken.
 pub struct Labels {
     header: Option<Header>,
     files: Vec<String>,
+    pub selection: Selection,
 }
 
 impl Source {
     /// `document_bytes` is the limit on a document, which bounds a row too.
     pub fn open(mut file: File, options: &Options, document_bytes: usize) -> Result<(Self, Labels), Failure> {
+        let labels = || Labels {
+            header: None,
+            files: Vec::new(),
+            selection: Selection::new(options.ignore.clone(), options.sim_keys),
+        };
         let table = |grid: Box<dyn Grid>, header: Header| {
-            Ok((
-                Self::Table(grid),
-                Labels { header: Some(header.check(&options.ignore)?), files: Vec::new() },
-            ))
+            let labels = labels();
+            Ok((Self::Table(grid), Labels { header: Some(header.check(&labels.selection)?), ..labels }))
         };
         let refuse = |problem: &str| Err(Failure::File(problem.into()));
         let (mut start, longest) = (Vec::new(), 8 * document_bytes);
@@ -52,7 +55,7 @@ impl Source {
             {
                 // In UTF-16 a document takes twice the bytes.
                 let (documents, files) = Documents::open(archive, entries, 2 * document_bytes)?;
-                return Ok((Self::Documents(documents), Labels { header: None, files }));
+                return Ok((Self::Documents(documents), Labels { files, ..labels() }));
             }
             let (sheet, header) =
                 Sheet::open(archive, &entries, options.sheet.as_deref(), longest, options.most_bytes)?;
@@ -67,7 +70,7 @@ impl Source {
         let text = Text::open(file, &start, longest)?;
         match text.first_byte()? {
             None => refuse("the file is empty"),
-            Some(b'{') => Ok((Self::JsonLines(text, options.ignore.clone()), Labels::default())),
+            Some(b'{') => Ok((Self::JsonLines(text), labels())),
             Some(first) => match Delimited::open(text) {
                 Ok((grid, header)) => table(Box::new(grid), header),
                 Err(_) if first == b'[' => {
@@ -93,7 +96,7 @@ impl Source {
                 let row = labels.header.as_ref().and_then(|header| header.read(number, &cells, plan));
                 row.map_or(ControlFlow::Continue(()), |row| visit(number, row))
             }),
-            Self::JsonLines(text, ignore) => text.json_lines(ignore, plan, visit),
+            Self::JsonLines(text) => text.json_lines(&labels.selection, plan, visit),
             Self::Documents(documents) => documents.each(&labels.files, plan, visit),
         }
     }

@@ -4,8 +4,9 @@ use std::ops::ControlFlow;
 
 use serde_json::{Map, Value};
 
-use super::columns::{COLUMNS, Column, is_same_heading};
+use super::columns::{COLUMNS, Column, Kind, is_same_heading};
 use super::report::{Failure, Fault};
+use super::selection::Selection;
 use super::{cells, row};
 use crate::identity::Plan;
 use crate::subscribers::operator::Row;
@@ -54,13 +55,18 @@ impl Header {
         self.columns.iter().flatten().count()
     }
 
-    /// Refuses a column that is unknown or repeated, unless it is one of the `ignored`.
-    pub fn check(mut self, ignored: &[String]) -> Result<Self, Failure> {
-        self.ignored = ignored.to_vec();
+    /// Refuses a column that is unknown or repeated, unless it is left out.
+    pub fn check(mut self, selection: &Selection) -> Result<Self, Failure> {
+        self.ignored = selection.ignored.clone();
         let mut unknown = Vec::new();
         for index in 0..self.columns.len() {
             match self.columns[index] {
                 _ if self.is_ignored(index) => self.columns[index] = None,
+                Some(column) if column.kind == Kind::SimKey && !selection.takes_sim_keys => {
+                    selection.skip(self.heading(index));
+                    self.ignored.push(self.heading(index));
+                    self.columns[index] = None;
+                }
                 Some(column) if self.columns[..index].contains(&Some(column)) => {
                     return Err(Failure::File(format!(
                         "row {}: there are two columns for {}",

@@ -22,6 +22,7 @@ pub async fn run(settings: Config) -> Result<(), Failure> {
     config.admin.listen = if_free(settings.admin.listen);
     config.sip.listen = if_free(settings.sip.listen);
     config.sip.enabled = settings.sip.enabled;
+    config.gba = Some(Default::default());
     config.log = settings.log;
     config.sources = settings.sources;
     start_log(&config);
@@ -49,7 +50,11 @@ pub async fn run(settings: Config) -> Result<(), Failure> {
             .replace("{ut}", &server.ut_address().to_string())
             .replace("{admin}", &server.admin_address().to_string())
             .replace("{sip}", &server.sip_address().map_or("off".into(), |sip| format!("{sip}, UDP and TCP")))
-            .replace("{token}", &token),
+            .replace("{token}", &token)
+            .replace("{imsi}", IMSI)
+            .replace("{k}", K)
+            .replace("{opc}", OPC)
+            .replace("{simservd}", &own_command()?),
     )?;
     Ok(server.serve().await?)
 }
@@ -63,6 +68,14 @@ fn if_free(address: SocketAddr) -> SocketAddr {
     }
 }
 
+/// This program, for a shell in any directory.
+fn own_command() -> Result<String, Failure> {
+    if std::env::args_os().next().is_some_and(|name| name == "simservd") {
+        return Ok("simservd".into());
+    }
+    Ok(format!("'{}'", std::env::current_exe()?.to_string_lossy().replace('\'', "'\\''")))
+}
+
 fn samples() -> [(&'static str, serde_json::Value); 3] {
     let identities = |number: &str| [format!("sip:{number}@ims.example.net"), format!("tel:{number}")];
     [
@@ -70,6 +83,8 @@ fn samples() -> [(&'static str, serde_json::Value); 3] {
             "alice",
             json!({
                 "identities": identities("+15550100001"),
+                "imsi": IMSI,
+                "sim": { "k": K, "opc": OPC },
                 "ut": { "username": "alice", "password": "alice-demo" },
                 "multi_identity": { "shared": [{ "identity": "tel:+15550100900" }] },
             }),
@@ -91,3 +106,8 @@ fn samples() -> [(&'static str, serde_json::Value); 3] {
         ),
     ]
 }
+
+/// Alice's SIM, with the keys of the first test set in TS 35.207.
+const IMSI: &str = "001010000000001";
+const K: &str = "465b5ce8b199b49faa5f0a2ee238a6bc";
+const OPC: &str = "cd63cb71954a9f4e48a5994e37a02baf";

@@ -14,7 +14,7 @@ use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
 use super::client::{Client, Connection, next_chunk};
-use super::{Failure, harmless, print};
+use super::{Failure, harmless, note, print};
 use crate::config::Config;
 use crate::secret::Scope;
 
@@ -36,6 +36,9 @@ pub struct Arguments {
     /// Leave out the columns with these headings, separated by commas
     #[arg(long, value_name = "HEADINGS")]
     ignore: Vec<String>,
+    /// Take the K and OPc of SIMs, which are otherwise left out
+    #[arg(long)]
+    sim_keys: bool,
     /// The sheet to read, in a workbook where several hold subscribers
     #[arg(long, value_name = "NAME")]
     sheet: Option<String>,
@@ -57,6 +60,8 @@ struct Report {
     invalid: u64,
     errors: Vec<RowError>,
     changes: Vec<RowChange>,
+    #[serde(default)]
+    skipped: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -123,8 +128,11 @@ async fn send(
     let Arguments { dry_run, skip_invalid, ignore, sheet, .. } = arguments;
     let [ignore, sheet] = [ignore.join(","), sheet.clone().unwrap_or_default()]
         .map(|text| utf8_percent_encode(&text, NON_ALPHANUMERIC).to_string());
-    let path =
-        format!("/api/v1/import?dry_run={dry_run}&skip_invalid={skip_invalid}&ignore={ignore}&sheet={sheet}");
+    // A server of an earlier release refuses a parameter that it does not know.
+    let keys = if arguments.sim_keys { "&sim_keys=true" } else { "" };
+    let path = format!(
+        "/api/v1/import?dry_run={dry_run}&skip_invalid={skip_invalid}&ignore={ignore}&sheet={sheet}{keys}"
+    );
     let mut reader = bar.wrap_read(file.take(length));
     let chunks = std::iter::from_fn(move || {
         let mut chunk = Vec::new();
@@ -161,7 +169,10 @@ async fn send(
 }
 
 fn show(report: &Report, dry_run: bool) -> Result<(), Failure> {
-    let Report { written, rows, created, updated, unchanged, invalid, errors, changes } = report;
+    let Report { written, rows, created, updated, unchanged, invalid, errors, changes, skipped } = report;
+    if !skipped.is_empty() {
+        note(&format!("left out {}; --sim-keys would take them", skipped.join(", ")));
+    }
     let more = |listed: usize, all: u64| {
         Some(all.saturating_sub(listed as u64))
             .filter(|more| *more > 0)

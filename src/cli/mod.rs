@@ -6,6 +6,7 @@ mod damage;
 mod demo;
 mod explain;
 mod import;
+mod phone;
 mod running_demo;
 mod settings;
 mod target;
@@ -63,6 +64,8 @@ enum Command {
     },
     /// Show how a running server would treat the SIP request in FILE, and why
     Explain(explain::Arguments),
+    /// Play a phone: sign in with the keys of a SIM, and make a Ut request
+    Phone(Box<phone::Arguments>),
     /// Make and change subscribers on a running server, from a spreadsheet or other files
     Import(import::Arguments),
     /// Write out a running server's subscribers, without passwords, in a form that import reads
@@ -91,7 +94,11 @@ enum Command {
     /// Revoke every token that `simservd token` has made so far. Passwords are not affected
     Revoke(Connection),
     /// Check the configuration, and show where it comes from
-    Check,
+    Check {
+        /// Also connect to gba.hss and gba.bsf, and exchange capabilities
+        #[arg(long, visible_alias = "hss")]
+        diameter: bool,
+    },
     /// Ask a running server whether it is ready, as a container's health check does
     Ready(Connection),
     /// Print a script that completes these commands in a shell
@@ -126,6 +133,7 @@ fn run(cli: Cli) -> Result<(), Failure> {
         Command::Serve => runtime()?.block_on(serve(&config)),
         Command::Token { scope, subject, ttl } => token(&config, &scope, subject, ttl),
         Command::Explain(arguments) => runtime()?.block_on(explain::run(&config, &arguments)),
+        Command::Phone(arguments) => runtime()?.block_on(phone::run(&config, *arguments)),
         Command::Import(arguments) => runtime()?.block_on(import::run(&config, &arguments)),
         Command::Export(arguments) => runtime()?.block_on(copies::export(&config, &arguments)),
         Command::Backup { file, connection } => {
@@ -140,7 +148,10 @@ fn run(cli: Cli) -> Result<(), Failure> {
             runtime()?.block_on(client.call(Method::POST, "/api/v1/tokens/revoke", Vec::new()))?;
             print("Every token made so far is revoked.\n")
         }
-        Command::Check => settings::check(&config),
+        Command::Check { diameter } => {
+            settings::check(&config)?;
+            if diameter { runtime()?.block_on(settings::check_diameter(&config)) } else { Ok(()) }
+        }
         Command::Ready(connection) => {
             runtime()?.block_on(Client::probe(&config, &connection)?.call(
                 Method::GET,

@@ -7,8 +7,8 @@ use std::str::FromStr;
 use toml::{Table, Value};
 use tracing::level_filters::LevelFilter;
 
-use super::Config;
 use super::sources::Sources;
+use super::{Config, Gba};
 use crate::xml::encoding;
 
 /// What is wrong with the settings, and where.
@@ -123,8 +123,9 @@ impl Config {
             ("dial_codes", self.dial_codes.is_valid(), "each code is digits, and no two are the same"),
             ("log.level", is_log_filter(&self.log.level), "expected error, warn, info, debug or trace"),
         ];
-        if let Some((key, _, problem)) = requirements.iter().find(|(_, met, _)| !met) {
-            return Err((key, (*problem).to_owned()));
+        let mut requirements = requirements.into_iter().chain(self.gba.iter().flat_map(Gba::requirements));
+        if let Some((key, _, problem)) = requirements.find(|(_, met, _)| !met) {
+            return Err((key, problem.to_owned()));
         }
         let ranges: [(_, u64, RangeInclusive<u64>, _); _] = [
             ("store.cache_megabytes", self.store.cache_megabytes.into(), 1..=1 << 20, ""),
@@ -176,7 +177,8 @@ impl Config {
             ("limits.identities", limits.identities as u64, 1..=10_000, ""),
             ("limits.list_documents", limits.list_documents as u64, 0..=1000, ""),
         ];
-        let outside = ranges.into_iter().find(|(_, value, range, _)| !range.contains(value));
+        let mut ranges = ranges.into_iter().chain(self.gba.iter().flat_map(Gba::ranges));
+        let outside = ranges.find(|(_, value, range, _)| !range.contains(value));
         outside.map_or(Ok(()), |(key, _, range, unit)| {
             Err((key, format!("it must be from {} to {}{unit}", range.start(), range.end())))
         })

@@ -1,5 +1,6 @@
 //! The settings: a TOML file, and environment variables that override it.
 
+mod gba;
 mod load;
 mod mmtel;
 mod sections;
@@ -11,6 +12,7 @@ use std::path::PathBuf;
 use aws_lc_rs::hmac;
 use serde::Deserialize;
 
+pub use gba::{Bsf, Gba, Hss, Interface};
 pub use load::ConfigError;
 pub use mmtel::Announcements;
 pub use sections::{DigestAlgorithm, DigestQop, Issuer, Log, LogFormat, Stir, Store, StoreFailure, Tls, Ut};
@@ -29,6 +31,7 @@ pub struct Config {
     pub(crate) network: sections::Network,
     pub(crate) store: sections::Store,
     pub(crate) ut: Ut,
+    pub(crate) gba: Option<Gba>,
     pub(crate) admin: sections::Admin,
     pub(crate) tokens: Option<Issuer>,
     pub(crate) sip: sections::Sip,

@@ -35,5 +35,5 @@ impl Sources {
     }
 }
 
-/// The command line reads the first two. The tests read the others, and their servers inherit them.
-const READ_ELSEWHERE: [&str; 4] = ["CONFIG", "TOKEN", "CRASH_ROUNDS", "FUZZ_CASES"];
+/// The command line reads the first four. The tests read the others, and their servers inherit them.
+const READ_ELSEWHERE: [&str; 6] = ["CONFIG", "TOKEN", "K", "OPC", "CRASH_ROUNDS", "FUZZ_CASES"];

@@ -14,6 +14,8 @@ use jiff::{Span, SpanRelativeTo};
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer};
 
+use crate::identity::Domain;
+
 /// An array of strings, or one string with commas, which is handier in the environment.
 #[derive(Debug, Clone)]
 pub struct List<T>(Vec<T>);
@@ -39,6 +41,11 @@ pub struct Header(pub HeaderName);
 #[derive(Debug, Clone, Deserialize)]
 #[serde(try_from = "String")]
 pub struct Zone(pub TimeZone);
+
+/// A Diameter peer's host and port. The port may be left out.
+#[derive(Debug, Clone, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "String")]
+pub struct DiameterAddress(pub String);
 
 /// A text that may hold a password, and so never shows in a debug print.
 #[derive(Clone, Deserialize)]
@@ -174,6 +181,23 @@ impl TryFrom<String> for Zone {
     }
 }
 
+impl TryFrom<String> for DiameterAddress {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        match Domain::with_port(&text) {
+            Ok((host, port)) => Ok(Self(format!("{host}:{}", port.unwrap_or(DIAMETER_PORT)))),
+            Err(_) => Err(format!("{text:?} is not a host and a port, such as 192.0.2.8:{DIAMETER_PORT}")),
+        }
+    }
+}
+
+impl Default for DiameterAddress {
+    fn default() -> Self {
+        Self(format!("127.0.0.1:{DIAMETER_PORT}"))
+    }
+}
+
 impl Private {
     pub fn expose(&self) -> &str {
         &self.0
@@ -199,3 +223,5 @@ impl<'de> Deserialize<'de> for Seconds {
         parse_duration(&text).map(Self).map_err(D::Error::custom)
     }
 }
+
+const DIAMETER_PORT: u16 = 3868;

@@ -13,6 +13,10 @@ use tokio::net::TcpStream;
 
 pub type ClientError = Box<dyn Error + Send + Sync>;
 
+/// In the extensions of a response that has come over TLS: the IANA number of its cipher suite.
+#[derive(Clone)]
+pub struct CipherSuite(pub u16);
+
 /// The host of `url` without brackets, and its port.
 pub fn host_and_port(url: &Uri) -> (&str, u16) {
     let usual = if url.scheme_str() == Some("https") { 443 } else { 80 };
@@ -30,7 +34,13 @@ where
 {
     let Some((settings, name)) = tls else { return send(stream, request).await };
     let name = ServerName::try_from(name.to_owned())?;
-    send(tokio_rustls::TlsConnector::from(settings).connect(name, stream).await?, request).await
+    let stream = tokio_rustls::TlsConnector::from(settings).connect(name, stream).await?;
+    let suite = stream.get_ref().1.negotiated_cipher_suite();
+    let mut response = send(stream, request).await?;
+    if let Some(suite) = suite {
+        response.extensions_mut().insert(CipherSuite(suite.suite().into()));
+    }
+    Ok(response)
 }
 
 async fn send<S, B>(stream: S, request: Request<B>) -> Result<Response<Incoming>, ClientError>

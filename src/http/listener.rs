@@ -75,7 +75,7 @@ impl Endpoint {
                 "the limit on open files is too low for limits.connections"
             );
         }
-        let proxies = (listener == Listener::Ut).then(|| config.ut.trusted_proxies.clone());
+        let proxies = (listener != Listener::Admin).then(|| config.ut.trusted_proxies.clone());
         Ok(Self {
             address: socket.local_addr().map_err(unusable)?,
             socket,
@@ -136,7 +136,7 @@ impl Endpoint {
             }
             // Without it the connection is slower, but it works.
             let _ = stream.set_nodelay(true);
-            let peer = Peer { address, source, tls: tls.is_some() };
+            let peer = Peer { address, source, cipher_suite: None };
             let (tls, router, settings, watcher) =
                 (tls.clone(), router.clone(), settings.clone(), graceful.watcher());
             connections.add(source, |activity| async move {
@@ -149,6 +149,8 @@ impl Endpoint {
                 };
                 match handshake {
                     Ok(stream) => {
+                        let suite = stream.get_ref().1.negotiated_cipher_suite();
+                        let peer = Peer { cipher_suite: suite.map(|suite| suite.suite().into()), ..peer };
                         Box::pin(settings.serve_connection(stream, peer, router, activity, watcher)).await
                     }
                     Err(error) => tracing::info!(peer = %peer.address, %error, "TLS handshake failed"),

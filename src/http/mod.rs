@@ -3,6 +3,7 @@
 mod bodies;
 pub mod client;
 mod connections;
+pub mod digest;
 mod headers;
 mod listener;
 pub mod middleware;

@@ -14,13 +14,14 @@ pub struct Peer {
     pub address: IpAddr,
     /// Whose share of the connections and of the large bodies it uses, if anybody's.
     pub source: Option<Source>,
-    pub tls: bool,
+    /// The IANA number of the TLS cipher suite; `None` over plain HTTP.
+    pub cipher_suite: Option<u16>,
 }
 
 impl Peer {
     /// The scheme and host by which a request has reached us; empty if it names no usable host.
     pub fn origin(self, headers: &HeaderMap) -> String {
-        let scheme = if self.tls { "https" } else { "http" };
+        let scheme = if self.cipher_suite.is_some() { "https" } else { "http" };
         match headers.get(header::HOST).and_then(|host| host.to_str().ok()) {
             Some(host) if Domain::with_port(host).is_ok() => format!("{scheme}://{host}"),
             _ => String::new(),

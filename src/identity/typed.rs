@@ -83,6 +83,12 @@ impl Plan {
         Ok(parties)
     }
 
+    /// The two identities that an IMS subscriber with this number has.
+    pub fn spellings(&self, number: &str) -> Vec<Uri> {
+        let sip = self.home_domains.first().map(|domain| format!("sip:{number}@{domain}"));
+        sip.into_iter().chain([format!("tel:{number}")]).filter_map(|uri| uri.parse().ok()).collect()
+    }
+
     /// The identity that a handset without an ISIM derives from its IMSI (TS 23.003 13.4B).
     pub fn imsi_identity(&self, text: &str) -> Result<Uri, NumberError> {
         let (_, imsi) = digits(text.strip_prefix("imsi-").unwrap_or(text)).map_err(|error| match error {

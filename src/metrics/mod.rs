@@ -27,6 +27,9 @@ pub struct Metrics {
     diversions: Family<Labels<1>, Counter>,
     announcements: Family<Labels<1>, Counter>,
     unknown_users: Family<Labels<2>, Counter>,
+    bootstraps: Family<Labels<1>, Counter>,
+    unanswered_challenges: Family<Labels<1>, Counter>,
+    diameter_peers: Family<Labels<1>, Gauge>,
     connections: Family<Labels<1>, Gauge>,
     commits: Histogram,
     pub failed_commits: Counter,
@@ -37,6 +40,8 @@ pub struct Metrics {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Listener {
     Ut,
+    /// Ub, if it has a listener of its own.
+    Gba,
     Admin,
     Sip,
 }
@@ -78,6 +83,19 @@ impl Default for Metrics {
                 to,
                 "unknown_users",
                 "Requests for a user who is no subscriber",
+                Family::default(),
+            ),
+            bootstraps: add(to, "gba_bootstraps", "Requests on Ub, by what came of them", Family::default()),
+            unanswered_challenges: add(
+                to,
+                "gba_unanswered_challenges",
+                "Challenges that a SIM has not answered",
+                Family::default(),
+            ),
+            diameter_peers: add(
+                to,
+                "diameter_connected",
+                "Whether the Diameter connection is open",
                 Family::default(),
             ),
             connections: add(to, "connections", "Open TCP connections", Family::default()),
@@ -132,6 +150,19 @@ impl Metrics {
         self.unknown_users.get_or_create(&[("listener", listener.name()), ("case", case)]).inc();
     }
 
+    pub fn bootstraps(&self, result: &'static str) -> Counter {
+        self.bootstraps.get_or_create_owned(&[("result", result)])
+    }
+
+    /// `card` is the type that the challenge was made for.
+    pub fn unanswered_challenges(&self, card: &'static str) -> Counter {
+        self.unanswered_challenges.get_or_create_owned(&[("card", card)])
+    }
+
+    pub fn diameter_connected(&self, peer: &'static str) -> Gauge {
+        self.diameter_peers.get_or_create_owned(&[("peer", peer)])
+    }
+
     pub fn committed(&self, time: Duration) {
         self.commits.observe(time.as_secs_f64());
     }
@@ -180,6 +211,7 @@ impl Listener {
     pub fn name(self) -> &'static str {
         match self {
             Self::Ut => "ut",
+            Self::Gba => "gba",
             Self::Admin => "admin",
             Self::Sip => "sip",
         }

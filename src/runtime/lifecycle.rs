@@ -27,6 +27,9 @@ pub enum Fault {
     /// Nothing expires, and no device is notified.
     #[error("the task for expiry and notifications has died")]
     Chores,
+    /// The HSS is out of reach, and the keys of handsets stay in the store.
+    #[error("the task for Diameter and the expiry of GBA's keys has died")]
+    Gba,
 }
 
 #[derive(Clone, Default)]

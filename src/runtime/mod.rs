@@ -2,3 +2,4 @@
 
 pub mod fast_path;
 pub mod lifecycle;
+pub mod rate;

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use aws_lc_rs::hmac;
+use futures_util::future::OptionFuture;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::JoinSet;
@@ -16,7 +17,8 @@ pub(crate) use migration::migrate;
 
 use crate::auth::AuthState;
 use crate::calls::{self, Calls, Notifier};
-use crate::config::Config;
+use crate::config::{self, Config};
+use crate::gba::Gba;
 use crate::http::Endpoint;
 use crate::metrics::{Listener, Metrics};
 use crate::runtime::lifecycle::{Fault, Lifecycle, Phase};
@@ -36,6 +38,9 @@ pub struct Server {
     store: Arc<dyn Store>,
     callbacks: Arc<Callbacks>,
     ut: (Endpoint, axum::Router),
+    /// If Ub has a listener of its own.
+    ub: Option<(Endpoint, axum::Router)>,
+    gba: Option<Arc<Gba>>,
     admin: (Endpoint, axum::Router),
     sip: Option<sip::Server>,
     lifecycle: Lifecycle,
@@ -80,10 +85,14 @@ impl Server {
     /// outside issuer of tokens.
     pub async fn serve(self) -> Result<(), Fault> {
         let sip_address = self.sip_address().map(tracing::field::display);
-        tracing::info!(ut = %self.ut_address(), admin = %self.admin_address(), sip = sip_address, version = env!("CARGO_PKG_VERSION"), "listening");
-        let Self { ut: (ut, handsets), admin: (admin, router), sip, lifecycle, mut signals, .. } = self;
-        let reloaders: [&(dyn Fn() + Sync); 3] =
-            [&ut.reloader(), &admin.reloader(), &|| self.tokens.reload()];
+        let ub_address = self.ub.as_ref().map(|(ub, _)| tracing::field::display(ub.address));
+        tracing::info!(ut = %self.ut_address(), admin = %self.admin_address(), sip = sip_address, gba = ub_address, version = env!("CARGO_PKG_VERSION"), "listening");
+        let Self { ut: (ut, handsets), ub, admin: (admin, router), sip, lifecycle, mut signals, .. } = self;
+        let ub_reloader = ub.as_ref().map(|(ub, _)| ub.reloader());
+        let reloaders: [&(dyn Fn() + Sync); 4] =
+            [&ut.reloader(), &|| ub_reloader.iter().for_each(|reload| reload()), &admin.reloader(), &|| {
+                self.tokens.reload()
+            }];
         let supervise = async {
             tokio::select! {
                 () = next_stop(&mut signals, &reloaders) => {}
@@ -111,8 +120,23 @@ impl Server {
                     lifecycle.fail(Fault::Proxy);
                 }
             };
-            tokio::join!(ut.serve(handsets, lifecycle.reached(Phase::Draining)), proxy_ended);
-            lifecycle.enter(Phase::Closing);
+            let mut gba = JoinSet::new();
+            if let Some(service) = self.gba {
+                gba.spawn(service.run(lifecycle.reached(Phase::Closing)));
+            }
+            let gba_ended = async {
+                if let Some(Err(_panic)) = gba.join_next().await {
+                    lifecycle.fail(Fault::Gba);
+                }
+            };
+            let ub = OptionFuture::from(
+                ub.map(|(ub, router)| ub.serve(router, lifecycle.reached(Phase::Draining))),
+            );
+            let listeners = async {
+                tokio::join!(ut.serve(handsets, lifecycle.reached(Phase::Draining)), ub, proxy_ended);
+                lifecycle.enter(Phase::Closing);
+            };
+            tokio::join!(listeners, gba_ended);
         };
         let mut expiry = JoinSet::new();
         expiry.spawn(calls::run_expiry(self.calls, self.auth, self.callbacks));
@@ -198,15 +222,29 @@ impl Server {
         let bind = |listener, address, tls| Endpoint::bind(listener, address, tls, config, metrics.clone());
         let ut = bind(Listener::Ut, config.ut.listen, config.ut.tls.as_ref()).await?;
         let admin = bind(Listener::Admin, config.admin.listen, config.admin.tls.as_ref()).await?;
-        let listeners =
-            [ut.address, admin.address].into_iter().chain(sockets.as_ref().map(sip::Sockets::address));
+        let gba = Gba::new(config, &secret, client.clone(), subscribers.clone(), metrics.clone());
+        let mut ub = None;
+        if let (Some(gba), Some(config::Gba { listen: Some(address), tls, .. })) = (&gba, &config.gba) {
+            let router = ut::ub_router(config, gba.clone(), metrics.clone());
+            ub = Some((bind(Listener::Gba, *address, tls.as_ref()).await?, router));
+        }
+        let listeners = [ut.address, admin.address]
+            .into_iter()
+            .chain(ub.as_ref().map(|(ub, _)| ub.address))
+            .chain(sockets.as_ref().map(sip::Sockets::address));
         let callbacks =
             Arc::new(Callbacks::new(config.call_log.callback_networks.clone(), listeners.collect()));
         let sip = sockets.map(|sockets| {
             sip::Server::new(sockets, config, &secret, subscribers.clone(), calls.clone(), metrics.clone())
         });
-        let authenticator =
-            Authenticator::new(&config.ut, &secret, tokens.clone(), auth.clone(), subscribers.clone());
+        let authenticator = Authenticator::new(
+            config,
+            &secret,
+            tokens.clone(),
+            auth.clone(),
+            subscribers.clone(),
+            gba.clone(),
+        );
         Ok(Self {
             ut: (
                 ut,
@@ -216,6 +254,7 @@ impl Server {
                     subscribers.clone(),
                     calls.clone(),
                     callbacks.clone(),
+                    gba.clone(),
                     metrics.clone(),
                 ),
             ),
@@ -231,6 +270,8 @@ impl Server {
                     lifecycle.clone(),
                 ),
             ),
+            ub,
+            gba,
             sip: sip.transpose()?,
             subscribers,
             tokens,

@@ -79,6 +79,26 @@ impl Key {
         Self(format_smolstr!("d/{what}"))
     }
 
+    /// A subscriber's sequence number for Milenage, and which sessions of GBA are theirs.
+    pub fn sim_state(id: &str) -> Self {
+        Self(format_smolstr!("q/{id}"))
+    }
+
+    /// A challenge on Ub that awaits its answer, by a hash of its nonce and of whom it is for.
+    pub fn gba_challenge(hash: &str) -> Self {
+        Self(format_smolstr!("qc/{hash}"))
+    }
+
+    /// The keys of one bootstrap, by its B-TID.
+    pub fn gba_session(btid: &str) -> Self {
+        Self(format_smolstr!("qs/{btid}"))
+    }
+
+    /// Empty: a time, then the key of a challenge or a session that ends at that time.
+    pub fn gba_due(what: &str) -> Self {
+        Self(format_smolstr!("qx/{what}"))
+    }
+
     /// A subscriber's registrations.
     pub fn registrations(id: &str) -> Self {
         Self(format_smolstr!("e/{id}"))
@@ -180,6 +200,7 @@ impl Key {
             "b" => subscriber("block list"),
             "o" => subscriber("call log"),
             "ai" => subscriber("SIMs"),
+            "q" => subscriber("sequence number"),
             "m" | "ms" => other("MCID record"),
             "ma" => other("MCID audit entry"),
             "p" => other("profile"),

@@ -1,10 +1,12 @@
-//! A subscriber as the operator API shows one: without passwords.
+//! A subscriber as the operator API shows one: without passwords or keys.
 
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::stored::record::Sim;
 use super::stored::{Mcid, Subscriber};
 use super::{Error, Name};
+use crate::aka::Card;
 use crate::identity::Uri;
 use crate::services::privacy::{Mode, Restriction, Subscription};
 use crate::simservs::SwitchedIdentity;
@@ -26,6 +28,10 @@ pub struct View {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     privacy: Option<PrivacyView>,
+    /// Left out while it has neither keys nor a type.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    sim: Option<SimView>,
     #[serde(skip)]
     pub etag: ETag,
 }
@@ -36,6 +42,13 @@ struct UtView {
     enabled: bool,
     username: Option<String>,
     has_credentials: bool,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+#[schema(as = Sim)]
+struct SimView {
+    has_keys: bool,
+    card: Option<Card>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -80,7 +93,7 @@ impl Subscriber {
 
     pub fn view(&self) -> Result<View, Error> {
         let record = &self.record;
-        let (ut, barring) = (&record.ut, &record.barring);
+        let (ut, barring, sim) = (&record.ut, &record.barring, &record.sim);
         let identities = self.multi_identity()?;
         let mut view = View {
             id: self.id.clone(),
@@ -105,11 +118,15 @@ impl Subscriber {
             mcid: record.mcid,
             // A subscriber who does not use it keeps the answer and the ETag that release 0.1.0 gave.
             privacy: (record.privacy != Subscription::default()).then(|| self.privacy_view()),
+            sim: (*sim != Sim::default()).then_some(SimView { has_keys: sim.k.is_some(), card: sim.card }),
             etag: record.etag,
         };
         // The ciphertexts make the tag change with a password, and reveal nothing about it.
-        view.etag =
-            ETag::of(&serde_json::to_vec(&(&view, &ut.password, &barring.password)).unwrap_or_default());
+        let mut state = serde_json::to_vec(&(&view, &ut.password, &barring.password)).unwrap_or_default();
+        if sim.k.is_some() {
+            state.extend(self.sim_tag().to_string().bytes());
+        }
+        view.etag = ETag::of(&state);
         Ok(view)
     }
 }

@@ -1,10 +1,15 @@
 //! Gives any bytes to every parser and to the proxy. `fuzz/` runs this under libFuzzer, and the test
 //! below on seeded changes to the inputs in `fixtures/fuzz/`.
 
+use std::time::Duration;
+
 use super::Testbed;
+use crate::diameter::dictionary::ZH;
+use crate::diameter::{Capabilities, Message, Outcome};
+use crate::gba;
 use crate::identity::Uri;
 
-/// The first line says what the rest is: `http`, `sip` or `identity`. Panics on a fault.
+/// The first line says what the rest is: `http`, `sip`, `diameter` or `identity`. Panics on a fault.
 pub fn run(input: &[u8]) {
     thread_local!(static TESTBED: Testbed = Testbed::new());
     TESTBED.with(|testbed| {
@@ -13,10 +18,26 @@ pub fn run(input: &[u8]) {
             testbed.fuzz_http(request);
         } else if let Some(script) = input.strip_prefix(b"sip\n") {
             testbed.sip(script);
+        } else if let Some(stream) = input.strip_prefix(b"diameter\n") {
+            read_diameter(stream);
         } else if let Some(text) = input.strip_prefix(b"identity\n") {
             String::from_utf8_lossy(text).lines().for_each(|line| testbed.fuzz_identity(line));
         }
     });
+}
+
+/// Reads each message as every kind of answer. Returns how many are usable as one of them.
+fn read_diameter(stream: &[u8]) -> usize {
+    let (mut received, mut usable) = (stream.to_vec(), 0);
+    while let Ok(Some(Message { avps, .. })) = Message::take(&mut received) {
+        let kinds = [
+            Capabilities::read(&avps).offers(ZH),
+            gba::read_vector(&avps).is_ok(),
+            gba::Grant::read(&avps, &[], Duration::ZERO).is_ok(),
+        ];
+        usable += usize::from(Outcome::of(&avps) == Outcome::Success && kinds.contains(&true));
+    }
+    usable
 }
 
 impl Testbed {
@@ -75,7 +96,10 @@ mod tests {
                     .sip(script)
                     .iter()
                     .any(|sent| ["SIP/2.0 200", "SIP/2.0 302"].contains(&&sent[..11])),
-                _ => seed.starts_with(b"identity\n"),
+                _ => match seed.strip_prefix(b"diameter\n") {
+                    Some(stream) => super::read_diameter(stream) > 0,
+                    None => seed.starts_with(b"identity\n"),
+                },
             };
             assert!(is_taken, "{}", file.display());
         }

@@ -24,6 +24,7 @@ use tower::ServiceExt;
 use crate::auth::AuthState;
 use crate::calls::{self, Calls};
 use crate::config::Config;
+use crate::gba::Gba;
 use crate::http::Peer;
 use crate::runtime::lifecycle::Lifecycle;
 use crate::secret::{Scope, Secret, Tokens};
@@ -64,8 +65,9 @@ impl Testbed {
         let calls =
             Arc::new(Calls::new(client.clone(), subscribers.clone(), policy, calls::Limits::of(&config)));
         let auth = AuthState::new(client.clone());
+        let gba = Gba::new(&config, &secret, client.clone(), subscribers.clone(), Arc::default());
         let authenticator =
-            Authenticator::new(&config.ut, &secret, tokens.clone(), auth, subscribers.clone());
+            Authenticator::new(&config, &secret, tokens.clone(), auth, subscribers.clone(), gba.clone());
         let callbacks = Arc::new(Callbacks::new(Default::default(), Vec::new()));
         let mut testbed = Self {
             ut: ut::router(
@@ -74,6 +76,7 @@ impl Testbed {
                 subscribers.clone(),
                 calls.clone(),
                 callbacks,
+                gba,
                 Arc::default(),
             ),
             token: tokens
@@ -124,7 +127,7 @@ impl Testbed {
             false if is_operator => request.header("authorization", format!("Bearer {}", self.token)),
             false => request.header("x-3gpp-asserted-identity", "tel:+15550100001"),
         };
-        let peer = Peer { address: [127, 0, 0, 1].into(), source: None, tls: false };
+        let peer = Peer { address: [127, 0, 0, 1].into(), source: None, cipher_suite: None };
         let request = request.extension(peer).body(Body::from(body.to_vec())).ok()?;
         self.runtime.block_on(async {
             let router = if is_operator { &self.admin } else { &self.ut };
@@ -150,6 +153,7 @@ impl Testbed {
 const SETTINGS: &str = "
     ut.trusted_proxies = ['127.0.0.1']
     limits.writes_per_minute = 10_000_000
+    gba.limits = { per_impi = 1_000_000, per_source = 1_000_000, overall = 1_000_000 }
     sip.dialog_lifetime = '5m'
     mcid = { service_uri = 'sip:mcid@ims.example.net', request_missing_identity = true }
 ";

@@ -57,6 +57,11 @@ pub fn provider() -> Arc<rustls::crypto::CryptoProvider> {
     Arc::new(rustls::crypto::aws_lc_rs::default_provider())
 }
 
+/// The IANA numbers of all that a listener may negotiate.
+pub fn cipher_suites() -> Vec<u16> {
+    provider().cipher_suites.iter().map(|suite| suite.suite().into()).collect()
+}
+
 /// The certificates in a PEM file; at least one.
 pub fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, TlsError> {
     let chain = CertificateDer::pem_file_iter(path).and_then(Iterator::collect::<Result<Vec<_>, _>>);

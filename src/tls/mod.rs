@@ -5,5 +5,5 @@ mod private_authority;
 mod public_key;
 mod trust;
 
-pub use certificate::Certificate;
+pub use certificate::{Certificate, cipher_suites};
 pub use trust::{Trust, certificate_flaw};

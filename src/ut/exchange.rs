@@ -19,6 +19,8 @@ pub struct Exchange {
 pub struct Login {
     /// How the client authenticated, or tried to.
     pub mechanism: Option<&'static str>,
+    /// The private identity that a handset gives on Ub.
+    pub impi: Option<String>,
     pub subscriber: Option<Name>,
     /// Whom a proxy or a token has vouched for, if that is no subscriber.
     pub unknown_user: Option<String>,

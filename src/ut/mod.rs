@@ -1,4 +1,4 @@
-//! The Ut listener: XCAP and the call log, for handsets.
+//! The Ut listener: XCAP, the call log and GBA's Ub, for handsets.
 
 mod auth;
 mod call_log;
@@ -8,6 +8,7 @@ mod limits;
 mod redact;
 mod reply;
 mod request_log;
+mod ub;
 mod xcap;
 
 use std::sync::Arc;
@@ -21,6 +22,7 @@ pub use call_log::Callbacks;
 
 use crate::calls::Calls;
 use crate::config::Config;
+use crate::gba::Gba;
 use crate::http::middleware::layer;
 use crate::http::{Bodies, Telemetry};
 use crate::metrics::{Listener, Metrics};
@@ -29,6 +31,7 @@ use auth::Authentication;
 use call_log::CallLogs;
 use limits::Limits;
 use request_log::RequestLog;
+use ub::Ub;
 use xcap::Xcap;
 
 /// A request passes the layers of the whole router, then those of its route, each from the top down.
@@ -41,20 +44,12 @@ pub fn router(
     subscribers: Arc<Subscribers>,
     calls: Arc<Calls>,
     callbacks: Arc<Callbacks>,
+    gba: Option<Arc<Gba>>,
     metrics: Arc<Metrics>,
 ) -> Router {
     let bodies = Bodies::new(config.limits.document_bytes);
-    let limits = Limits {
-        target_bytes: config.limits.request_target_bytes,
-        body_bytes: subscribers.quotas().xml.bytes,
-        bodies: bodies.clone(),
-    };
-    let every_request = ServiceBuilder::new()
-        .layer(layer(Telemetry { listener: Listener::Ut, metrics: metrics.clone() }))
-        .layer(layer(RequestLog { strict: config.ut.strict, metrics: metrics.clone() }))
-        .layer(layer(limits));
-
-    let authentication = layer(Authentication::new(authenticator, config.limits.writes_per_minute, metrics));
+    let authentication =
+        layer(Authentication::new(authenticator, config.limits.writes_per_minute, metrics.clone()));
 
     let call_logs = CallLogs {
         subscribers: subscribers.clone(),
@@ -67,18 +62,48 @@ pub fn router(
         .layer(authentication.clone())
         .service(call_log::serve.with_state(Arc::new(call_logs)));
 
-    let documents = Xcap { subscribers: subscribers.clone(), calls, bodies };
+    let documents = Xcap { subscribers: subscribers.clone(), calls, bodies: bodies.clone() };
     let xcap = ServiceBuilder::new()
         .layer(layer(xcap::ParseTarget(subscribers.clone())))
         .layer(authentication)
         .service(xcap::serve.with_state(Arc::new(documents)));
 
     // A segment of an XCAP root may start with a colon or a star.
-    let mut router = Router::new().without_v07_checks();
+    let mut router = gba.map(|gba| ub_route(gba, metrics.clone())).unwrap_or_default().without_v07_checks();
     for pattern in call_log::patterns(&subscribers.policy().xcap.roots) {
         router = router.route_service(&pattern, call_log.clone());
     }
     // XCAP takes every other target, since only it can tell whether a handset's odd path is under a root.
     // Both are added as services: a method router would put a Content-Length on a 304 to a HEAD.
-    router.fallback_service(xcap).layer(every_request)
+    with_common_layers(router.fallback_service(xcap), Listener::Ut, config, &subscribers, bodies, metrics)
+}
+
+/// Ub alone, for a listener of its own.
+pub fn ub_router(config: &Config, gba: Arc<Gba>, metrics: Arc<Metrics>) -> Router {
+    let (bodies, subscribers) = (Bodies::new(config.limits.document_bytes), gba.subscribers.clone());
+    with_common_layers(ub_route(gba, metrics.clone()), Listener::Gba, config, &subscribers, bodies, metrics)
+}
+
+fn ub_route(gba: Arc<Gba>, metrics: Arc<Metrics>) -> Router {
+    Router::new().route_service("/", ub::serve.with_state(Arc::new(Ub::new(gba, metrics))))
+}
+
+fn with_common_layers(
+    router: Router,
+    listener: Listener,
+    config: &Config,
+    subscribers: &Subscribers,
+    bodies: Bodies,
+    metrics: Arc<Metrics>,
+) -> Router {
+    let limits = Limits {
+        target_bytes: config.limits.request_target_bytes,
+        body_bytes: subscribers.quotas().xml.bytes,
+        bodies,
+    };
+    let layers = ServiceBuilder::new()
+        .layer(layer(Telemetry { listener, metrics: metrics.clone() }))
+        .layer(layer(RequestLog { strict: config.ut.strict, metrics }))
+        .layer(layer(limits));
+    router.layer(layers)
 }

@@ -6,6 +6,7 @@ use axum::body::{Body, Bytes};
 use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 
+use crate::gba::Trouble;
 use crate::http::{Bodies, BodyError, Cause, Source};
 use crate::subscribers;
 use crate::xcap::ETag;
@@ -130,6 +131,19 @@ impl From<BodyError> for Refusal {
     fn from(error: BodyError) -> Self {
         let refusal = Self::new(error.status(), error.to_string());
         if error.status() == StatusCode::SERVICE_UNAVAILABLE { refusal.retry_after(PAUSE) } else { refusal }
+    }
+}
+
+impl From<Trouble> for Refusal {
+    fn from(trouble: Trouble) -> Self {
+        let (status, wait, cause) = match trouble {
+            Trouble::Store(error) => return Self::unavailable(error),
+            Trouble::Hss(_) => (StatusCode::SERVICE_UNAVAILABLE, PAUSE, "hss"),
+            Trouble::Bsf(_) => (StatusCode::SERVICE_UNAVAILABLE, PAUSE, "bsf"),
+            Trouble::Throttled { wait, .. } => (StatusCode::TOO_MANY_REQUESTS, wait, "throttled"),
+            Trouble::Overloaded { wait } => (StatusCode::SERVICE_UNAVAILABLE, wait, "overload"),
+        };
+        Self::discreet(status, "try again later", trouble.to_string()).retry_after(wait).counted_as(cause)
     }
 }
 

@@ -63,6 +63,7 @@ fn write_line(
         target: "simservd::ut::exchange",
         peer = %exchange.peer.address,
         auth = login.mechanism,
+        impi = login.impi.as_deref(),
         subscriber = login.subscriber.as_ref().map(Name::as_str),
         unknown_user = login.unknown_user.as_deref().map(truncated),
         user_agent = user_agent.as_deref().map(truncated),

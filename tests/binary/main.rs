@@ -16,6 +16,7 @@ mod console;
 mod durability;
 mod forwarding_targets;
 mod freshness;
+mod gba;
 mod handset_cases;
 mod handset_flows;
 mod handset_menus;

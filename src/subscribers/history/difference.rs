@@ -108,10 +108,12 @@ fn facts(subscriber: &Subscriber) -> Result<BTreeMap<String, Value>, Error> {
     let mut facts = BTreeMap::new();
     flatten("", json!(subscriber.view()?), &mut facts);
     flatten("privacy", json!(subscriber.privacy_view()), &mut facts);
-    for derived in ["id", "ut.has_credentials", "barring.has_pin", "barring.failed_attempts"] {
+    for derived in ["id", "ut.has_credentials", "sim.has_keys", "barring.has_pin", "barring.failed_attempts"]
+    {
         facts.remove(derived);
     }
-    let passwords = [&subscriber.record.ut.password, &subscriber.record.barring.password];
+    let record = &subscriber.record;
+    let passwords = [&record.ut.password, &record.barring.password, &record.sim.k, &record.sim.opc];
     facts.extend(PASSWORDS.map(String::from).into_iter().zip(passwords.map(|sealed| json!(sealed))));
 
     fn state<A>(is_active: bool, rule: &Rule<A>) -> (String, Value) {
@@ -159,4 +161,4 @@ fn diff(name: String, old: &str, new: &str) -> Option<DocumentChange> {
     })
 }
 
-const PASSWORDS: [&str; 2] = ["ut.password", "barring.password"];
+const PASSWORDS: [&str; 4] = ["ut.password", "barring.password", "sim.k", "sim.opc"];

@@ -1,7 +1,7 @@
 //! Gives a subscriber the members that an operator asks for, and checks them.
 
 use super::index::claims_of;
-use super::spec::{BarringSpec, Field, IdentitySpec, Object, PrivacySpec, Spec, UtSpec};
+use super::spec::{BarringSpec, Field, IdentitySpec, Object, PrivacySpec, SimSpec, Spec, UtSpec};
 use super::validation::{check_identity, finish_for_subscriber};
 use crate::identity::Uri;
 use crate::secret::Sealed;
@@ -34,6 +34,11 @@ pub(super) fn apply_spec(
     match spec.ut.change() {
         Some(Some(ut)) => apply_ut(subscribers, id, ut, &mut record.ut)?,
         Some(None) => record.ut = record::Ut::default(),
+        None => {}
+    }
+    match spec.sim.change() {
+        Some(Some(sim)) => apply_sim(subscribers, id, sim, &mut record.sim)?,
+        Some(None) => record.sim = record::Sim::default(),
         None => {}
     }
     match spec.barring.change() {
@@ -109,6 +114,27 @@ fn apply_ut(subscribers: &Subscribers, id: &str, spec: &UtSpec, ut: &mut record:
     Ok(())
 }
 
+fn apply_sim(
+    subscribers: &Subscribers,
+    id: &str,
+    spec: &SimSpec,
+    sim: &mut record::Sim,
+) -> Result<(), Error> {
+    if let Some(card) = spec.card.change() {
+        sim.card = card.copied();
+    }
+    for (wanted, stored) in [(&spec.k, &mut sim.k), (&spec.opc, &mut sim.opc)] {
+        if let Some(key) = wanted.change() {
+            reseal(subscribers, &record::Sim::owner(id), stored, key.map(|key| key.to_hex()).as_deref());
+        }
+    }
+    match (&sim.k, &sim.opc) {
+        (Some(_), None) => Err(Error::invalid("sim.opc", "K is of no use without OPc")),
+        (None, Some(_)) => Err(Error::invalid("sim.k", "OPc is of no use without K")),
+        _ => Ok(()),
+    }
+}
+
 fn apply_barring(
     subscribers: &Subscribers,
     id: &str,
@@ -149,10 +175,10 @@ fn apply_privacy(spec: &PrivacySpec, privacy: &mut Subscription) {
 }
 
 /// Keeps the ciphertext of an unchanged password, so that repeating a request changes nothing.
-fn reseal(subscribers: &Subscribers, id: &str, stored: &mut Option<Sealed>, password: Option<&str>) {
-    let old = stored.as_ref().and_then(|sealed| subscribers.vault.open(id, sealed));
+fn reseal(subscribers: &Subscribers, owner: &str, stored: &mut Option<Sealed>, password: Option<&str>) {
+    let old = stored.as_ref().and_then(|sealed| subscribers.vault.open(owner, sealed));
     if password.is_none() || old.as_deref() != password.map(str::as_bytes) {
-        *stored = password.map(|password| subscribers.vault.seal(id, password));
+        *stored = password.map(|password| subscribers.vault.seal(owner, password));
     }
 }
 

@@ -33,13 +33,16 @@ pub async fn provision(
     if spec.id.as_ref().is_some_and(|given| given != id) {
         return Err(Error::invalid("id", "it differs from the id in the URL"));
     }
+    let additions = spec
+        .additions(&subscribers.policy.plan)
+        .map_err(|(field, problem)| Error::invalid(field, problem))?;
     let provision = subscribers.exclusively(id, || async {
         let before =
             if may_create { subscribers.get(id).await? } else { Some(subscribers.existing(id).await?) };
         preconditions.check(before.as_ref().map(Subscriber::view).transpose()?.map(|view| view.etag))?;
         let mut after =
             with_profile(subscribers, id, before.as_ref(), &spec.profile, &Profiles::default()).await?;
-        apply_spec(subscribers, spec, &[], &mut after)?;
+        apply_spec(subscribers, spec, &additions, &mut after)?;
         tolerate_collision(subscribers, before.as_ref(), &mut after).await?;
         let transaction =
             index_changes(subscribers, id, before.as_ref().map(|b| &b.record), Some(&after.record)).await?;
@@ -73,6 +76,7 @@ pub async fn delete(
                 Key::traceable_calls,
                 Key::call_log,
                 Key::collision,
+                Key::sim_state,
             ] {
                 transaction.delete(key(id.as_str()));
             }

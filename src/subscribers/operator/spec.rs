@@ -7,7 +7,8 @@ use serde::de::{DeserializeOwned, Error as _, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use utoipa::ToSchema;
 
-use crate::identity::Uri;
+use crate::aka::{Card, SimKey};
+use crate::identity::{Plan, Uri};
 use crate::services::privacy::{Mode, Restriction};
 use crate::simservs::password::{Control, Password};
 use crate::subscribers::Name;
@@ -20,7 +21,15 @@ use crate::subscribers::stored::Mcid;
 #[schema(as = SubscriberChange, examples(json!({"identities": ["tel:+15550100001"], "ut": {"password": "s3cret"}})))]
 pub struct Spec {
     pub(super) id: Option<Name>,
-    /// Required in a PUT.
+    /// A telephone number to add to the identities, in any form that an import takes.
+    #[serde(default, deserialize_with = "digits")]
+    #[schema(write_only)]
+    pub(super) msisdn: Option<String>,
+    /// An IMSI, whose identity is added likewise.
+    #[serde(default, deserialize_with = "digits")]
+    #[schema(write_only)]
+    pub(super) imsi: Option<String>,
+    /// Required in a PUT that has no `msisdn` or `imsi`.
     #[serde(default)]
     #[schema(value_type = Vec<Uri>, min_items = 1)]
     pub(super) identities: Field<Vec<Uri>>,
@@ -45,6 +54,9 @@ pub struct Spec {
     #[serde(default)]
     #[schema(value_type = Option<PrivacySpec>)]
     pub(super) privacy: Field<Object<PrivacySpec>>,
+    #[serde(default)]
+    #[schema(value_type = Option<SimSpec>)]
+    pub(super) sim: Field<Object<SimSpec>>,
     #[serde(skip)]
     pub is_imported: bool,
 }
@@ -65,6 +77,24 @@ pub(super) struct UtSpec {
     /// Ignored.
     #[serde(rename = "has_credentials")]
     _has_credentials: Option<bool>,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = SimChange)]
+pub(super) struct SimSpec {
+    #[serde(default, deserialize_with = "sim_key")]
+    #[schema(value_type = Option<String>, pattern = "^( *[0-9A-Fa-f]){32} *$", write_only)]
+    pub k: Field<SimKey>,
+    #[serde(default, deserialize_with = "sim_key")]
+    #[schema(value_type = Option<String>, pattern = "^( *[0-9A-Fa-f]){32} *$", write_only)]
+    pub opc: Field<SimKey>,
+    #[serde(default, deserialize_with = "word")]
+    #[schema(value_type = Option<Card>)]
+    pub card: Field<Card>,
+    /// Ignored.
+    #[serde(rename = "has_keys")]
+    _has_keys: Option<bool>,
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -155,7 +185,20 @@ pub(super) struct Hidden<T>(pub T);
 
 impl Spec {
     pub fn has_identities(&self) -> bool {
-        matches!(self.identities, Field::Set(_))
+        matches!(self.identities, Field::Set(_)) || self.msisdn.is_some() || self.imsi.is_some()
+    }
+
+    /// The identities that `msisdn` and `imsi` stand for, or which of the two is wrong, and how.
+    pub fn additions(&self, plan: &Plan) -> Result<Vec<Uri>, (&'static str, String)> {
+        let mut additions = Vec::new();
+        if let Some(text) = &self.msisdn {
+            additions =
+                plan.spellings(plan.msisdn(text).map_err(|error| ("msisdn", error.to_string()))?.as_str());
+        }
+        if let Some(text) = &self.imsi {
+            additions.push(plan.imsi_identity(text).map_err(|error| ("imsi", error.to_string()))?);
+        }
+        Ok(additions)
     }
 }
 
@@ -193,6 +236,24 @@ fn word<'de, D: Deserializer<'de>, T: DeserializeOwned>(deserializer: D) -> Resu
         other => other.to_string(),
     };
     T::deserialize(StringDeserializer::new(word)).map(Field::Set)
+}
+
+/// A string, or a whole number as some programs write one.
+fn digits<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
+    match serde_json::Value::deserialize(deserializer)? {
+        serde_json::Value::Null => Ok(None),
+        serde_json::Value::String(text) => Ok(Some(text)),
+        serde_json::Value::Number(number) if number.is_u64() => Ok(Some(number.to_string())),
+        _ => Err(D::Error::custom("it must be a string")),
+    }
+}
+
+/// No error message repeats it.
+fn sim_key<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Field<SimKey>, D::Error> {
+    match serde_json::Value::deserialize(deserializer)? {
+        serde_json::Value::Null => Ok(Field::Reset),
+        value => value.as_str().unwrap_or_default().parse().map(Field::Set).map_err(D::Error::custom),
+    }
 }
 
 impl<'de, T: std::str::FromStr<Err: std::fmt::Display>> Deserialize<'de> for Hidden<T> {

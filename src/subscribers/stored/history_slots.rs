@@ -106,7 +106,9 @@ fn is_trivial(before: &Record, after: &Record) -> bool {
 }
 
 pub fn erase_passwords(record: &mut Record) {
-    for password in [&mut record.ut.password, &mut record.barring.password].into_iter().flatten() {
+    let Record { ut, barring, sim, .. } = record;
+    for password in [&mut ut.password, &mut barring.password, &mut sim.k, &mut sim.opc].into_iter().flatten()
+    {
         password.erase();
     }
 }

@@ -7,6 +7,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::change::Change;
+use crate::aka::Card;
 use crate::identity::Uri;
 use crate::secret::Sealed;
 use crate::services::privacy;
@@ -27,6 +28,8 @@ pub struct Record {
     pub changed: Change,
     #[serde(default, skip_serializing_if = "is_default")]
     pub ut: Ut,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub sim: Sim,
     #[serde(default, skip_serializing_if = "is_default")]
     pub barring: Barring,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -50,6 +53,18 @@ pub struct Ut {
     pub username: Option<String>,
     #[serde(skip_serializing_if = "is_default")]
     pub password: Option<Sealed>,
+}
+
+/// It has both keys or neither.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Sim {
+    #[serde(skip_serializing_if = "is_default")]
+    pub k: Option<Sealed>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub opc: Option<Sealed>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub card: Option<Card>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -77,6 +92,13 @@ pub enum Mcid {
     Off,
     Permanent,
     Temporary,
+}
+
+impl Sim {
+    /// Whom the keys are sealed for. It is not the owner of the passwords, so neither opens as the other.
+    pub fn owner(id: &str) -> String {
+        format!("{id}/sim")
+    }
 }
 
 /// Each key that only this subscriber may hold, with the field and value that ask for it.

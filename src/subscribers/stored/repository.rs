@@ -11,9 +11,11 @@ use super::codec::Codec;
 use super::history_slots::HistorySlots;
 use super::lists;
 use super::locks::Locks;
+use super::record::Sim;
 use super::subscriber::Subscriber;
+use crate::aka::Milenage;
 use crate::identity::Party;
-use crate::secret::{Secret, Vault};
+use crate::secret::{Sealed, Secret, Vault};
 use crate::services::{ListDocuments, Policy};
 use crate::store::{self, Key, StoreError, Transaction};
 use crate::subscribers::name::list_names;
@@ -99,6 +101,15 @@ impl Subscribers {
     /// The password for Digest, if the subscriber has one.
     pub fn ut_password(&self, subscriber: &Subscriber) -> Option<Vec<u8>> {
         self.vault.open(subscriber.id.as_str(), subscriber.record.ut.password.as_ref()?)
+    }
+
+    /// The subscriber's SIM, if we have its keys.
+    pub fn milenage(&self, subscriber: &Subscriber) -> Option<Milenage> {
+        let open = |sealed: &Option<Sealed>| {
+            let key = self.vault.open(&Sim::owner(subscriber.id.as_str()), sealed.as_ref()?)?;
+            str::from_utf8(&key).ok()?.parse().ok()
+        };
+        Some(Milenage::new(open(&subscriber.record.sim.k)?, open(&subscriber.record.sim.opc)?))
     }
 
     /// One of the subscriber's resource-lists documents.

@@ -6,8 +6,9 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::change::Change;
-use super::record::{Barring, Mcid, Record, Ut};
+use super::record::{Barring, Mcid, Record, Sim, Ut};
 use super::text::Text;
+use crate::aka::Card;
 use crate::identity::{Party, Plan};
 use crate::secret;
 use crate::simservs::password::Control;
@@ -44,6 +45,7 @@ impl Subscriber {
             etag: ETag::new(secret::random()),
             changed: Change::default(),
             ut: Ut::default(),
+            sim: Sim::default(),
             barring: Barring::default(),
             multi_device: false,
             mcid: Mcid::Off,
@@ -76,6 +78,16 @@ impl Subscriber {
 
     pub fn may_use_ut(&self) -> bool {
         !self.record.ut.disabled
+    }
+
+    /// The type of their SIM, if the operator has said.
+    pub fn card(&self) -> Option<Card> {
+        self.record.sim.card
+    }
+
+    /// A tag that changes whenever the keys of their SIM do, and reveals nothing about them.
+    pub fn sim_tag(&self) -> ETag {
+        ETag::of(&serde_json::to_vec(&(&self.record.sim.k, &self.record.sim.opc)).unwrap_or_default())
     }
 
     pub fn may_block_callers(&self) -> bool {

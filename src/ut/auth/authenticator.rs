@@ -6,21 +6,26 @@ use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderName, StatusCode};
 
 use super::bearer::Bearer;
-use super::digest::{Digest, Proof};
+use super::digest::Proof;
+use super::naf::Naf;
+use super::password::Passwords;
 use super::principal::{Principal, party};
 use super::proxy::Proxies;
 use crate::auth::AuthState;
+use crate::config::Config;
+use crate::gba::Gba;
+use crate::http;
+use crate::http::digest::Credentials;
 use crate::secret::{Secret, Tokens};
 use crate::subscribers::Subscribers;
 use crate::ut::exchange::{Exchange, Login};
-use crate::ut::limits;
 use crate::ut::reply::Refusal;
-use crate::{config, http};
 
 pub struct Authenticator {
     proxies: Proxies,
     bearer: Bearer,
-    pub(super) digest: Digest,
+    passwords: Passwords,
+    naf: Option<Naf>,
     subscribers: Arc<Subscribers>,
 }
 
@@ -33,16 +38,18 @@ pub(super) struct Attempt {
 
 impl Authenticator {
     pub fn new(
-        settings: &config::Ut,
+        config: &Config,
         secret: &Secret,
         tokens: Arc<Tokens>,
         state: AuthState,
         subscribers: Arc<Subscribers>,
+        gba: Option<Arc<Gba>>,
     ) -> Self {
         Self {
-            proxies: Proxies::new(settings, subscribers.clone()),
+            proxies: Proxies::new(&config.ut, subscribers.clone()),
             bearer: Bearer { tokens, state: state.clone(), subscribers: subscribers.clone() },
-            digest: Digest::new(settings, secret, state, subscribers.clone()),
+            naf: gba.map(|gba| Naf::new(gba, config.ut.digest_qop, secret, state.clone())),
+            passwords: Passwords::new(&config.ut, secret, state, subscribers.clone()),
             subscribers,
         }
     }
@@ -62,18 +69,13 @@ impl Authenticator {
             login.mechanism = Some("bearer");
             Box::pin(self.bearer.verify(token)).await?
         } else if let Some(credentials) = http::credentials(&head.headers, "Digest") {
-            login.mechanism = Some("digest");
-            let (subscriber, proof) =
-                Box::pin(self.digest.verify(credentials, head, limits::body(head), &exchange.dialect, peer))
-                    .await?;
+            let (principal, proof) = Box::pin(self.verify_digest(credentials, head, exchange, login)).await?;
             attempt.proof = Some(Box::new(proof));
-            Principal::Subscriber(subscriber)
+            principal
         } else if self.proxies.has_identity_header(&head.headers) {
-            return Err(self
-                .digest
-                .challenge(false, "an identity header counts only from ut.trusted_proxies"));
+            return Err(self.challenge(head, "an identity header counts only from ut.trusted_proxies"));
         } else {
-            return Err(self.digest.challenge(false, "no credentials"));
+            return Err(self.challenge(head, "no credentials"));
         };
         if let Principal::Subscriber(subscriber) = &principal {
             login.subscriber = Some(subscriber.id.clone());
@@ -84,6 +86,33 @@ impl Authenticator {
         }
         self.check_intended(&head.headers, &principal)?;
         Ok(principal)
+    }
+
+    /// The realm tells which kind of password the client has used.
+    async fn verify_digest(
+        &self,
+        header: &str,
+        head: &Parts,
+        exchange: &Exchange,
+        login: &mut Login,
+    ) -> Result<(Principal, Proof), Refusal> {
+        login.mechanism = Some("digest");
+        let credentials = Credentials::parse(header).map_err(|problem| self.challenge(head, &problem))?;
+        if self.passwords.is_for(&credentials) {
+            self.passwords.verify(credentials, head, exchange).await
+        } else if let Some(naf) = self.naf.as_ref().filter(|_| Naf::is_for(&credentials)) {
+            login.mechanism = Some("gba");
+            naf.verify(credentials, head, exchange).await
+        } else {
+            Err(self.challenge(head, "the Digest realm is not ours"))
+        }
+    }
+
+    fn challenge(&self, head: &Parts, reason: &str) -> Refusal {
+        match &self.naf {
+            Some(naf) if naf.suits(&head.headers) => naf.first_challenge(head, reason),
+            _ => self.passwords.challenge(reason),
+        }
     }
 
     /// The handset's own word grants nothing, but must not contradict what is proven (TS 24.109 7.2).

@@ -1,157 +1,90 @@
-//! HTTP Digest (RFC 7616, and RFC 2617 before it).
+//! What Digest on Ut is like whether the password is a subscriber's or a key of GBA: the challenge,
+//! the nonces and the signed response.
 
-use std::net::IpAddr;
-use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use aws_lc_rs::constant_time::verify_slices_are_equal;
 use axum::http::request::Parts;
 use axum::http::{StatusCode, header};
 use jiff::Timestamp;
-use md5::{Digest as _, Md5};
 
-use super::credentials::Credentials;
 use super::nonce::{Nonces, Unusable};
-use super::principal::party;
-use super::throttle::Throttle;
 use crate::auth::AuthState;
-use crate::config::{self, DigestAlgorithm, DigestQop};
-use crate::secret::Secret;
-use crate::subscribers::{Subscriber, Subscribers};
+use crate::config::{DigestAlgorithm, DigestQop};
+use crate::http::digest::{Credentials, DigestSecret, OPAQUE, hash};
 use crate::ut::dialect::Dialect;
-use crate::ut::redact::without_passwords;
+use crate::ut::limits;
 use crate::ut::reply::Refusal;
 use crate::xcap::resource_lists::split_http_uri;
 
 pub struct Digest {
-    realm: String,
     algorithm: DigestAlgorithm,
     qop: DigestQop,
     nonces: Nonces,
-    throttle: Throttle,
     state: AuthState,
-    subscribers: Arc<Subscribers>,
 }
 
 /// Credentials that have been verified, with which the response is signed in turn.
 pub struct Proof {
     credentials: Credentials,
-    secret: String,
+    secret: DigestSecret,
+    next_nonce: String,
 }
 
 impl Digest {
+    /// `key` signs the nonces, which are good for `lifetime`.
     pub fn new(
-        settings: &config::Ut,
-        secret: &Secret,
+        algorithm: DigestAlgorithm,
+        qop: DigestQop,
+        key: [u8; 32],
+        lifetime: Duration,
         state: AuthState,
-        subscribers: Arc<Subscribers>,
     ) -> Self {
-        Self {
-            realm: settings.realm.clone().unwrap_or_else(|| subscribers.policy().domain().to_owned()),
-            algorithm: settings.digest_algorithm,
-            qop: settings.digest_qop,
-            nonces: Nonces::new(secret, settings.nonce_lifetime.0, state.is_shared()),
-            throttle: Throttle::new(settings.login_attempts, settings.login_pause.0),
-            state,
-            subscribers,
-        }
+        Self { algorithm, qop, nonces: Nonces::new(key, lifetime, state.is_shared()), state }
     }
 
     /// One challenge with one `qop`: handsets disagree on which of several to take. Every
     /// parameter is there, and no value holds a comma or a space.
-    pub fn challenge(&self, stale: bool, reason: impl Into<String>) -> Refusal {
-        let challenge = format!(
-            "Digest realm=\"{}\", nonce=\"{}\", opaque=\"{OPAQUE}\", algorithm={}, qop=\"{}\"{}",
-            self.realm,
-            self.nonces.issue(Instant::now()),
-            algorithm_name(self.algorithm),
-            qop_name(self.qop),
-            if stale { ", stale=true" } else { "" },
-        );
-        Refusal::discreet(StatusCode::UNAUTHORIZED, "authentication is required", reason)
-            .with(header::WWW_AUTHENTICATE, &challenge)
+    pub fn challenge(&self, realm: &str, reason: impl Into<String>) -> Refusal {
+        self.challenge_ending("", realm, reason.into())
     }
 
-    pub async fn verify(
+    /// The client may not choose anything weaker than it was offered.
+    pub fn check_terms(&self, credentials: &Credentials) -> Result<(), &'static str> {
+        let algorithm = if credentials.algorithm.is_empty() { "MD5" } else { &credentials.algorithm };
+        if !algorithm.eq_ignore_ascii_case(self.algorithm.name()) {
+            Err("the Digest algorithm is not the one offered")
+        } else if (credentials.qop, self.qop) == (DigestQop::Auth, DigestQop::AuthInt) {
+            Err("the Digest qop is not auth-int")
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The secret of `password`, if the client has signed the request with it.
+    pub fn try_password(
         &self,
-        header: &str,
+        credentials: &Credentials,
+        password: &[u8],
         head: &Parts,
-        body: &[u8],
-        dialect: &Dialect,
-        peer: IpAddr,
-    ) -> Result<(Arc<Subscriber>, Proof), Refusal> {
-        let credentials = Credentials::parse(header).map_err(|problem| self.challenge(false, problem))?;
-        self.check_terms(&credentials).map_err(|problem| self.challenge(false, problem))?;
-        let uri = split_http_uri(&credentials.uri).map_or(credentials.uri.as_str(), |(_, path)| path);
-        // RFC 7616 3.4.6
-        if !dialect.digest_uri_matches(uri, &head.uri) {
-            return Err(Refusal::bad_request("the Digest uri is not the request's"));
-        }
+    ) -> Option<DigestSecret> {
+        let secret = DigestSecret::new(self.algorithm, credentials, password);
+        secret.has_signed(credentials, head.method.as_str(), limits::body(head)).then_some(secret)
+    }
 
-        // A user name and another subscriber's identity may be spelt alike; the password tells.
-        let identity = party(&self.subscribers, &credentials.username);
-        let mut candidates = Vec::from_iter(
-            self.subscribers.find_by_username(&credentials.username).await.map_err(Refusal::unavailable)?,
-        );
-        if let Some(identity) = &identity {
-            candidates.extend(self.subscribers.find(identity).await.map_err(Refusal::unavailable)?);
-        }
-        let algorithm = self.algorithm;
-        let request_hash = credentials.request_hash(algorithm, head.method.as_str(), body);
-        let check = |password: &[u8]| {
-            let secret = hash(algorithm, &[credentials.username.as_bytes(), self.realm.as_bytes(), password]);
-            let expected = credentials.response(algorithm, &secret, &request_hash);
-            let is_right =
-                verify_slices_are_equal(expected.as_bytes(), credentials.response.as_bytes()).is_ok();
-            is_right.then_some(secret)
-        };
-        let verify = || {
-            // An unknown user costs as much hashing as a wrong password.
-            if candidates.is_empty() {
-                std::hint::black_box(check(b""));
-            }
-            for subscriber in candidates {
-                if let Some(password) = self.subscribers.ut_password(&subscriber)
-                    && let Some(secret) = check(&password)
-                {
-                    return Some((subscriber, secret));
-                }
-            }
-            None
-        };
-
-        let name = identity.map_or_else(|| credentials.username.clone(), |identity| identity.to_string());
-        let verified = self.throttle.attempt(&name, peer, Instant::now(), verify).map_err(|wait| {
-            let reason = format!("too many failed logins as {}", without_passwords(&name));
-            Refusal::discreet(StatusCode::TOO_MANY_REQUESTS, "too many failed logins", reason)
-                .retry_after(wait)
-        })?;
-        let Some((subscriber, secret)) = verified else {
-            let reason = format!("wrong password, or no such user: {}", without_passwords(&name));
-            return Err(self.challenge(false, reason).counted_as("wrong-password"));
-        };
-        // Only now may the client hear that the nonce is all that is wrong (RFC 7616 3.3).
+    /// Spends the nonce of credentials whose password is right. Only such a client may hear that the
+    /// nonce is all that is wrong (RFC 7616 3.3).
+    pub async fn accept(&self, credentials: Credentials, secret: DigestSecret) -> Result<Proof, Refusal> {
         self.spend_nonce(&credentials).await?;
-        Ok((subscriber, Proof { credentials, secret }))
+        Ok(Proof { credentials, secret, next_nonce: self.nonces.issue(Instant::now()) })
     }
 
-    /// The Authentication-Info of a response with this body (RFC 7616 3.5). `qop` comes first
-    /// because Android drops everything up to the first space.
-    pub fn authentication_info(&self, proof: &Proof, body: &[u8]) -> String {
-        let Proof { credentials, secret } = proof;
-        format!(
-            "qop={}, rspauth=\"{}\", cnonce=\"{}\", nc={}, nextnonce=\"{}\"",
-            qop_name(credentials.qop),
-            credentials.response(self.algorithm, secret, &credentials.request_hash(self.algorithm, "", body)),
-            credentials.cnonce.replace('\\', "\\\\").replace('"', "\\\""),
-            credentials.nc,
-            self.nonces.issue(Instant::now()),
-        )
-    }
-
-    async fn spend_nonce(&self, Credentials { nonce, nc, cnonce, .. }: &Credentials) -> Result<(), Refusal> {
-        let refuse =
-            |unusable: Unusable| self.challenge(true, unusable.to_string()).counted_as("stale-nonce");
+    async fn spend_nonce(
+        &self,
+        Credentials { realm, nonce, nc, cnonce, .. }: &Credentials,
+    ) -> Result<(), Refusal> {
+        let refuse = |unusable: Unusable| {
+            self.challenge_ending(", stale=true", realm, unusable.to_string()).counted_as("stale-nonce")
+        };
         if !self.state.is_shared() {
             return self.nonces.spend(nonce, nc, cnonce, Instant::now()).map_err(refuse);
         }
@@ -165,61 +98,35 @@ impl Digest {
         if is_new { Ok(()) } else { Err(refuse(Unusable::Replayed)) }
     }
 
-    /// The client may not choose anything weaker than it was offered.
-    fn check_terms(&self, credentials: &Credentials) -> Result<(), &'static str> {
-        let algorithm = if credentials.algorithm.is_empty() { "MD5" } else { &credentials.algorithm };
-        if credentials.realm != self.realm {
-            Err("the Digest realm is not ours")
-        } else if !algorithm.eq_ignore_ascii_case(algorithm_name(self.algorithm)) {
-            Err("the Digest algorithm is not the one offered")
-        } else if (credentials.qop, self.qop) == (DigestQop::Auth, DigestQop::AuthInt) {
-            Err("the Digest qop is not auth-int")
-        } else {
-            Ok(())
-        }
+    fn challenge_ending(&self, ending: &str, realm: &str, reason: String) -> Refusal {
+        let challenge = format!(
+            "Digest realm=\"{realm}\", nonce=\"{}\", opaque=\"{OPAQUE}\", algorithm={}, qop=\"{}\"{ending}",
+            self.nonces.issue(Instant::now()),
+            self.algorithm.name(),
+            self.qop.name(),
+        );
+        Refusal::discreet(StatusCode::UNAUTHORIZED, "authentication is required", reason)
+            .with(header::WWW_AUTHENTICATE, &challenge)
     }
 }
 
-impl Credentials {
-    /// H(A2), over the `uri` as it was sent.
-    fn request_hash(&self, algorithm: DigestAlgorithm, method: &str, body: &[u8]) -> String {
-        let (method, uri) = (method.as_bytes(), self.uri.as_bytes());
-        match self.qop {
-            DigestQop::Auth => hash(algorithm, &[method, uri]),
-            DigestQop::AuthInt => hash(algorithm, &[method, uri, hash(algorithm, &[body]).as_bytes()]),
-        }
-    }
-
-    fn response(&self, algorithm: DigestAlgorithm, secret: &str, request_hash: &str) -> String {
-        hash(
-            algorithm,
-            &[secret, &self.nonce, &self.nc, &self.cnonce, qop_name(self.qop), request_hash]
-                .map(str::as_bytes),
+impl Proof {
+    /// The Authentication-Info of a response with this body.
+    pub fn authentication_info(&self, body: &[u8]) -> String {
+        format!(
+            "{}, nextnonce=\"{}\"",
+            self.secret.authentication_info(&self.credentials, body),
+            self.next_nonce
         )
     }
 }
 
-fn hash(algorithm: DigestAlgorithm, pieces: &[&[u8]]) -> String {
-    let data = pieces.join(&b':');
-    match algorithm {
-        DigestAlgorithm::Md5 => hex::encode(Md5::digest(&data)),
-        DigestAlgorithm::Sha256 => hex::encode(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, &data)),
+/// RFC 7616 3.4.6
+pub fn check_uri(credentials: &Credentials, head: &Parts, dialect: &Dialect) -> Result<(), Refusal> {
+    let uri = split_http_uri(&credentials.uri).map_or(credentials.uri.as_str(), |(_, path)| path);
+    if dialect.digest_uri_matches(uri, &head.uri) {
+        Ok(())
+    } else {
+        Err(Refusal::bad_request("the Digest uri is not the request's"))
     }
 }
-
-fn algorithm_name(algorithm: DigestAlgorithm) -> &'static str {
-    match algorithm {
-        DigestAlgorithm::Md5 => "MD5",
-        DigestAlgorithm::Sha256 => "SHA-256",
-    }
-}
-
-fn qop_name(qop: DigestQop) -> &'static str {
-    match qop {
-        DigestQop::Auth => "auth",
-        DigestQop::AuthInt => "auth-int",
-    }
-}
-
-/// It carries nothing, but some clients fail without one.
-const OPAQUE: &str = "73696d7365727664";

@@ -12,16 +12,17 @@ use axum::response::{IntoResponse, Response};
 use super::authenticator::{Attempt, Authenticator};
 use super::digest::Proof;
 use super::principal::Principal;
-use super::write_rate::WriteRate;
 use crate::http::middleware::{Middleware, Next, missing_extension};
 use crate::metrics::{Listener, Metrics};
+use crate::runtime::rate::RateLimit;
+use crate::subscribers::Name;
 use crate::ut::exchange::Exchange;
 use crate::ut::reply::Refusal;
 
 /// Puts the [`Principal`] in the request's extensions, or refuses the request.
 pub struct Authentication {
     authenticator: Authenticator,
-    write_rate: WriteRate,
+    write_rate: RateLimit<Name>,
     metrics: Arc<Metrics>,
 }
 
@@ -41,7 +42,7 @@ impl Middleware for Authentication {
             Err(refusal) => refusal.into_response(),
         };
         match attempt.proof {
-            Some(proof) => Box::pin(self.sign(response, &proof, is_head)).await,
+            Some(proof) => Box::pin(Self::sign(response, &proof, is_head)).await,
             None => response,
         }
     }
@@ -49,7 +50,7 @@ impl Middleware for Authentication {
 
 impl Authentication {
     pub fn new(authenticator: Authenticator, writes_per_minute: u32, metrics: Arc<Metrics>) -> Self {
-        Self { authenticator, write_rate: WriteRate::new(writes_per_minute), metrics }
+        Self { authenticator, write_rate: RateLimit::per_minute(writes_per_minute), metrics }
     }
 
     async fn admit(
@@ -66,7 +67,7 @@ impl Authentication {
             }
             Principal::Subscriber(subscriber) => {
                 if !head.method.is_safe()
-                    && let Err(wait) = self.write_rate.spend(&subscriber.id, Instant::now())
+                    && let Err(wait) = self.write_rate.spend(subscriber.id.clone(), Instant::now())
                 {
                     let refusal =
                         Refusal::new(StatusCode::TOO_MANY_REQUESTS, "too many changes in a short time");
@@ -78,7 +79,7 @@ impl Authentication {
     }
 
     /// Adds Digest's Authentication-Info, which every response to valid credentials has, a refusal too.
-    async fn sign(&self, response: Response, proof: &Proof, is_head: bool) -> Response {
+    async fn sign(response: Response, proof: &Proof, is_head: bool) -> Response {
         let (mut head, body) = response.into_parts();
         // The body of each Ut response is one piece in memory, so this neither waits nor copies.
         let body = match axum::body::to_bytes(body, usize::MAX).await {
@@ -88,7 +89,7 @@ impl Authentication {
             }
         };
         let sent = if is_head { &[] } else { &body[..] };
-        let info = self.authenticator.digest.authentication_info(proof, sent);
+        let info = proof.authentication_info(sent);
         if let Ok(info) = HeaderValue::from_bytes(info.as_bytes()) {
             head.headers.insert("authentication-info", info);
         }

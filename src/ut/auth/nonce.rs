@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use aws_lc_rs::hmac;
 use jiff::Timestamp;
 
-use crate::secret::{self, Secret};
+use crate::secret;
 
 pub struct Nonces {
     key: hmac::Key,
@@ -38,9 +38,9 @@ struct Ledger {
 }
 
 impl Nonces {
-    pub fn new(secret: &Secret, lifetime: Duration, is_shared: bool) -> Self {
+    pub fn new(key: [u8; 32], lifetime: Duration, is_shared: bool) -> Self {
         // The ledger does not survive a restart, so the nonces must not either.
-        let key = [secret.derive("nonces"), if is_shared { [0; 32] } else { secret::random() }].concat();
+        let key = [key, if is_shared { [0; 32] } else { secret::random() }].concat();
         Self {
             key: hmac::Key::new(hmac::HMAC_SHA256, &key),
             started: Instant::now(),
@@ -113,7 +113,7 @@ mod tests {
 
     #[test]
     fn a_nonce_lasts_its_lifetime_and_each_pair_counts_once() {
-        let nonces = Nonces::new(&Secret::for_tests(), 5 * MINUTE, false);
+        let nonces = Nonces::new([7; 32], 5 * MINUTE, false);
         let start = Instant::now();
         let nonce = nonces.issue(start);
         assert_eq!(nonces.spend(&nonce, "09", "a", start), Ok(()));
@@ -124,7 +124,7 @@ mod tests {
 
     #[test]
     fn a_full_ledger_never_lets_a_replay_through() {
-        let nonces = Nonces::new(&Secret::for_tests(), 60 * MINUTE, false);
+        let nonces = Nonces::new([7; 32], 60 * MINUTE, false);
         let start = Instant::now();
         let issued: Vec<_> = (0..10).map(|n| nonces.issue(start + n * MINUTE)).collect();
         let spend = |nonce: &String| nonces.spend(nonce, "1", "a", start + 10 * MINUTE).is_ok();

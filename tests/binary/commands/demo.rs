@@ -23,13 +23,16 @@ fn the_demo_moves_off_taken_ports_prints_commands_that_work_and_leaves_nothing()
     let paste = |line| succeeds(Command::new("bash").args(["-c", line]).env("no_proxy", "*"));
     let outputs: Vec<_> =
         printed.lines().filter(|line| !line.is_empty() && !line.starts_with('#')).map(paste).collect();
-    let [barring, switched, anonymous, forked, provisioned] = &outputs[..] else { panic!("{outputs:?}") };
+    let [barring, switched, anonymous, forked, provisioned, by_sim] = &outputs[..] else {
+        panic!("{outputs:?}")
+    };
     let json = |text| serde_json::from_str::<Value>(text).unwrap();
     assert!(barring.starts_with("<incoming-communication-barring"), "{barring}");
     assert_eq!(switched, "200\n");
     assert_eq!(json(anonymous)["status"], 433);
     assert_eq!(json(forked)["requests"].as_array().unwrap().len(), 2);
     assert_eq!(json(provisioned)["id"], "carol");
+    assert!(by_sim.starts_with("<outgoing-communication-barring"), "{by_sim}");
 
     assert!(demo.stop("INT").success());
     assert_eq!([directory, temporary].map(|left| left.path().read_dir().unwrap().count()), [0, 0]);

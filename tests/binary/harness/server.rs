@@ -171,6 +171,13 @@ impl Server {
         )
     }
 
+    /// The value of one series, such as `simservd_connections{listener="ut"}`; 0 if it is absent.
+    pub fn metric(&self, series: &str) -> usize {
+        let metrics = send(self.admin, "GET", "/metrics", &[], "").expect(200).body;
+        let value = metrics.lines().find_map(|line| line.strip_prefix(series)?.strip_prefix(' '));
+        value.map_or(0, |value| value.parse().unwrap())
+    }
+
     /// The lines logged since the last start.
     pub fn log(&self) -> Vec<Value> {
         wait_for_log(self.pid());

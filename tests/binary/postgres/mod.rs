@@ -8,7 +8,7 @@ mod connection_limits;
 mod credentials;
 mod damage;
 mod moving;
-mod node;
+pub mod node;
 mod notifications;
 mod outage;
 mod races;
@@ -34,7 +34,7 @@ const BOB: &str = "tel:+12125550102";
 const IMPATIENT: &str = "store.timeout = '1s'\n";
 
 /// What the nodes of one deployment have in common: a database and a secret.
-struct Site {
+pub struct Site {
     url: String,
     directory: TempDir,
     _place: Option<(Schema, Arc<Cluster>)>,
@@ -42,7 +42,7 @@ struct Site {
 
 impl Site {
     /// In a database that no test disturbs.
-    fn new() -> Self {
+    pub fn new() -> Self {
         let cluster = Cluster::shared();
         let schema = Schema::new(&cluster.url());
         let site = Self::at(&schema.url);
@@ -69,12 +69,12 @@ impl Site {
         )
     }
 
-    fn node(&self, settings: &str) -> Node {
+    pub fn node(&self, settings: &str) -> Node {
         Node::new(Server::start(&self.settings(settings)))
     }
 
     /// Two nodes that start at the same moment, and Alice (Digest `alice:secret`).
-    fn pair(&self, settings: &str) -> [Node; 2] {
+    pub fn pair(&self, settings: &str) -> [Node; 2] {
         let servers = at_once(2, |_| Server::start(&self.settings(settings)));
         let ut = json!({"username": "alice", "password": "secret"});
         servers[0].provision("alice", json!({"identities": [ALICE, ALICE_TEL], "ut": ut}));
@@ -104,7 +104,7 @@ impl Site {
     }
 
     /// Every row, with the transaction that wrote it.
-    fn rows(&self) -> Vec<String> {
+    pub fn rows(&self) -> Vec<String> {
         sql(&self.url, "SELECT (xmin, key, version, value) FROM simservd_store ORDER BY key")
     }
 }

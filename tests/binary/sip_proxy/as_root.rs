@@ -1,30 +1,7 @@
 //! What loopback alone cannot show. Each test runs in a network namespace of its own.
 
-use std::process::Command;
-
 use super::*;
-
-const INSIDE: &str = "SIMSERVD_TEST_IN_NAMESPACE";
-
-/// Runs the calling test again in a new process, whose network has only what the `ip` commands make.
-fn in_namespace(ip_commands: &[&str], test: impl FnOnce()) {
-    if std::env::var_os(INSIDE).is_some() {
-        for command in ["link set lo up"].iter().chain(ip_commands) {
-            let status = Command::new("ip").args(command.split(' ')).status().expect("this test needs ip");
-            assert!(status.success(), "ip {command}");
-        }
-        return test();
-    }
-    let output = Command::new("unshare")
-        .arg("--net")
-        .arg(std::env::current_exe().unwrap())
-        .args(["--include-ignored", "--exact", std::thread::current().name().unwrap()])
-        .env(INSIDE, "1")
-        .output()
-        .expect("this test needs unshare");
-    let [stdout, stderr] = [&output.stdout, &output.stderr].map(|text| String::from_utf8_lossy(text));
-    assert!(output.status.success() && stdout.contains(" 1 passed"), "{stdout}{stderr}");
-}
+use crate::harness::in_namespace;
 
 // The kernel keeps the datagrams for a silent neighbour for 3 s, and counts them against the socket's buffer.
 #[test]
