@@ -104,6 +104,7 @@ type ImportReport = {
   invalid: number;
   errors: { row: number; file: string | null; column: string | null; detail: string }[];
   changes: { row: number; id: string; effect: string; fields: string[] }[];
+  skipped?: string[];
 };
 
 type CallRecord = {

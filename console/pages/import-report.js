@@ -33,6 +33,7 @@ export function reportCards(report, write) {
   ]);
   return [
     write && conclusion(report, write),
+    report.skipped && notice("warn", `Left out, since they hold keys of SIMs: ${report.skipped.join(", ")}.`),
     h("dl.figures", {}, figures.map(figure)),
     listing(
       "Rows with errors",

@@ -16,7 +16,6 @@ use super::peers::PeerSettings;
 use super::records::Records;
 use super::vectors::Vectors;
 use super::zn::Zn;
-use crate::aka::Card;
 use crate::config::Config;
 use crate::diameter::Peer;
 use crate::metrics::Metrics;
@@ -59,10 +58,6 @@ impl Gba {
                 zn = Some((Zn::new(peer.clone(), settings, table), names.outside_bsfs.clone()));
             }
             peers.push(peer);
-        }
-        // An alert sees no rise in a series that appears with its first count.
-        for card in Card::ALL {
-            metrics.unanswered_challenges(card.name());
         }
         let records = Arc::new(Records::new(store.clone(), Vault::new(secret)));
         let vectors = Vectors::new(hss, store, subscribers.clone());

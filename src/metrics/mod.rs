@@ -15,6 +15,7 @@ use prometheus_client::registry::{Metric, Registry};
 
 pub use exposition::Format;
 
+use crate::aka::Card;
 use exposition::in_prometheus_format;
 
 pub struct Metrics {
@@ -190,6 +191,8 @@ impl Metrics {
             (sip, "untrusted-peer"),
             (ut, "store"),
             (ut, "overload"),
+            (ut, "hss"),
+            (ut, "bsf"),
             (ut, "wrong-password"),
             (ut, "incorrect-password"),
         ] {
@@ -204,6 +207,10 @@ impl Metrics {
             self.diversions.get_or_create_owned(&[("event", event)]);
         }
         self.announcements.get_or_create_owned(&[("result", "failed")]);
+        self.bootstraps("unknown-sim");
+        for card in Card::ALL {
+            self.unanswered_challenges(card.name());
+        }
     }
 }
 

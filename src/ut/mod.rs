@@ -85,7 +85,7 @@ pub fn ub_router(config: &Config, gba: Arc<Gba>, metrics: Arc<Metrics>) -> Route
 }
 
 fn ub_route(gba: Arc<Gba>, metrics: Arc<Metrics>) -> Router {
-    Router::new().route_service("/", ub::serve.with_state(Arc::new(Ub::new(gba, metrics))))
+    Router::new().route_service("/", ub::serve.with_state(Arc::new(Ub { gba, metrics })))
 }
 
 fn with_common_layers(

@@ -31,7 +31,9 @@ fn the_commented_configuration_loads_and_so_does_each_of_its_examples() {
     let settings = project_file("deploy/simservd.toml").replace("/var/lib/simservd", "data");
     assert_eq!(objection(&settings), "");
     let uncommented = settings.lines().map(|line| {
-        line.strip_prefix('#').filter(|rest| rest.starts_with(char::is_lowercase)).unwrap_or(line)
+        line.strip_prefix('#')
+            .filter(|rest| rest.starts_with(|c: char| c.is_lowercase() || c == '['))
+            .unwrap_or(line)
     });
     let objection = objection(&uncommented.collect::<Vec<_>>().join("\n"));
     // The files that they name are the last thing to be checked.

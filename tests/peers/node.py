@@ -5,6 +5,7 @@ Both print one line of JSON when they listen, and one for each request that they
 
 import argparse
 import json
+import logging
 import secrets
 import signal
 import subprocess
@@ -17,6 +18,7 @@ from diameter.node.application import SimpleThreadingApplication
 TGPP = 10415
 REALM = "ims.example.net"
 K, OPC = "465b5ce8b199b49faa5f0a2ee238a6bc", "cd63cb71954a9f4e48a5994e37a02baf"
+logging.disable(logging.WARNING)
 printing = threading.Lock()
 
 

@@ -21,8 +21,8 @@ use crate::ut::reply::{Refusal, Reply};
 use crate::xml;
 
 pub struct Ub {
-    gba: Arc<Gba>,
-    metrics: Arc<Metrics>,
+    pub gba: Arc<Gba>,
+    pub metrics: Arc<Metrics>,
 }
 
 pub async fn serve(State(ub): State<Arc<Ub>>, request: Request) -> Response {
@@ -35,14 +35,6 @@ pub async fn serve(State(ub): State<Arc<Ub>>, request: Request) -> Response {
 }
 
 impl Ub {
-    pub fn new(gba: Arc<Gba>, metrics: Arc<Metrics>) -> Self {
-        // An alert sees no rise in a series that appears with its first count.
-        for result in ["succeeded", "unknown-sim", "hss-trouble"] {
-            metrics.bootstraps(result);
-        }
-        Self { gba, metrics }
-    }
-
     async fn respond(&self, head: &Parts, exchange: &Exchange, login: &mut Login) -> Result<Reply, Refusal> {
         if head.method != Method::GET {
             return Err(Refusal::method_not_allowed("GET"));

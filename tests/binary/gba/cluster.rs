@@ -79,7 +79,7 @@ fn the_store_holds_no_key_in_the_clear_and_nothing_once_the_session_and_the_subs
         assert!(!rows.contains(&hex::encode(secret)), "{secret}");
     }
     node.api("DELETE", "/subscribers/alice", "").expect(204);
-    let left = || site.rows().iter().filter(|row| row.split_once(',').unwrap().1.starts_with('q')).count();
-    assert!(rows.contains(",qs/"), "{rows}");
-    wait_until("the session to go", || left() == 0);
+    let has = |prefix| site.rows().concat().contains(&format!(",\"\\\\x{}", hex::encode(prefix)));
+    assert_eq!(["qs/", "qx/", "qc/", "q/"].map(has), [true, true, false, false]);
+    wait_until("the session to go", || !has("q"));
 }

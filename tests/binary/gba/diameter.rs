@@ -134,7 +134,10 @@ fn a_silent_hss_gives_503_and_the_watchdog_ends_the_connection() {
     first_request(&server, IMPI, REALM, "").expect(503);
     assert_eq!(last_reason(&server), "the HSS: there is no answer in 2s");
     wait_for_link(&server, false);
-    hss.signal("CONT");
+    // python-diameter does not survive answering on a connection that has ended.
+    let address = hss.address;
+    drop(hss);
+    let _hss = Core::start("hss.py", address, &["--interface", "zh"]);
     wait_until("a bootstrap", || Handset::of(&server).reads() == Ok(200));
 }
 

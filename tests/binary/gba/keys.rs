@@ -1,6 +1,7 @@
 //! How an operator gives a subscriber a SIM, and that its keys never come back.
 
 use super::*;
+use crate::harness::curl;
 
 #[test]
 #[ignore = "needs Python"]
@@ -70,7 +71,8 @@ fn an_import_takes_keys_only_when_it_is_asked_to() {
         assert_eq!(import("?sim_keys=true", &file)["updated"], 1);
         assert_eq!(import("?sim_keys=true", &file)["unchanged"], 1);
         for format in ["csv", "jsonl"] {
-            let export = server.api("GET", &format!("/export?format={format}"), "").body;
+            let url = format!("http://{}/api/v1/export?format={format}", server.admin);
+            let export = curl(&["-H", &format!("Authorization: {}", server.bearer()), &url]).body;
             assert_eq!(import("?sim_keys=true", &export)["unchanged"], 1);
         }
         assert_eq!(handset.reads(), Ok(200));

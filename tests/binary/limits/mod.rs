@@ -14,7 +14,7 @@ use std::ops::Deref;
 
 use rustix::process::{Pid, Resource, Rlimit, prlimit};
 
-use crate::harness::{ALICE, Server, document, send};
+use crate::harness::{ALICE, Server, document};
 
 const MIB: usize = 1 << 20;
 
@@ -44,14 +44,8 @@ impl Capped {
         assert!(growth <= megabytes, "the server grew by {growth} MiB");
     }
 
-    /// The value of a line of `/metrics`, named without the common prefix.
-    fn metric(&self, name: &str) -> usize {
-        let (text, start) = (send(self.admin, "GET", "/metrics", &[], "").body, format!("simservd_{name} "));
-        text.lines().find_map(|line| line.strip_prefix(&start)).map_or(0, |value| value.parse().unwrap())
-    }
-
     fn connections(&self, listener: &str) -> usize {
-        self.metric(&format!("connections{{listener=\"{listener}\"}}"))
+        self.metric(&format!("simservd_connections{{listener=\"{listener}\"}}"))
     }
 }
 

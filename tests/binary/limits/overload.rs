@@ -32,7 +32,7 @@ fn new_calls_are_shed_first_and_emergency_calls_last_and_the_server_recovers() {
     for Call { ends, invite } in ordinary.iter().chain(&emergencies) {
         ends.send(&invite.reply("200 OK", "callee", "", ""));
     }
-    wait_until("the transactions to end", || server.metric("sip_transactions") < 30);
+    wait_until("the transactions to end", || server.metric("simservd_sip_transactions") < 30);
     assert!(ring(&server, ALICE_TEL).is_some());
 }
 
@@ -40,7 +40,7 @@ fn new_calls_are_shed_first_and_emergency_calls_last_and_the_server_recovers() {
 fn a_flood_of_large_invites_is_held_to_the_limit_and_lets_an_emergency_call_through() {
     let server = Capped::start("limits.sip_transactions = 1000");
     let (caller, silent) = (Peer::new(server.sip.unwrap()), Peer::new(server.sip.unwrap()));
-    let shed = || server.metric(r#"refusals_total{listener="sip",cause="overload"}"#);
+    let shed = || server.metric(r#"simservd_refusals_total{listener="sip",cause="overload"}"#);
     // 120 MB, at a pace at which the server's socket drops none.
     let pacer = Peer::new(server.sip.unwrap());
     for _ in 0..1000 {
@@ -52,7 +52,7 @@ fn a_flood_of_large_invites_is_held_to_the_limit_and_lets_an_emergency_call_thro
         pacer.receive();
     }
     assert!(shed() > 1500, "only {} were shed", shed());
-    assert!(server.metric("sip_transactions") <= 1000);
+    assert!(server.metric("simservd_sip_transactions") <= 1000);
     assert!(ring(&server, EMERGENCY).is_some());
     server.expect_unharmed(48);
 }

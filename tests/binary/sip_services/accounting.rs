@@ -1,7 +1,7 @@
 //! Nothing is refused or left unserved in silence, and `/evaluate` answers as the proxy does.
 
 use super::*;
-use crate::harness::{send, wait_until};
+use crate::harness::wait_until;
 
 /// Requests that Alice's bar, the proxy's checks or the server itself put an end to: each with its
 /// status and its cause.
@@ -26,11 +26,6 @@ fn cases(net: &Network) -> Vec<(Sip, u16, &'static str)> {
     ]
 }
 
-fn counter(net: &Network, series: &str) -> u64 {
-    let metrics = send(net.server.admin, "GET", "/metrics", &[], "").expect(200).body;
-    metrics.lines().find_map(|line| line.strip_prefix(series)?.trim().parse().ok()).unwrap_or(0)
-}
-
 fn logged(net: &Network, is_wanted: impl Fn(&Value) -> bool) -> Value {
     wait_until("the log line", || net.server.log().iter().any(&is_wanted));
     net.server.log().into_iter().find(is_wanted).unwrap()
@@ -45,13 +40,13 @@ fn every_refusal_is_logged_and_counted_with_its_cause_and_is_what_evaluate_says(
             "barred" => r#"simservd_sip_decisions_total{service="icb",action="reject"}"#.to_owned(),
             _ => format!(r#"simservd_refusals_total{{listener="sip",cause="{cause}"}}"#),
         };
-        let before = counter(&net, &series);
+        let before = net.server.metric(&series);
         assert_eq!(net.server.evaluate("", &request.0)["status"], expected, "{}", request.0);
         assert_eq!(status(&net.send(&request)), expected, "{}", request.0);
         let line =
             logged(&net, |line| line["call_id"] == request.header("Call-ID") && line["cause"] == cause);
         assert_eq!(
-            (&line["status"], counter(&net, &series)),
+            (&line["status"], net.server.metric(&series)),
             (&json!(expected), before + 1),
             "{}",
             request.0
@@ -96,7 +91,7 @@ fn a_request_for_an_unknown_user_is_logged_with_the_identity_as_it_was_resolved(
     logged(&net, |line| line["cause"] == "unknown-user" && line["served_user"] == BOB);
     for (case, count) in [("term", 2), ("register", 1)] {
         assert_eq!(
-            counter(&net, &format!(r#"simservd_unknown_users_total{{listener="sip",case="{case}"}}"#)),
+            net.server.metric(&format!(r#"simservd_unknown_users_total{{listener="sip",case="{case}"}}"#)),
             count
         );
     }
