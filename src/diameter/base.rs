@@ -131,7 +131,7 @@ const SUCCESS: u32 = 2001;
 const COMMAND_UNSUPPORTED: u32 = 3001;
 const RELAY: u32 = u32::MAX;
 /// The one cause after which a peer expects us back.
-const REBOOTING: u32 = 0;
+pub(super) const REBOOTING: u32 = 0;
 
 /// The results that a wrong setting brings about (RFC 6733 7.1).
 const MEANINGS: [(u32, &str); 9] = [

@@ -11,8 +11,8 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::avp::Avps;
-use super::base::{Capabilities, Origin, Outcome};
-use super::dictionary::{Application, CAPABILITIES_EXCHANGE, DISCONNECT_PEER};
+use super::base::{Capabilities, Origin, Outcome, REBOOTING};
+use super::dictionary::{Application, CAPABILITIES_EXCHANGE, DISCONNECT_CAUSE, DISCONNECT_PEER};
 use super::message::{FramingError, Message};
 use crate::secret;
 
@@ -54,7 +54,7 @@ pub enum Loss {
     #[error("it has refused the capability exchange with {0}")]
     Refused(Outcome),
     #[error("it has asked to disconnect")]
-    Dismissed,
+    Dismissed { expects_us_back: bool },
 }
 
 impl Settings {
@@ -151,7 +151,10 @@ impl<'s> Connection<'s> {
 
     async fn respond(&mut self, request: &Message) -> Result<(), Loss> {
         self.send(&self.settings.origin.answer(request)).await?;
-        if request.command == DISCONNECT_PEER { Err(Loss::Dismissed) } else { Ok(()) }
+        if request.command != DISCONNECT_PEER {
+            return Ok(());
+        }
+        Err(Loss::Dismissed { expects_us_back: request.avps.number(DISCONNECT_CAUSE) == Some(REBOOTING) })
     }
 
     async fn answer_to(&mut self, command: u32) -> Result<Avps, Loss> {

@@ -1,7 +1,7 @@
 //! A server or a relay to which we stay connected, and the requests that go through it.
 
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 use prometheus_client::metrics::gauge::Gauge;
@@ -10,7 +10,7 @@ use tokio::time::{sleep, timeout};
 
 use super::avp::Avps;
 use super::base::Capabilities;
-use super::connection::{Connection, Query, Settings};
+use super::connection::{Connection, Loss, Query, Settings};
 use super::dictionary::*;
 use super::message::Message;
 use crate::identity::Domain;
@@ -102,14 +102,22 @@ impl Peer {
             };
             let loss = match opened {
                 Ok((connection, capabilities)) => {
-                    (pause, complaints) = (SHORTEST_PAUSE, Pace::new(LOG_PAUSE));
+                    let opened = Instant::now();
                     let Err(loss) = connection.serve(self.admit(capabilities), &mut stop).await else {
                         return;
                     };
+                    // A peer that lets us in and drops us at once is not called every second.
+                    if opened.elapsed() >= LONGEST_PAUSE {
+                        (pause, complaints) = (SHORTEST_PAUSE, Pace::new(LOG_PAUSE));
+                    }
                     loss
                 }
                 Err(loss) => loss,
             };
+            // RFC 6733 5.4.3
+            if let Loss::Dismissed { expects_us_back: false } = loss {
+                pause = LONGEST_PAUSE;
+            }
             self.publish(Err(loss.to_string()));
             if complaints.allows_line() {
                 let origin_host = self.settings.origin.host.as_str();

@@ -1,5 +1,6 @@
 //! Whose a SIM is.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -30,24 +31,25 @@ impl Claimant {
     ///
     /// If that could be either of two subscribers, it is neither.
     pub async fn holder(&self, subscribers: &Subscribers) -> Result<Option<Arc<Subscriber>>, Error> {
+        let plan = &subscribers.policy().plan;
         if let Some(impi) = &self.impi {
-            let named = subscribers.find_by_username(impi.as_str()).await?;
-            let mut holders = holders_of(subscribers, imsi_parties(impi, &subscribers.policy().plan)).await?;
-            let is_ours =
-                impi.imsi().is_some_and(|(_, domain)| subscribers.policy().plan.is_number_domain(&domain));
-            // An HSS may read only the IMSI, so a user name must not be somebody else's in another domain.
-            if named.is_some() || (is_ours && !holders.is_empty()) {
-                holders.extend(named);
-                return Ok(the_only(holders));
+            if let Some(named) = subscribers.find_by_username(impi.as_str()).await? {
+                return Ok(has_the_sim(&named, impi, subscribers).await?.then_some(named));
+            }
+            if impi.domain().is_some_and(|domain| plan.is_number_domain(&domain)) {
+                let holders = holders_of(subscribers, imsi_parties(impi.imsi(), plan)).await?;
+                if !holders.is_empty() {
+                    return Ok(the_only(holders));
+                }
             }
         }
-        let parties = self.uids.iter().map(|uri| subscribers.policy().plan.resolve(uri)).collect();
+        let parties = self.uids.iter().map(|uri| plan.resolve(uri)).collect();
         Ok(the_only(holders_of(subscribers, parties).await?))
     }
 
     /// Their public identities, and those that the IMSI gives.
     pub fn parties(&self, plan: &Plan) -> Vec<Party> {
-        let of_imsi = self.impi.iter().flat_map(|impi| imsi_parties(impi, plan));
+        let of_imsi = self.impi.iter().flat_map(|impi| imsi_parties(impi.imsi(), plan));
         of_imsi.chain(self.uids.iter().map(|uri| plan.resolve(uri))).collect()
     }
 }
@@ -75,21 +77,34 @@ impl Binding {
 
 /// The IMSI of the SIM that has `impi`: the one in it, or else the only one that its holder has.
 pub fn imsi_of(impi: &Impi, holder: &Subscriber, plan: &Plan) -> Option<String> {
-    if let Some((imsi, _)) = impi.imsi() {
+    if let Some(imsi) = impi.imsi().filter(|imsi| plan.imsi_identity(imsi).is_ok()) {
         return Some(imsi.to_owned());
     }
-    let users = holder
-        .indexed_identities()
-        .iter()
-        .filter_map(|identity| identity.strip_prefix("sip:")?.split_once('@'));
-    let mut imsis = users.map(|(user, _)| user).filter(|user| plan.imsi_identity(user).is_ok());
-    let first = imsis.next()?;
-    imsis.all(|other| other == first).then(|| first.to_owned())
+    let mut imsis = imsis_of(holder, plan);
+    imsis.pop_first().filter(|_| imsis.is_empty()).map(String::from)
 }
 
-/// The identities under which a subscriber can have the IMSI in `impi`.
-fn imsi_parties(impi: &Impi, plan: &Plan) -> Vec<Party> {
-    let Some((imsi, _)) = impi.imsi() else { return Vec::new() };
+/// Whether a user name does not stand for a SIM that is somebody else's, or that has been replaced. An HSS
+/// may read only the IMSI, whatever the domain is.
+async fn has_the_sim(named: &Subscriber, impi: &Impi, subscribers: &Subscribers) -> Result<bool, Error> {
+    let plan = &subscribers.policy().plan;
+    let Some(imsi) = imsi_of(impi, named, plan) else { return Ok(true) };
+    let (own, holders) =
+        (imsis_of(named, plan), holders_of(subscribers, imsi_parties(Some(&imsi), plan)).await?);
+    Ok((own.is_empty() || own.contains(imsi.as_str())) && holders.iter().all(|holder| holder.id == named.id))
+}
+
+fn imsis_of<'s>(subscriber: &'s Subscriber, plan: &Plan) -> BTreeSet<&'s str> {
+    let imsi = |identity: &'s String| {
+        let (user, domain) = identity.strip_prefix("sip:")?.split_once('@')?;
+        (plan.imsi_identity(user).is_ok() && plan.is_number_domain(&domain.parse().ok()?)).then_some(user)
+    };
+    subscriber.indexed_identities().iter().filter_map(imsi).collect()
+}
+
+/// The identities under which a subscriber can have an IMSI.
+fn imsi_parties(imsi: Option<&str>, plan: &Plan) -> Vec<Party> {
+    let Some(imsi) = imsi else { return Vec::new() };
     let Ok(standard) = plan.imsi_identity(imsi) else { return Vec::new() };
     let at_home = plan.home_domains.iter().filter_map(|domain| format!("sip:{imsi}@{domain}").parse().ok());
     let mut uris: Vec<Uri> = std::iter::once(standard).chain(at_home).collect();

@@ -28,16 +28,19 @@ impl Impi {
         &self.0
     }
 
-    /// The IMSI from which it seems to be derived (TS 23.003 13.3), and its domain.
-    pub fn imsi(&self) -> Option<(&str, Domain)> {
-        let (user, domain) = self.0.split_once('@')?;
-        let is_imsi = (14..=15).contains(&user.len()) && user.bytes().all(|b| b.is_ascii_digit());
-        is_imsi.then_some((user, domain.parse().ok()?))
+    /// The IMSI from which it seems to be derived (TS 23.003 13.3), whatever follows that.
+    pub fn imsi(&self) -> Option<&str> {
+        let user = self.0.split('@').next()?;
+        ((14..=15).contains(&user.len()) && user.bytes().all(|b| b.is_ascii_digit())).then_some(user)
+    }
+
+    pub(super) fn domain(&self) -> Option<Domain> {
+        self.0.split_once('@')?.1.parse().ok()
     }
 
     /// The same for all spellings that could lead to one SIM.
     pub(super) fn account(&self) -> String {
-        self.imsi().map_or_else(|| self.0.to_lowercase(), |(imsi, _)| imsi.to_owned())
+        self.imsi().map_or_else(|| self.0.to_lowercase(), String::from)
     }
 }
 

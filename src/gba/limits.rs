@@ -24,18 +24,23 @@ impl Limits {
         }
     }
 
-    /// The narrowest limit comes first, so that a handset in a loop does not use up the allowance of all
-    /// who are behind the same address.
+    /// A request that one limit refuses is charged to none. So a handset in a loop does not use up the
+    /// allowance of all who are behind its address, and a source that is over its limit locks out no SIM.
     pub fn spend(&self, impi: Option<&Impi>, source: Option<Source>) -> Result<(), Trouble> {
         let now = Instant::now();
+        let of_source = |wait| Trouble::Throttled { limit: "per_source", wait };
+        let overall = |wait| Trouble::Overloaded { wait };
+        if let Some(source) = &source {
+            self.per_source.check(source, now).map_err(of_source)?;
+        }
+        self.overall.check(&(), now).map_err(overall)?;
         if let Some(impi) = impi {
             let spent = self.per_impi.spend(impi.account(), now);
             spent.map_err(|wait| Trouble::Throttled { limit: "per_impi", wait })?;
         }
         if let Some(source) = source {
-            let spent = self.per_source.spend(source, now);
-            spent.map_err(|wait| Trouble::Throttled { limit: "per_source", wait })?;
+            self.per_source.spend(source, now).map_err(of_source)?;
         }
-        self.overall.spend((), now).map_err(|wait| Trouble::Overloaded { wait })
+        self.overall.spend((), now).map_err(overall)
     }
 }

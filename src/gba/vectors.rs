@@ -77,8 +77,8 @@ impl Vectors {
         *self.usual.lock().unwrap_or_else(PoisonError::into_inner) = (nonce.amf, started.elapsed());
     }
 
-    /// A challenge that only a SIM could tell from a real one. It fails when a real one would, and takes
-    /// about as long.
+    /// A challenge that only a SIM could tell from a real one. It takes about as long, and needs the
+    /// connection to the HSS too.
     pub async fn decoy(&self, started: Instant) -> Result<Nonce, Trouble> {
         if let Some(hss) = &self.hss {
             hss.reach().await?;
@@ -122,9 +122,9 @@ impl Vectors {
                 "the HSS is asked by IMSI, and the subscriber does not have exactly one",
             ));
         };
-        let mut resync =
-            resync.filter(|_| self.resynchronisations.spend(impi.account(), Instant::now()).is_ok());
-        let (vector, guss) = loop {
+        let account = holder.as_ref().map_or_else(|| impi.account(), |holder| holder.id.to_string());
+        let mut resync = resync.filter(|_| self.resynchronisations.spend(account, Instant::now()).is_ok());
+        let (vector, mut guss) = loop {
             match hss.ask(&user_name, resync).await? {
                 HssAnswer::Vector(vector, guss) => break (vector, guss),
                 HssAnswer::UnknownUser => return Ok(Supply::None("the HSS does not know this SIM")),
@@ -132,7 +132,11 @@ impl Vectors {
             }
         };
         let holder = match holder {
-            Some(holder) => Some(holder),
+            Some(holder) => {
+                // The session must end with the IMPI's tie to the subscriber, and not fall back on these.
+                guss.uids.clear();
+                Some(holder)
+            }
             None => Claimant { impi: None, uids: guss.uids.clone() }.holder(&self.subscribers).await?,
         };
         Ok(match holder {

@@ -25,8 +25,14 @@ pub struct Zn {
     key_lifetime: Duration,
     limits: Limits,
     grants: Cache<(Btid, NafId), Arc<Grant>>,
-    /// When the BSF last said that it does not know each.
-    unknown: Cache<Btid, Instant>,
+    /// When the BSF last gave no key for each, and why.
+    refusals: Cache<(Btid, NafId), (Instant, Refusal)>,
+}
+
+#[derive(Clone)]
+enum Refusal {
+    UnknownBtid,
+    Other(String),
 }
 
 /// What the BSF says about one B-TID and one NAF_Id.
@@ -46,7 +52,7 @@ impl Zn {
             key_lifetime: gba.key_lifetime.0,
             limits: Limits::new(gba),
             grants: Cache::new(MOST_REMEMBERED),
-            unknown: Cache::new(MOST_REMEMBERED),
+            refusals: Cache::new(MOST_REMEMBERED),
         }
     }
 
@@ -62,34 +68,50 @@ impl Zn {
         if let Some(grant) = self.grants.get(&wanted).filter(is_current) {
             return Ok(Some(grant));
         }
-        if self.unknown.get(btid).is_some_and(|since| since.elapsed() < REFUSAL_MEMORY) {
-            return Ok(None);
+        let refusal = match self.refusals.get(&wanted) {
+            Some((since, refusal)) if since.elapsed() < REFUSAL_MEMORY => refusal,
+            _ => {
+                self.limits.spend(None, source)?;
+                let refusal = match self.judge(&self.ask(btid, naf).await?, naf).map(Arc::new) {
+                    Ok(grant) if is_current(&grant) => {
+                        self.grants.insert(wanted, grant.clone());
+                        return Ok(Some(grant));
+                    }
+                    Ok(_expired) => Refusal::UnknownBtid,
+                    Err(refusal) => refusal,
+                };
+                self.refusals.insert(wanted, (Instant::now(), refusal.clone()));
+                refusal
+            }
+        };
+        match refusal {
+            Refusal::UnknownBtid => Ok(None),
+            Refusal::Other(problem) => Err(Trouble::Bsf(problem)),
         }
-        self.limits.spend(None, source)?;
-        let grant = self.ask(btid, naf).await.map_err(Trouble::Bsf)?.map(Arc::new).filter(is_current);
-        match &grant {
-            Some(grant) => self.grants.insert(wanted, grant.clone()),
-            None => self.unknown.insert(btid.clone(), Instant::now()),
-        }
-        Ok(grant)
     }
 
-    async fn ask(&self, btid: &Btid, naf: &NafId) -> Result<Option<Grant>, String> {
+    async fn ask(&self, btid: &Btid, naf: &NafId) -> Result<Avps, Trouble> {
         let mut request = Avps::default();
         for id in &self.service_ids {
             request = request.with(GAA_SERVICE_IDENTIFIER, id);
         }
         request = request.with(TRANSACTION_IDENTIFIER, btid.as_str()).with(NAF_ID, naf.to_octets());
         let answer = self.peer.request(&self.destination, BOOTSTRAPPING_INFO, request).await;
-        let answer = answer.map_err(|error| error.to_string())?;
-        match Outcome::of(&answer) {
-            Outcome::Success => Grant::read(&answer, &self.service_ids, self.key_lifetime).map(Some),
-            Outcome::Experimental(TRANSACTION_IDENTIFIER_INVALID) => Ok(None),
-            Outcome::Experimental(NOT_AUTHORIZED) => {
-                Err(format!("it does not authorise us for the name {}, or for gba.service_ids", naf.name))
+        answer.map_err(|error| Trouble::Bsf(error.to_string()))
+    }
+
+    fn judge(&self, answer: &Avps, naf: &NafId) -> Result<Grant, Refusal> {
+        let problem = match Outcome::of(answer) {
+            Outcome::Success => {
+                return Grant::read(answer, &self.service_ids, self.key_lifetime).map_err(Refusal::Other);
             }
-            failure => Err(format!("it has answered with {failure}")),
-        }
+            Outcome::Experimental(TRANSACTION_IDENTIFIER_INVALID) => return Err(Refusal::UnknownBtid),
+            Outcome::Experimental(NOT_AUTHORIZED) => {
+                format!("it does not authorise us for the name {}, or for gba.service_ids", naf.name)
+            }
+            failure => format!("it has answered with {failure}"),
+        };
+        Err(Refusal::Other(problem))
     }
 }
 

@@ -208,6 +208,9 @@ impl Metrics {
         }
         self.announcements.get_or_create_owned(&[("result", "failed")]);
         self.bootstraps("unknown-sim");
+        for peer in ["hss", "bsf"] {
+            self.diameter_connected(peer);
+        }
         for card in Card::ALL {
             self.unanswered_challenges(card.name());
         }

@@ -28,6 +28,12 @@ impl<K: Eq + Hash> RateLimit<K> {
         Self::new(allowance, Duration::from_secs(60))
     }
 
+    /// What [`Self::spend`] would say, without counting anything.
+    pub fn check(&self, client: &K, now: Instant) -> Result<(), Duration> {
+        let debts = self.debts.lock().unwrap_or_else(PoisonError::into_inner);
+        self.debt_after_use(debts.paid_at.get(client).copied().unwrap_or(now), now).map(drop)
+    }
+
     /// Counts one use, or says how long it must wait.
     pub fn spend(&self, client: K, now: Instant) -> Result<(), Duration> {
         let Debts { paid_at, sweep_at } = &mut *self.debts.lock().unwrap_or_else(PoisonError::into_inner);
@@ -36,12 +42,13 @@ impl<K: Eq + Hash> RateLimit<K> {
             *sweep_at = 256 + 2 * paid_at.len();
         }
         let paid = paid_at.entry(client).or_insert(now);
-        let debt = paid.saturating_duration_since(now) + self.cost;
-        if debt > self.period {
-            return Err(debt - self.period);
-        }
-        *paid = now + debt;
+        *paid = now + self.debt_after_use(*paid, now)?;
         Ok(())
+    }
+
+    fn debt_after_use(&self, paid: Instant, now: Instant) -> Result<Duration, Duration> {
+        let debt = paid.saturating_duration_since(now) + self.cost;
+        if debt > self.period { Err(debt - self.period) } else { Ok(debt) }
     }
 }
 

@@ -33,12 +33,12 @@ fn privacy_is_imported_and_survives_a_row_without_it_and_a_round_trip() {
 }
 
 #[test]
-fn a_csv_export_ends_with_the_privacy_columns_and_spells_out_their_defaults() {
+fn a_csv_export_has_the_privacy_columns_after_the_released_ones_and_spells_out_their_defaults() {
     let server = Server::start("");
     post(&server, "", TABLE).expect(200);
     let file = run(&server, &["export", "--format", "csv"]).succeeds();
-    let end = ",simservs,resource_lists,privacy.oir,privacy.oir_restriction,privacy.tir,privacy.tip_override";
-    assert!(file.lines().next().unwrap().ends_with(end), "{file}");
+    let columns = ",simservs,resource_lists,privacy.oir,privacy.oir_restriction,privacy.tir,privacy.tip_override";
+    assert!(file.lines().next().unwrap().contains(columns), "{file}");
 
     server.patch(PLAIN, json!({"privacy": {"oir": "permanent"}}));
     let report = post(&server, "?dry_run=true", &file).expect(200).json();

@@ -57,10 +57,10 @@ fn each_impi_each_source_and_all_together_are_limited_before_the_hss_is_asked() 
     };
     let refused = |status, limit: &str| (status, Some(limit.to_owned()));
     assert_eq!(from("127.0.0.1", IMPI), (401, None));
-    assert_eq!(from("127.0.0.1", "001010000000001@IMS.example.net"), refused(429, "per_impi"));
+    assert_eq!(from("127.0.0.1", "001010000000001@no/domain"), refused(429, "per_impi"));
     assert_eq!(from("127.0.0.1", &impi(2)), (401, None));
     assert_eq!(from("127.0.0.1", &impi(3)), refused(429, "per_source"));
-    assert_eq!(from("127.0.0.2", &impi(4)), (401, None));
+    assert_eq!(from("127.0.0.2", &impi(3)), (401, None));
     assert_eq!(from("127.0.0.2", &impi(5)), refused(503, "overall"));
     assert_eq!(hss.requests().len(), 3);
 }
@@ -82,8 +82,9 @@ fn an_auts_is_forwarded_only_whole_for_a_pending_challenge_and_rarely() {
     challenge.forge_auts(&server, 14).expect(401);
     assert_eq!(forwarded(), 0);
 
-    for _ in 0..5 {
-        Challenge::fetch(&server, IMPI).forge_auts(&server, 14).expect(401);
+    server.patch("alice", json!({"ut": {"username": "alice@isim.example"}}));
+    for name in [IMPI, IMPI, IMPI, "alice@isim.example", "alice@isim.example"] {
+        Challenge::fetch(&server, name).forge_auts(&server, 14).expect(401);
     }
     assert_eq!([forwarded(), bootstraps(&server, "auts-ignored")], [2, 5]);
     assert_eq!(Handset::of(&server).reads(), Ok(200));

@@ -47,6 +47,11 @@ fn an_hss_that_reads_only_the_imsi_is_asked_for_that_of_the_subscriber_who_is_th
         json!({"msisdn": "+12125550102", "ut": {"username": "001010000000001@isim.example"}}),
     );
     assert!(with_impi("001010000000001@isim.example").bootstrap().is_err());
+    server.patch("bob", json!({"ut": {"username": IMSI}}));
+    assert!(with_impi(IMSI).bootstrap().is_err());
+    let elsewhere = format!("sip:{IMSI}@other.example");
+    server.patch("bob", json!({"identities": [elsewhere], "ut": {"username": "bob"}}));
+    assert!(with_impi("bob").bootstrap().is_err());
     server.patch("alice", json!({"imsi": "001010000000009"}));
     assert!(with_impi("alice@isim.example").bootstrap().is_err());
     assert!(last_reason(&server).contains("does not have exactly one"));
@@ -89,4 +94,19 @@ fn a_failure_of_the_hss_is_a_503_that_the_log_explains() {
     assert!(refusal.header("Retry-After").is_some() && !refusal.body.contains("5012"));
     assert_eq!(last_reason(&server), "the HSS: it has answered with result 5012");
     assert_eq!([bootstraps(&server, "hss-trouble"), refusals(&server, "hss")], [1, 1]);
+}
+
+#[test]
+#[ignore = "needs python-diameter"]
+fn a_replaced_sim_is_not_let_in_by_its_security_settings_or_by_the_user_name() {
+    let hss = Core::hss("zh", &["--guss", &guss("", ALICE_TEL)]);
+    let server = with_sim(&hss.as_hss("zh"));
+    for username in [Value::Null, json!(IMPI)] {
+        server.patch("alice", json!({"imsi": IMSI, "ut": {"username": username}}));
+        let login = Login::by(&Handset::of(&server));
+        login.get(&server, ALICE).expect(200);
+        server.patch("alice", json!({"identities": [ALICE, ALICE_TEL], "imsi": "001010000000009"}));
+        login.get(&server, ALICE).expect(401);
+        assert!(Handset::of(&server).bootstrap().is_err());
+    }
 }

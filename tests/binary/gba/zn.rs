@@ -68,8 +68,11 @@ fn a_bsf_that_refuses_our_name_or_is_gone_gives_503() {
     let login = Login::by(&handset(&server, &bsf));
     login.get(&server, ALICE).expect(503);
     assert!(last_reason(&server).contains("does not authorise us"));
+    login.get(&server, ALICE).expect(503);
+    assert_eq!(bsf.requests().len(), 1);
+    let login = Login::by(&handset(&server, &bsf));
     drop(bsf);
     wait_until("the loss", || server.metric(r#"simservd_diameter_connected{peer="bsf"}"#) == 0);
     login.get(&server, ALICE).expect(503);
-    assert_eq!(refusals(&server, "bsf"), 2);
+    assert_eq!(refusals(&server, "bsf"), 3);
 }
