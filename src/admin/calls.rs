@@ -16,7 +16,7 @@ use super::route::{Content, Route};
 use crate::calls::{Block, blocklist_etag};
 use crate::formats::time::Time;
 use crate::http::preconditions;
-use crate::identity::Uri;
+use crate::identity::{Uri, Written};
 use crate::secret::Scope;
 use crate::services::{Blocked, Caller, Network, Registration};
 use crate::subscribers::{Error, Name};
@@ -89,7 +89,7 @@ struct Entry {
 #[serde(deny_unknown_fields)]
 #[schema(as = NewBlockedCaller)]
 struct NewEntry {
-    identity: Uri,
+    identity: Written,
     #[schema(value_type = Option<String>, format = DateTime)]
     start: Option<Time>,
     #[schema(value_type = Option<String>, format = DateTime)]
@@ -137,7 +137,11 @@ async fn blocklist(State(admin): State<Admin>, Named(id): Named, headers: Header
 
 async fn block(State(admin): State<Admin>, Named(id): Named, Json(new): Json<NewEntry>) -> Answer {
     let problem = "it must be a tel or SIP URI of at most 256 bytes that names one person, unlike anonymous";
-    let caller = Caller::named(new.identity)
+    let identity = new
+        .identity
+        .resolve(&admin.subscribers.policy().plan)
+        .map_err(|problem| Error::invalid("identity", problem))?;
+    let caller = Caller::named(identity)
         .ok_or_else(|| Problem::at(StatusCode::UNPROCESSABLE_ENTITY, "identity", problem))?;
     let (start, end) = (new.start.map(Time::timestamp), new.end.map(Time::timestamp));
     let block = Block { caller, start, end, reason: new.reason };

@@ -1,6 +1,7 @@
 //! The operator's listener: the REST API, the console, metrics and the health checks.
 
 mod access;
+mod activity;
 mod bulk;
 mod calls;
 mod catalog;
@@ -11,10 +12,12 @@ mod extract;
 mod health;
 mod history;
 mod mcid;
+mod overview;
 mod page;
 mod problem;
 mod response;
 mod route;
+mod search;
 mod subscribers;
 mod upgrade;
 
@@ -58,6 +61,7 @@ pub fn router(
         tokens,
         metrics,
         lifecycle,
+        parts: context::Parts::of(config),
         bodies: Bodies::new(config.limits.document_bytes),
         sip_message_bytes: config.limits.sip_message_bytes,
         import_bytes: u64::from(config.limits.import_megabytes) << 20,
@@ -85,7 +89,9 @@ pub fn router(
 
 fn routes() -> Vec<Route> {
     let groups = [
+        search::routes(),
         subscribers::routes(),
+        activity::routes(),
         history::routes(),
         upgrade::routes(),
         calls::routes(),
@@ -94,6 +100,7 @@ fn routes() -> Vec<Route> {
         evaluate::routes(),
         mcid::routes(),
         bulk::routes(),
+        overview::routes(),
         access::routes(),
         health::routes(),
     ];

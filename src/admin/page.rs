@@ -12,7 +12,7 @@ use crate::subscribers::Name;
 
 pub struct Page {
     pub after: String,
-    limit: usize,
+    pub limit: usize,
 }
 
 impl Page {

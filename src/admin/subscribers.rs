@@ -1,18 +1,14 @@
-//! `/subscribers`, and what lies below each.
-
-use std::sync::Arc;
+//! `/subscribers/{id}`, and what lies below it.
 
 use axum::extract::State;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 use utoipa::ToSchema;
 use utoipa::openapi::{ArrayBuilder, ObjectBuilder, Type};
 
 use super::context::Admin;
-use super::extract::{Json, Named, Operator, Query, Upload};
-use super::page::{self, Page};
+use super::extract::{Json, Named, Operator, Upload};
 use super::problem::Problem;
 use super::response::{Answer, representation, simservs_body, stored};
 use super::route::{Content, Route};
@@ -29,11 +25,6 @@ pub fn routes() -> Vec<Route> {
         route.takes(Content::json::<Spec>()).gives_tagged(200, "The subscriber", subscriber()).fails([409])
     };
     vec![
-        Route::new("GET /subscribers", Scope::Read, list)
-            .named("listSubscribers", "All subscribers, or the holder of an identity")
-            .query("identity", "A URI, an IMSI, or a number in any spelling.", json!({ "type": "string" }))
-            .paged()
-            .gives(200, "A page", Content::list::<View>()),
         Route::new("GET /subscribers/{id}", Scope::Read, show)
             .named("getSubscriber", "One subscriber")
             .conditional()
@@ -86,33 +77,6 @@ struct Presence {
 fn activities() -> ArrayBuilder {
     let word = ObjectBuilder::new().schema_type(Type::String).min_length(Some(1)).max_length(Some(64));
     ArrayBuilder::new().items(word).max_items(Some(16))
-}
-
-async fn list(State(admin): State<Admin>, mut query: Query) -> Answer {
-    let subscribers = &admin.subscribers;
-    let (readings, page) =
-        (query.identity("identity", &subscribers.policy().plan)?, Page::from_query(&mut query)?);
-    query.finish()?;
-    if !readings.is_empty() {
-        let mut found: Vec<Arc<Subscriber>> = Vec::new();
-        for party in &readings {
-            let holder = subscribers
-                .find(party)
-                .await?
-                .filter(|holder| found.iter().all(|other| other.id != holder.id));
-            found.extend(holder);
-        }
-        return page::list(&found.iter().map(|holder| holder.view()).collect::<Result<Vec<_>, _>>()?, None);
-    }
-    let mut ids = subscribers.ids(&page.after, page.fetch()).await?;
-    let next = page.cut(&mut ids);
-    let mut items = Vec::new();
-    for id in &ids {
-        items.extend(subscribers.get(id).await?.as_ref().map(Subscriber::view).transpose()?);
-        // Calls are decided on the same threads.
-        tokio::task::yield_now().await;
-    }
-    page::list(&items, next)
 }
 
 async fn show(State(admin): State<Admin>, Named(id): Named, headers: HeaderMap) -> Answer {

@@ -3,6 +3,7 @@
 
 use jiff::Timestamp;
 
+use super::activity::Activity;
 use super::blockable_calls::BlockableCalls;
 use super::repository::{CallData, Calls, due_key};
 use super::traceable_calls::TraceableCalls;
@@ -50,7 +51,12 @@ impl Calls {
             let claimed = self.update_due(&id, entry, claim).await?;
             return Ok(claimed.into_iter().map(|notification| (id.clone(), notification)).collect());
         }
-        if is(TraceableCalls::KEY) {
+        if is(Activity::KEY) {
+            self.update_due(&id, entry, |activity: &mut Activity| {
+                activity.expire(now, self.limits.activity.age)
+            })
+            .await?;
+        } else if is(TraceableCalls::KEY) {
             self.update_due(&id, entry, |calls: &mut TraceableCalls| calls.expire(now)).await?;
         } else {
             self.update_due(&id, entry, |calls: &mut BlockableCalls| calls.0.expire(now)).await?;

@@ -96,6 +96,16 @@ impl McidRecords {
         time: Timestamp,
     ) -> Result<(), Error> {
         tracing::info!(subject, request, records = records.len(), "MCID records read");
+        self.store_audit(subject, request, records, time).await
+    }
+
+    async fn store_audit(
+        &self,
+        subject: &str,
+        request: &str,
+        records: Vec<String>,
+        time: Timestamp,
+    ) -> Result<(), Error> {
         let audit =
             Audit { id: new_id(time), time, subject: subject.into(), request: request.into(), records };
         let mut transaction = Transaction::default();
@@ -105,7 +115,8 @@ impl McidRecords {
 
     /// A backup holds the records, so taking one is audited as reading them is.
     pub async fn audit_backup(&self, subject: &str, request: &str, now: Timestamp) -> Result<(), Error> {
-        match self.audit(subject, request, Vec::new(), now).await {
+        tracing::info!(subject, request, "backup taken");
+        match self.store_audit(subject, request, Vec::new(), now).await {
             // A backup matters most when the disk is failing, so it goes ahead. The log still tells of it.
             Err(Error::Store(StoreError::Full | StoreError::Failed(_))) => Ok(()),
             result => result,

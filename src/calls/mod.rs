@@ -1,5 +1,7 @@
-//! What calls leave behind: registrations, block lists, call logs and the records of MCID, and their expiry.
+//! What calls leave behind: registrations, block lists, call logs, activity and the records of MCID, and
+//! their expiry.
 
+pub mod activity;
 mod blockable_calls;
 mod blocklist;
 mod call_log;

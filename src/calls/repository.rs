@@ -6,10 +6,13 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use tokio::sync::Notify;
+use tokio::sync::{Mutex, Notify};
 
+use super::activity::Inbox;
 use super::limits::Limits;
 use super::mcid_records::McidRecords;
+use crate::metrics::Metrics;
+use crate::runtime::rate::RateLimit;
 use crate::services::Policy;
 use crate::store::{self, Key, Transaction, Version, json, time_prefix};
 use crate::subscribers::{Error, Name, Subscriber, Subscribers};
@@ -21,6 +24,12 @@ pub struct Calls {
     pub(super) mcid_records: McidRecords,
     /// Wakes the expiry task when something is due at once.
     pub(super) urgent: Notify,
+    /// Where requests leave their notes for the activity.
+    pub inbox: Inbox,
+    pub(super) activity_budget: RateLimit<()>,
+    /// Held while notes are on their way to the store, so that a reader can wait for them.
+    pub(super) activity_turn: Mutex<()>,
+    pub(super) metrics: Arc<Metrics>,
 }
 
 /// One kind of value that each subscriber may have. The default value is not stored.
@@ -43,6 +52,10 @@ impl Calls {
         Self {
             mcid_records: McidRecords::new(store.clone(), policy),
             urgent: Notify::new(),
+            inbox: Inbox::new(limits.activity),
+            activity_budget: RateLimit::per_minute(limits.activity.per_minute),
+            activity_turn: Mutex::new(()),
+            metrics: store.metrics(),
             store,
             subscribers,
             limits,

@@ -1,5 +1,6 @@
 //! The settings: a TOML file, and environment variables that override it.
 
+mod activity;
 mod gba;
 mod load;
 mod mmtel;
@@ -45,6 +46,7 @@ pub struct Config {
     pub(crate) announcements: mmtel::Announcements,
     mcid: sections::Mcid,
     pub(crate) call_log: sections::CallLog,
+    pub(crate) activity: activity::Activity,
     pub(crate) limits: sections::Limits,
     pub(crate) shutdown: sections::Shutdown,
     pub(crate) log: Log,

@@ -34,6 +34,7 @@ pub struct Store {
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Ut {
+    #[serde(deserialize_with = "super::values::listen_address")]
     pub listen: SocketAddr,
     pub tls: Option<Tls>,
     pub roots: List<Root>,
@@ -94,6 +95,7 @@ impl DigestQop {
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Admin {
+    #[serde(deserialize_with = "super::values::listen_address")]
     pub listen: SocketAddr,
     pub tls: Option<Tls>,
 }
@@ -102,6 +104,7 @@ pub struct Admin {
 #[serde(default, deny_unknown_fields)]
 pub struct Sip {
     pub enabled: bool,
+    #[serde(deserialize_with = "super::values::listen_address")]
     pub listen: SocketAddr,
     pub names: List<Domain>,
     pub trusted_peers: Networks,

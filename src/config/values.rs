@@ -1,7 +1,7 @@
 //! The kinds of value that settings have.
 
 use std::fmt::Display;
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::ops::Deref;
 use std::path::PathBuf;
 use std::str::FromStr;
@@ -60,6 +60,15 @@ pub fn parse_duration(text: &str) -> Result<Duration, String> {
     let span = || text.parse::<Span>().ok()?.to_duration(SpanRelativeTo::days_are_24_hours()).ok();
     let duration = text.parse().ok().map(Duration::from_secs).or_else(|| span()?.try_into().ok());
     duration.ok_or_else(|| format!("{text:?} is not a length of time such as 20s, 12h or 7d"))
+}
+
+/// A port alone is refused, since it does not say who may connect.
+pub fn listen_address<'de, D: Deserializer<'de>>(deserializer: D) -> Result<SocketAddr, D::Error> {
+    let value = toml::Value::deserialize(deserializer)?;
+    value.as_str().and_then(|text| text.parse().ok()).ok_or_else(|| {
+        let examples = r#""127.0.0.1:8080" for this machine alone, or "[::]:8080" for all"#;
+        D::Error::custom(format!("{value} is not an IP address with a port, such as {examples}"))
+    })
 }
 
 impl<T: FromStr> List<T> {

@@ -8,15 +8,16 @@ use super::challenges::Challenge;
 use super::identifiers::Impi;
 use super::records::{Record, Records};
 use super::sessions::Session;
+use crate::calls::activity::{Entry, Event, Inbox, Whom};
 use crate::logging::Pace;
 use crate::metrics::Metrics;
 use crate::store::{Key, StoreError, Transaction, time_prefix};
 
 /// Works until it is dropped.
-pub async fn run(records: &Records, metrics: &Metrics) {
+pub async fn run(records: &Records, metrics: &Metrics, inbox: &Inbox) {
     let mut complaints = Pace::new(LOG_PAUSE);
     loop {
-        match sweep(records, metrics, Timestamp::now()).await {
+        match sweep(records, metrics, inbox, Timestamp::now()).await {
             Ok(AT_ONCE) => continue,
             Err(error) if complaints.allows_line() => {
                 tracing::error!(%error, "the expiry of GBA's keys is held up")
@@ -28,7 +29,12 @@ pub async fn run(records: &Records, metrics: &Metrics) {
 }
 
 /// Returns how many records were due.
-async fn sweep(records: &Records, metrics: &Metrics, now: Timestamp) -> Result<usize, StoreError> {
+async fn sweep(
+    records: &Records,
+    metrics: &Metrics,
+    inbox: &Inbox,
+    now: Timestamp,
+) -> Result<usize, StoreError> {
     let (mut transaction, horizon, mut unanswered) = (Transaction::default(), time_prefix(now), Vec::new());
     let mut entries = records.store.list(&Key::gba_due(""), "", AT_ONCE).await?;
     entries.retain(|entry| *entry < horizon);
@@ -58,6 +64,16 @@ async fn sweep(records: &Records, metrics: &Metrics, now: Timestamp) -> Result<u
             card = card.name(),
             "the SIM has not answered its challenge; it may be another type of card, or have other keys"
         );
+        if inbox.is_open() {
+            let reason = format!(
+                "The SIM did not answer its challenge. It may not be a card of type {}, or have other keys.",
+                card.name()
+            );
+            inbox.note(
+                Whom::Subscriber(binding.subscriber),
+                Entry::new(now, 401, &reason, Event::Ut { user_agent: None }),
+            );
+        }
     }
     Ok(entries.len())
 }

@@ -16,6 +16,7 @@ use super::peers::PeerSettings;
 use super::records::Records;
 use super::vectors::Vectors;
 use super::zn::Zn;
+use crate::calls::Calls;
 use crate::config::Config;
 use crate::diameter::Peer;
 use crate::metrics::Metrics;
@@ -80,12 +81,12 @@ impl Gba {
     }
 
     /// Keeps the Diameter connections open and the store clean until `stop` is ready, and then disconnects.
-    pub async fn run(self: Arc<Self>, stop: impl Future<Output = ()>) {
+    pub async fn run(self: Arc<Self>, calls: Arc<Calls>, stop: impl Future<Output = ()>) {
         let stop = stop.shared();
         let connections = join_all(self.peers.iter().map(|peer| peer.run(stop.clone())));
         tokio::select! {
             _ = async { tokio::join!(connections, stop.clone()) } => {}
-            () = expiry::run(&self.records, &self.metrics) => {}
+            () = expiry::run(&self.records, &self.metrics, &calls.inbox) => {}
         }
     }
 }

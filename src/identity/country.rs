@@ -18,7 +18,7 @@ pub(super) const LONGEST_E164: usize = 15;
 pub struct Country(&'static Region);
 
 #[derive(Debug, thiserror::Error)]
-#[error("{0:?} is not a two-letter country code, such as US or GB")]
+#[error("{0:?} is not a two-letter country code, such as US, or GB for the United Kingdom")]
 pub struct CountryError(String);
 
 /// A calling code, with the countries that use it, the main one first.
@@ -88,6 +88,17 @@ impl Country {
 
     pub fn calling_code(self) -> u16 {
         self.code().number()
+    }
+
+    /// How a number that is dialled here may start in global form, without its plus, if these are its
+    /// first digits.
+    pub fn global_starts(self, digits: &str) -> Vec<String> {
+        let national = self.trunk_prefix().and_then(|prefix| digits.strip_prefix(prefix));
+        let at_home =
+            national.into_iter().chain([digits]).map(|national| format!("{}{national}", self.calling_code()));
+        at_home
+            .chain(self.strip_international_prefix(digits).filter(|rest| !rest.is_empty()).map(String::from))
+            .collect()
     }
 
     pub(super) fn code(self) -> CallingCode {

@@ -13,6 +13,7 @@ mod prefix;
 mod reading;
 mod typed;
 mod uri;
+mod written;
 
 pub use canonical::Identity;
 pub use country::Country;
@@ -23,6 +24,7 @@ pub use plmn::Plmn;
 pub use prefix::DialPrefix;
 pub use typed::is_scientific;
 pub use uri::{Uri, UriError, split_password};
+pub use written::Written;
 
 #[cfg(test)]
 mod examples;

@@ -34,6 +34,9 @@ pub struct Metrics {
     connections: Family<Labels<1>, Gauge>,
     commits: Histogram,
     pub failed_commits: Counter,
+    pub dropped_activity: Counter,
+    /// In seconds since 1970; 0 before the first.
+    pub last_sip_request: Gauge,
     pub transactions: Gauge,
     pub dialogs: Gauge,
 }
@@ -106,6 +109,18 @@ impl Default for Metrics {
                 "store_commit_failures",
                 "Writes that the store could not make",
                 Counter::default(),
+            ),
+            dropped_activity: add(
+                to,
+                "activity_dropped",
+                "Entries of activity that were not stored",
+                Counter::default(),
+            ),
+            last_sip_request: add(
+                to,
+                "sip_last_request_timestamp_seconds",
+                "When a SIP request was last judged, or a registration taken",
+                Gauge::default(),
             ),
             transactions: add(to, "sip_transactions", "Live SIP transactions", Gauge::default()),
             dialogs: add(to, "sip_dialogs", "SIP dialogs that a service follows", Gauge::default()),

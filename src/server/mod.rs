@@ -122,7 +122,7 @@ impl Server {
             };
             let mut gba = JoinSet::new();
             if let Some(service) = self.gba {
-                gba.spawn(service.run(lifecycle.reached(Phase::Closing)));
+                gba.spawn(service.run(self.calls.clone(), lifecycle.reached(Phase::Closing)));
             }
             let gba_ended = async {
                 if let Some(Err(_panic)) = gba.join_next().await {
@@ -139,7 +139,8 @@ impl Server {
             tokio::join!(listeners, gba_ended);
         };
         let mut expiry = JoinSet::new();
-        expiry.spawn(calls::run_expiry(self.calls, self.auth, self.callbacks));
+        expiry.spawn(self.calls.clone().keep_activity());
+        expiry.spawn(calls::run_expiry(self.calls.clone(), self.auth, self.callbacks));
         let watch = async {
             lifecycle.fail(tokio::select! {
                 _ = expiry.join_next() => Fault::Chores,
@@ -152,6 +153,7 @@ impl Server {
             () = supervise => lifecycle.enter(Phase::Closing),
             _ = async { tokio::join!(serve, admin.serve(router, lifecycle.reached(Phase::Closing))) } => {}
         }
+        let _ = tokio::time::timeout(LAST_WRITE, self.calls.store_activity()).await;
         // It must let go of the store before we return.
         expiry.shutdown().await;
         tracing::info!("stopped");
@@ -225,7 +227,7 @@ impl Server {
         let gba = Gba::new(config, &secret, client.clone(), subscribers.clone(), metrics.clone());
         let mut ub = None;
         if let (Some(gba), Some(config::Gba { listen: Some(address), tls, .. })) = (&gba, &config.gba) {
-            let router = ut::ub_router(config, gba.clone(), metrics.clone());
+            let router = ut::ub_router(config, gba.clone(), calls.clone(), metrics.clone());
             ub = Some((bind(Listener::Gba, *address, tls.as_ref()).await?, router));
         }
         let listeners = [ut.address, admin.address]
@@ -345,3 +347,6 @@ fn allow_many_files() {
     let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
     let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
 }
+
+/// How long a stop waits for the activity that is still in memory.
+const LAST_WRITE: Duration = Duration::from_secs(1);

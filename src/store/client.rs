@@ -58,8 +58,16 @@ impl Client {
         Backup::start(&*self.engine, now).await
     }
 
+    pub fn count_subscribers(&self) -> Reply<'_, u64> {
+        self.engine.count_subscribers()
+    }
+
     pub fn check(&self) -> Reply<'_, ()> {
         self.engine.check()
+    }
+
+    pub fn metrics(&self) -> Arc<Metrics> {
+        self.metrics.clone()
     }
 
     pub fn is_shared(&self) -> bool {

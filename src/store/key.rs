@@ -54,6 +54,11 @@ impl Key {
         Self(format_smolstr!("n/{name}"))
     }
 
+    /// Empty: a term of the search index, and who has it.
+    pub fn search(posting: &str) -> Self {
+        Self(format_smolstr!("w/{posting}"))
+    }
+
     /// One of a subscriber's resource-lists documents.
     pub fn list(id: &str, name: &str) -> Self {
         Self(format_smolstr!("l/{id}/{name}"))
@@ -124,6 +129,11 @@ impl Key {
         Self(format_smolstr!("o/{id}"))
     }
 
+    /// A subscriber's recent refused and forwarded calls, and failed Ut requests.
+    pub fn activity(id: &str) -> Self {
+        Self(format_smolstr!("y/{id}"))
+    }
+
     /// A record of MCID. Its id starts with its time.
     pub fn mcid_record(id: &str) -> Self {
         Self(format_smolstr!("m/{id}"))
@@ -180,7 +190,7 @@ impl Key {
 
     /// Whether it only leads to a subscriber, whose record says the same.
     pub(super) fn is_index_entry(key: &[u8]) -> bool {
-        key.starts_with(b"i/") || key.starts_with(b"n/")
+        key.starts_with(b"i/") || key.starts_with(b"n/") || key.starts_with(b"w/")
     }
 
     /// For an operator: whose value this is, and which part of theirs. `None` for what only serves to

@@ -41,6 +41,10 @@ pub trait Store: Send + Sync {
     /// The keys that start with `prefix` and their values, as they are at this moment.
     fn snapshot(&self, prefix: Key) -> Reply<'_, Box<dyn Snapshot>>;
 
+    fn count_subscribers(&self) -> Reply<'_, u64> {
+        Box::pin(async { Ok(self.list(&Key::subscriber(""), "", usize::MAX).await?.len() as u64) })
+    }
+
     /// Whether writes are being accepted.
     fn check(&self) -> Reply<'_, ()>;
 

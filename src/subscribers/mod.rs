@@ -8,6 +8,7 @@ mod name;
 pub mod operator;
 pub mod owner;
 mod quotas;
+pub mod search;
 mod stored;
 mod view;
 

@@ -17,6 +17,14 @@ use crate::xcap::ETag;
 #[schema(as = Subscriber)]
 pub struct View {
     id: Name,
+    /// Left out while there is none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    name: Option<String>,
+    /// Left out while it is false.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[schema(required = false)]
+    suspended: bool,
     identities: Vec<Uri>,
     profile: Name,
     ut: UtView,
@@ -97,6 +105,8 @@ impl Subscriber {
         let identities = self.multi_identity()?;
         let mut view = View {
             id: self.id.clone(),
+            name: self.name().map(String::from),
+            suspended: self.is_suspended(),
             identities: record.identities.clone(),
             profile: record.profile.clone(),
             ut: UtView {

@@ -24,4 +24,8 @@ pub struct Login {
     pub subscriber: Option<Name>,
     /// Whom a proxy or a token has vouched for, if that is no subscriber.
     pub unknown_user: Option<String>,
+    /// Whether a 401 on Ub is only a step of the bootstrap.
+    pub is_routine: bool,
+    /// Whether the user name is that of a subscriber who has no Ut password.
+    pub lacks_password: bool,
 }

@@ -1,5 +1,6 @@
 //! The Ut listener: XCAP, the call log and GBA's Ub, for handsets.
 
+mod activity;
 mod auth;
 mod call_log;
 mod dialect;
@@ -62,7 +63,7 @@ pub fn router(
         .layer(authentication.clone())
         .service(call_log::serve.with_state(Arc::new(call_logs)));
 
-    let documents = Xcap { subscribers: subscribers.clone(), calls, bodies: bodies.clone() };
+    let documents = Xcap { subscribers: subscribers.clone(), calls: calls.clone(), bodies: bodies.clone() };
     let xcap = ServiceBuilder::new()
         .layer(layer(xcap::ParseTarget(subscribers.clone())))
         .layer(authentication)
@@ -75,13 +76,29 @@ pub fn router(
     }
     // XCAP takes every other target, since only it can tell whether a handset's odd path is under a root.
     // Both are added as services: a method router would put a Content-Length on a 304 to a HEAD.
-    with_common_layers(router.fallback_service(xcap), Listener::Ut, config, &subscribers, bodies, metrics)
+    with_common_layers(
+        router.fallback_service(xcap),
+        Listener::Ut,
+        config,
+        &subscribers,
+        bodies,
+        calls,
+        metrics,
+    )
 }
 
 /// Ub alone, for a listener of its own.
-pub fn ub_router(config: &Config, gba: Arc<Gba>, metrics: Arc<Metrics>) -> Router {
+pub fn ub_router(config: &Config, gba: Arc<Gba>, calls: Arc<Calls>, metrics: Arc<Metrics>) -> Router {
     let (bodies, subscribers) = (Bodies::new(config.limits.document_bytes), gba.subscribers.clone());
-    with_common_layers(ub_route(gba, metrics.clone()), Listener::Gba, config, &subscribers, bodies, metrics)
+    with_common_layers(
+        ub_route(gba, metrics.clone()),
+        Listener::Gba,
+        config,
+        &subscribers,
+        bodies,
+        calls,
+        metrics,
+    )
 }
 
 fn ub_route(gba: Arc<Gba>, metrics: Arc<Metrics>) -> Router {
@@ -94,6 +111,7 @@ fn with_common_layers(
     config: &Config,
     subscribers: &Subscribers,
     bodies: Bodies,
+    calls: Arc<Calls>,
     metrics: Arc<Metrics>,
 ) -> Router {
     let limits = Limits {
@@ -103,7 +121,7 @@ fn with_common_layers(
     };
     let layers = ServiceBuilder::new()
         .layer(layer(Telemetry { listener, metrics: metrics.clone() }))
-        .layer(layer(RequestLog { strict: config.ut.strict, metrics }))
+        .layer(layer(RequestLog { strict: config.ut.strict, calls, metrics }))
         .layer(layer(limits));
     router.layer(layers)
 }

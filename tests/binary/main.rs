@@ -21,6 +21,7 @@ mod handset_cases;
 mod handset_flows;
 mod handset_menus;
 mod handset_repairs;
+mod helpdesk;
 mod ims_core;
 mod limits;
 mod manual;

@@ -118,6 +118,8 @@ fn a_kill_during_the_migration_loses_nothing() {
 }
 
 fn expect_migrated(server: &Server) {
+    let found = server.api("GET", "/subscribers?q=bulk+59", "").expect(200).json();
+    assert_eq!(found["items"][0]["id"], "bulk-590");
     let etags: Value =
         serde_json::from_slice(&fs::read(fixture("format-1-no-plus/etags.json")).unwrap()).unwrap();
     for (id, etag) in etags.as_object().unwrap() {

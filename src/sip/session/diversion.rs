@@ -8,10 +8,10 @@ use super::OWN_BRANCH;
 use super::aliases::Aliases;
 use super::barring::Barring;
 use super::environment::{Environment, in_time};
-use super::log;
 use super::note::{MASKED, Note};
 use super::privacy::Withheld;
 use super::slots::Slot;
+use super::{activity, log};
 use crate::evaluation;
 use crate::message::{Fields, Request, Response};
 use crate::services::concealment::Concealment;
@@ -235,6 +235,7 @@ impl Diversion {
                 in_time(judge).await.unwrap_or_else(|error| Deflection::Refuse(error.to_string()));
             if let Deflection::Refuse(why) = &deflection {
                 log::not_diverted(&env.metrics, &request, &subscriber.id, "deflection", why);
+                activity::not_diverted(env.notes(), &request, &subscriber, why);
             }
             // Nothing else sets it.
             let _ = verdict.set(deflection);
@@ -256,6 +257,7 @@ impl Diversion {
             if let (None, Some(request)) = (&self.slot, call.request()) {
                 let why = "the subscriber has diversion.concurrent_calls diverted calls already";
                 log::not_diverted(&self.env.metrics, request, &self.subscriber.id, "diverted-calls", why);
+                activity::not_diverted(self.env.notes(), request, &self.subscriber, why);
                 return false;
             }
         }
@@ -276,13 +278,9 @@ impl Diversion {
         call.cancel_timer();
         // 4.5.2.6.1
         if forwarding.is_over_limit {
-            log::not_diverted(
-                &env.metrics,
-                received,
-                &self.subscriber.id,
-                "diversion-limit",
-                "too many diversions, or a loop",
-            );
+            let why = "too many diversions, or a loop";
+            log::not_diverted(&env.metrics, received, &self.subscriber.id, "diversion-limit", why);
+            activity::not_diverted(env.notes(), received, &self.subscriber, why);
             let mut refusal = env.refusal(Rejection::TooManyDiversions);
             if forwarding.event == Event::Busy {
                 (refusal.status, refusal.reason) = (486, "Busy Here");
@@ -295,6 +293,7 @@ impl Diversion {
             signer.divert(&mut request, &served, &env.policy().plan, env.now());
         }
         log::diverted(&env.metrics, received, &self.subscriber.id, forwarding);
+        activity::diverted(env.notes(), received, &self.subscriber, forwarding);
         self.tell_of_ended_dialogs(call, received);
         // 4.5.2.6.4
         if let Some(headers) = notice {

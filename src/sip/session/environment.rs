@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
+use super::activity::{self, Notes};
 use super::log::{self, Lookup};
 use super::order::Order;
 use super::passport::Signer;
@@ -63,6 +64,10 @@ impl Environment {
         (self.clock)()
     }
 
+    pub(super) fn notes(&self) -> Notes<'_> {
+        Notes { inbox: &self.calls.inbox, plan: &self.policy().plan, now: self.now() }
+    }
+
     /// Runs the services on a request, and logs their decision.
     pub(super) async fn decide(
         &self,
@@ -75,6 +80,7 @@ impl Environment {
             evaluation::decide(&self.subscribers, &self.calls, request, session, circumstances).await?;
         let lookup = subscriber.as_deref().map_or(Lookup::Unknown, Lookup::Found);
         log::decision(&self.metrics, request, &decision, lookup);
+        activity::decision(self.notes(), request, &decision, subscriber.as_deref());
         Ok((decision, subscriber))
     }
 

@@ -2,6 +2,8 @@
 //!
 //! The Request-URI is left out: it may be a dial code with its password.
 
+use jiff::Timestamp;
+
 use crate::identity::{Party, Uri};
 use crate::message::{Fields, Request};
 use crate::metrics::{Listener, Metrics};
@@ -20,6 +22,7 @@ pub enum Lookup<'a> {
 }
 
 pub fn decision(metrics: &Metrics, request: &Request, decision: &Decision, lookup: Lookup) {
+    metrics.last_sip_request.set(Timestamp::now().as_second());
     metrics.decided(decision.service.map_or("none", Service::name), decision.verdict());
     let case = decision.case.map(Case::name);
     let mut cause = decision.cause();
@@ -35,9 +38,7 @@ pub fn decision(metrics: &Metrics, request: &Request, decision: &Decision, looku
         cause = cause.or(Some(UNKNOWN_USER));
     }
     let served_user = match (cause, &decision.served_user) {
-        (Some(_), Some(_)) if decision.case == Some(Case::Originating) && is_anonymous(request) => {
-            Some("withheld".into())
-        }
+        (Some(_), Some(_)) if is_withheld_caller(request, decision) => Some("withheld".into()),
         (Some(_), Some(party)) => Some(loggable(party)),
         _ => None,
     };
@@ -58,6 +59,7 @@ pub fn decision(metrics: &Metrics, request: &Request, decision: &Decision, looku
 }
 
 pub fn registration(metrics: &Metrics, register: &Register, subscribers: &[Name]) {
+    metrics.last_sip_request.set(Timestamp::now().as_second());
     let seconds = register.granted;
     for subscriber in subscribers {
         tracing::info!(subscriber = subscriber.as_str(), seconds, "third-party registration");
@@ -126,8 +128,13 @@ pub fn declined_media(metrics: &Metrics, message: &impl Fields, subscriber: &Nam
     );
 }
 
+/// Whether the served user is a caller who withholds their identity.
+pub fn is_withheld_caller(request: &Request, decision: &Decision) -> bool {
+    decision.case == Some(Case::Originating) && is_anonymous(request)
+}
+
 /// The dial code of a caller whom we do not know travels on, and can come back as a served user.
-fn loggable(party: &Party) -> String {
+pub fn loggable(party: &Party) -> String {
     let mut identity = party.to_string();
     if identity.contains(['*', '#']) {
         return "a service code".into();

@@ -3,6 +3,7 @@
 //! `services` decides on the first request. `set_up` turns that decision into a plan for the proxy, and
 //! `line_up` has the order in which the services then see each message.
 
+mod activity;
 mod aliases;
 mod announcement;
 mod barring;

@@ -1,7 +1,7 @@
 //! Third-party registration (TS 24.229 5.4.1.7).
 
 use super::environment::{Environment, in_time};
-use super::log;
+use super::{activity, log};
 use crate::message::{Address, Fields, Request};
 use crate::services::Register;
 use crate::sip::proxy::Answer;
@@ -15,7 +15,12 @@ pub async fn register(env: &Environment, request: &Request) -> Answer {
     let Some(contact) = request.values("Contact").into_iter().next() else { return Answer::ok() };
     let register = Register::read(request, env.policy(), env.now());
     match in_time(env.calls.register(&register)).await {
-        Ok(subscribers) => log::registration(&env.metrics, &register, &subscribers),
+        Ok(subscribers) => {
+            log::registration(&env.metrics, &register, &subscribers);
+            if subscribers.is_empty() {
+                activity::unknown_registration(env.notes(), &register);
+            }
+        }
         Err(error) => return log::store_failure(&env.metrics, request.header("Call-ID").as_deref(), &error),
     }
     let seconds = register.granted;

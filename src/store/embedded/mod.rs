@@ -129,6 +129,13 @@ impl Store for Embedded {
         Box::pin(async move { self.read(|tree| tree.list(prefix.as_str(), after, limit)).await })
     }
 
+    fn count_subscribers(&self) -> Reply<'_, u64> {
+        Box::pin(self.read(|tree| match tree.ledger() {
+            Ok(Some(ledger)) => Ok(ledger.tally.subscribers),
+            _ => Ok(tree.list(Key::subscriber("").as_str(), "", usize::MAX)?.len() as u64),
+        }))
+    }
+
     fn commit(&self, transaction: Transaction) -> Reply<'_, ()> {
         Box::pin(async {
             let (reply, answer) = oneshot::channel();

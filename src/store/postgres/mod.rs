@@ -99,6 +99,16 @@ impl Store for Postgres {
         })
     }
 
+    fn count_subscribers(&self) -> Reply<'_, u64> {
+        Box::pin(async {
+            let (sql, prefix) =
+                ("SELECT count(*) FROM simservd_store WHERE key > $1 AND key < $2", Key::subscriber(""));
+            let rows = self.pool.read(sql, &[&prefix.as_str().as_bytes(), &end_of(&prefix)]).await?;
+            let count = rows.first().map(|row| row.try_get::<_, i64>(0)).transpose()?;
+            Ok(count.unwrap_or_default().cast_unsigned())
+        })
+    }
+
     fn commit(&self, transaction: Transaction) -> Reply<'_, ()> {
         Box::pin(async move {
             let steps = steps(&transaction)?;

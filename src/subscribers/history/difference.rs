@@ -108,6 +108,7 @@ fn facts(subscriber: &Subscriber) -> Result<BTreeMap<String, Value>, Error> {
     let mut facts = BTreeMap::new();
     flatten("", json!(subscriber.view()?), &mut facts);
     flatten("privacy", json!(subscriber.privacy_view()), &mut facts);
+    facts.insert("suspended".into(), subscriber.is_suspended().into());
     for derived in ["id", "ut.has_credentials", "sim.has_keys", "barring.has_pin", "barring.failed_attempts"]
     {
         facts.remove(derived);

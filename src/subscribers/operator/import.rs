@@ -10,7 +10,7 @@ use super::index::index_changes;
 use super::members::apply_spec;
 use super::provision::{Profiles, with_profile};
 use super::reindex::tolerate_collision;
-use super::spec::{Field, Spec};
+use super::spec::Spec;
 use super::validation::finish_for_subscriber;
 use crate::identity::{Identity, Uri};
 use crate::simservs::password::Control;
@@ -142,7 +142,7 @@ impl<'s> Importer<'s> {
         if let Some(id) = &row.spec.id {
             return Ok((id.clone(), subscribers.get(id).await?));
         }
-        let listed = if let Field::Set(identities) = &row.spec.identities { &identities[..] } else { &[] };
+        let listed = &row.spec.listed_identities(plan)?;
         let mut parties: Vec<_> = row.additions.iter().chain(listed).map(|uri| plan.resolve(uri)).collect();
         parties.dedup_by(|a, b| a.identity() == b.identity());
         // If the row has numbers, they alone tell: a SIM can pass to somebody else.

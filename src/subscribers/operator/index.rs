@@ -4,11 +4,12 @@ use std::collections::BTreeSet;
 
 use crate::store::{Key, Transaction};
 use crate::subscribers::stored::record::{Record, claims};
+use crate::subscribers::stored::terms::Terms;
 use crate::subscribers::stored::{CatalogKind, Subscribers};
 use crate::subscribers::{Error, Name};
 
-/// The changes to the indexes: identities and user names, each of which has one holder, and
-/// the users of rule sets.
+/// The changes to the indexes: identities and user names, each of which has one holder, the
+/// terms of the search, and the users of rule sets.
 pub(super) async fn index_changes(
     subscribers: &Subscribers,
     id: &Name,
@@ -28,6 +29,7 @@ pub(super) async fn index_changes(
         transaction.expect(key.clone(), None);
         transaction.put(key, id.as_str());
     }
+    Terms::stage(id.as_str(), before, after, &mut transaction);
 
     let [old, new] = [before, after].map(|record| record.map_or(&[][..], |r| &r.barring.operator_rules));
     let user = |name: &Name| Key::ruleset_user(name.as_str(), id.as_str());

@@ -23,11 +23,17 @@ pub(super) fn apply_spec(
     let (id, record) = (subscriber.id.as_str(), &mut subscriber.record);
     let control = record.barring.control;
     let earlier = record.identities.clone();
-    spec.identities.apply(&mut record.identities);
+    if spec.identities.change().is_some() {
+        record.identities = spec.listed_identities(&subscribers.policy.plan)?;
+    }
     let own: Vec<_> = record.identities.iter().map(|uri| subscribers.policy.plan.resolve(uri)).collect();
     let is_new =
         |uri: &&Uri| own.iter().all(|own| own.identity() != subscribers.policy.plan.resolve(uri).identity());
     record.identities.extend(additions.iter().filter(is_new).cloned());
+    if let Some(name) = spec.name.change() {
+        record.name = checked_name(name.map_or("", |name| name))?;
+    }
+    spec.suspended.apply(&mut record.suspended);
     spec.multi_device.apply(&mut record.multi_device);
     spec.mcid.apply(&mut record.mcid);
     claim_identities(subscribers, record, &earlier)?;
@@ -58,11 +64,14 @@ pub(super) fn apply_spec(
     let mut identities = None;
     if let Some(wanted) = spec.multi_identity.change() {
         let old = subscriber.multi_identity()?;
-        let new = wanted.map_or_else(MultiIdentity::default, |wanted| MultiIdentity {
-            active: old.active,
-            shared: merge(subscribers, &wanted.shared, &old.shared),
-            delegated: merge(subscribers, &wanted.delegated, &old.delegated),
-        });
+        let new = match wanted {
+            None => MultiIdentity::default(),
+            Some(wanted) => MultiIdentity {
+                active: old.active,
+                shared: merge(subscribers, "shared", &wanted.shared, &old.shared)?,
+                delegated: merge(subscribers, "delegated", &wanted.delegated, &old.delegated)?,
+            },
+        };
         if new != old {
             identities = Some(new);
         }
@@ -75,6 +84,20 @@ pub(super) fn apply_spec(
         subscriber.set_document(&finish_for_subscriber(subscribers, draft, required)?);
     }
     Ok(())
+}
+
+/// A name is one line, so the breaks that a spreadsheet's cell may have become spaces. An empty one is none.
+fn checked_name(text: &str) -> Result<Option<String>, Error> {
+    let name = Vec::from_iter(text.split_whitespace()).join(" ");
+    if name.chars().count() > LONGEST_NAME
+        || name.contains(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'))
+    {
+        return Err(Error::invalid(
+            "name",
+            format!("it has at most {LONGEST_NAME} characters, and no control character"),
+        ));
+    }
+    Ok(Some(name).filter(|name| !name.is_empty()))
 }
 
 /// The `earlier` identities are not checked again: the lists of emergency numbers grow.
@@ -184,18 +207,22 @@ fn reseal(subscribers: &Subscribers, owner: &str, stored: &mut Option<Sealed>, p
 
 fn merge(
     subscribers: &Subscribers,
+    list: &str,
     wanted: &Field<Vec<Object<IdentitySpec>>>,
     old: &[SwitchedIdentity],
-) -> Vec<SwitchedIdentity> {
-    let Some(wanted) = wanted.change() else { return old.to_vec() };
-    let resolve = |uri| subscribers.policy.plan.resolve(uri);
-    let old: Vec<_> = old.iter().map(|entry| (resolve(&entry.identity), entry.activated)).collect();
-    let entry = |IdentitySpec { identity, activated }: &IdentitySpec| {
-        let party = subscribers.policy.plan.resolve(identity);
+) -> Result<Vec<SwitchedIdentity>, Error> {
+    let Some(wanted) = wanted.change() else { return Ok(old.to_vec()) };
+    let plan = &subscribers.policy.plan;
+    let old: Vec<_> = old.iter().map(|entry| (plan.resolve(&entry.identity), entry.activated)).collect();
+    let entry = |(index, wanted): (usize, &Object<IdentitySpec>)| {
+        let invalid = |problem| Error::invalid(format!("multi_identity.{list}[{index}].identity"), problem);
+        let identity = wanted.identity.resolve(plan).map_err(invalid)?;
+        let party = plan.resolve(&identity);
         let chosen = old.iter().find(|(known, _)| known.is(&party)).map(|(_, chosen)| *chosen);
-        SwitchedIdentity { identity: identity.clone(), activated: activated.or(chosen).unwrap_or(true) }
+        Ok(SwitchedIdentity { identity, activated: wanted.activated.or(chosen).unwrap_or(true) })
     };
-    wanted.into_iter().flatten().map(|wanted| entry(wanted)).collect()
+    wanted.into_iter().flatten().enumerate().map(entry).collect()
 }
 
+const LONGEST_NAME: usize = 200;
 const MOST_RULESETS: usize = 32;

@@ -75,6 +75,7 @@ pub async fn delete(
                 Key::last_call,
                 Key::traceable_calls,
                 Key::call_log,
+                Key::activity,
                 Key::collision,
                 Key::sim_state,
             ] {

@@ -8,6 +8,7 @@ use super::index::claims_of;
 use crate::store::{Key, StoreError, Transaction};
 use crate::subscribers::name::list_names;
 use crate::subscribers::stored::record::{self, Record};
+use crate::subscribers::stored::terms::Terms;
 use crate::subscribers::stored::{Subscriber, Subscribers};
 use crate::subscribers::{Error, Name};
 
@@ -65,19 +66,27 @@ pub(super) async fn tolerate_collision(
     Ok(())
 }
 
-/// Returns how many subscribers had an outdated index.
+/// Also enters each in the search index. Returns how many had an outdated index of identities.
 pub async fn reindex_subscribers(subscribers: &Subscribers) -> Result<usize, Error> {
     let (prefix, mut count) = (Key::subscriber(""), 0);
     let mut snapshot = subscribers.store.snapshot(prefix.clone()).await?;
     while let Some(page) = snapshot.next_page().await? {
-        let mut outdated = Vec::new();
+        let (mut outdated, mut terms) = (Vec::new(), Transaction::default());
         for (key, value) in page {
             let id = key.as_str()[prefix.as_str().len()..].parse::<Name>().ok();
-            match id.and_then(|id| Some((record::split::<Record>(&id, value).ok()?.0, id))) {
-                Some((record, id)) if record.claims != claims_of(subscribers, &record) => outdated.push(id),
-                Some(_) => {}
-                None => tracing::error!(%key, "a subscriber cannot be read, and is left as it is"),
+            let Some((record, id)) =
+                id.and_then(|id| Some((record::split::<Record>(&id, value).ok()?.0, id)))
+            else {
+                tracing::error!(%key, "a subscriber cannot be read, and is left as it is");
+                continue;
+            };
+            Terms::stage(id.as_str(), None, Some(&record), &mut terms);
+            if record.claims != claims_of(subscribers, &record) {
+                outdated.push(id);
             }
+        }
+        if !terms.is_empty() {
+            subscribers.store.commit(terms).await?;
         }
         count += outdated.len();
         reindex_each(subscribers, &outdated).await?;
@@ -140,6 +149,7 @@ async fn stage_claims(
     let key = Key::subscriber(id.as_str());
     let Some(entry) = subscribers.store.get(&key).await? else { return Ok(Vec::new()) };
     let (mut record, document) = record::split::<Record>(id, entry.value)?;
+    let before = record.clone();
     let (old, wanted, mut taken) = (record.claims.clone(), claims_of(subscribers, &record), Vec::new());
     for claim in old.difference(&wanted) {
         transaction.delete(Key::identity(claim));
@@ -155,6 +165,7 @@ async fn stage_claims(
         record.claims.insert(claim);
     }
     if record.claims != old {
+        Terms::stage(id.as_str(), Some(&before), Some(&record), transaction);
         transaction.expect(key.clone(), Some(entry.version));
         transaction.put(key, record::join(&record, &document)?);
     }

@@ -8,11 +8,11 @@ use serde::{Deserialize, Deserializer};
 use utoipa::ToSchema;
 
 use crate::aka::{Card, SimKey};
-use crate::identity::{Plan, Uri};
+use crate::identity::{Plan, Uri, Written};
 use crate::services::privacy::{Mode, Restriction};
 use crate::simservs::password::{Control, Password};
-use crate::subscribers::Name;
 use crate::subscribers::stored::Mcid;
+use crate::subscribers::{Error, Name};
 
 /// What a subscriber is to be. A member that is left out stays as it is, and null resets it.
 // The members that only a GET gives are accepted, so that its answer can be PUT.
@@ -21,6 +21,14 @@ use crate::subscribers::stored::Mcid;
 #[schema(as = SubscriberChange, examples(json!({"identities": ["tel:+15550100001"], "ut": {"password": "s3cret"}})))]
 pub struct Spec {
     pub(super) id: Option<Name>,
+    /// What the helpdesk calls them.
+    #[serde(default)]
+    #[schema(value_type = Option<String>, max_length = 200)]
+    pub(super) name: Field<String>,
+    /// Bars all but emergency calls and their callbacks. The subscriber cannot lift it.
+    #[serde(default)]
+    #[schema(value_type = Option<bool>)]
+    pub(super) suspended: Field<bool>,
     /// A telephone number to add to the identities, in any form that an import takes.
     #[serde(default, deserialize_with = "digits")]
     #[schema(write_only)]
@@ -31,8 +39,8 @@ pub struct Spec {
     pub(super) imsi: Option<String>,
     /// Required in a PUT that has no `msisdn` or `imsi`.
     #[serde(default)]
-    #[schema(value_type = Vec<Uri>, min_items = 1)]
-    pub(super) identities: Field<Vec<Uri>>,
+    #[schema(value_type = Vec<Written>, min_items = 1)]
+    pub(super) identities: Field<Vec<Written>>,
     #[serde(default)]
     #[schema(value_type = Option<Name>)]
     pub(super) profile: Field<Name>,
@@ -161,7 +169,7 @@ pub(super) struct MultiIdentitySpec {
 #[serde(deny_unknown_fields)]
 #[schema(as = SwitchedIdentityChange)]
 pub(super) struct IdentitySpec {
-    pub identity: Uri,
+    pub identity: Written,
     /// Left out, it keeps the subscriber's choice.
     pub activated: Option<bool>,
 }
@@ -186,6 +194,14 @@ pub(super) struct Hidden<T>(pub T);
 impl Spec {
     pub fn has_identities(&self) -> bool {
         matches!(self.identities, Field::Set(_)) || self.msisdn.is_some() || self.imsi.is_some()
+    }
+
+    /// Those of the member `identities`, if it has any.
+    pub(super) fn listed_identities(&self, plan: &Plan) -> Result<Vec<Uri>, Error> {
+        let resolve = |(index, written): (usize, &Written)| {
+            written.resolve(plan).map_err(|problem| Error::invalid(format!("identities[{index}]"), problem))
+        };
+        self.identities.change().flatten().into_iter().flatten().enumerate().map(resolve).collect()
     }
 
     /// The identities that `msisdn` and `imsi` stand for, or which of the two is wrong, and how.

@@ -15,6 +15,7 @@ mod repository;
 mod served_user;
 mod subscriber;
 pub mod template;
+pub mod terms;
 pub mod text;
 
 pub use catalog::{CatalogKind, initial_data};

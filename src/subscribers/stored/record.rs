@@ -27,6 +27,10 @@ pub struct Record {
     pub etag: ETag,
     pub changed: Change,
     #[serde(default, skip_serializing_if = "is_default")]
+    pub name: Option<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub suspended: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub ut: Ut,
     #[serde(default, skip_serializing_if = "is_default")]
     pub sim: Sim,

@@ -7,6 +7,7 @@ use std::fmt;
 use super::catalog::initial_data;
 use super::record::{Record, claims, split};
 use super::template::Template;
+use super::terms::Terms;
 use crate::store::{Key, Store, StoreError, Transaction};
 use crate::subscribers::Name;
 
@@ -139,6 +140,7 @@ async fn complete(
             Some(_) => {}
         }
     }
+    Terms::stage(id, None, Some(record), transaction);
     let mut needed = vec![(Key::template(&record.template), "text of the profile", &record.profile)];
     for name in &record.barring.operator_rules {
         transaction.put(Key::ruleset_user(name.as_str(), id), "");

@@ -44,6 +44,8 @@ impl Subscriber {
             template,
             etag: ETag::new(secret::random()),
             changed: Change::default(),
+            name: None,
+            suspended: false,
             ut: Ut::default(),
             sim: Sim::default(),
             barring: Barring::default(),
@@ -76,8 +78,36 @@ impl Subscriber {
         transaction.expect(Key::subscriber(self.id.as_str()), self.version);
     }
 
+    pub fn name(&self) -> Option<&str> {
+        self.record.name.as_deref()
+    }
+
+    pub fn is_suspended(&self) -> bool {
+        self.record.suspended
+    }
+
+    /// The ids of their barring and forwarding rules that are in force.
+    pub fn rules_on(&self) -> Result<Vec<String>, Error> {
+        let (document, mut ids) = (self.simservs()?, Vec::new());
+        for service in document.incoming.iter().chain(&document.outgoing).filter(|service| service.active) {
+            ids.extend(
+                service.rules.iter().filter(|rule| !rule.is_deactivated()).map(|rule| rule.id.to_string()),
+            );
+        }
+        if let Some(service) = document.diversion.as_ref().filter(|service| service.active) {
+            ids.extend(
+                service.rules.iter().filter(|rule| !rule.is_deactivated()).map(|rule| rule.id.to_string()),
+            );
+        }
+        Ok(ids)
+    }
+
     pub fn may_use_ut(&self) -> bool {
         !self.record.ut.disabled
+    }
+
+    pub fn has_ut_password(&self) -> bool {
+        self.record.ut.password.is_some()
     }
 
     /// The type of their SIM, if the operator has said.

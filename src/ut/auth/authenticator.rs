@@ -99,7 +99,7 @@ impl Authenticator {
         login.mechanism = Some("digest");
         let credentials = Credentials::parse(header).map_err(|problem| self.challenge(head, &problem))?;
         if self.passwords.is_for(&credentials) {
-            self.passwords.verify(credentials, head, exchange).await
+            self.passwords.verify(credentials, head, exchange, login).await
         } else if let Some(naf) = self.naf.as_ref().filter(|_| Naf::is_for(&credentials)) {
             login.mechanism = Some("gba");
             naf.verify(credentials, head, exchange).await

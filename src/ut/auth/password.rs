@@ -14,7 +14,7 @@ use crate::config;
 use crate::http::digest::Credentials;
 use crate::secret::Secret;
 use crate::subscribers::Subscribers;
-use crate::ut::exchange::Exchange;
+use crate::ut::exchange::{Exchange, Login};
 use crate::ut::redact::without_passwords;
 use crate::ut::reply::Refusal;
 
@@ -55,6 +55,7 @@ impl Passwords {
         credentials: Credentials,
         head: &Parts,
         exchange: &Exchange,
+        login: &mut Login,
     ) -> Result<(Principal, Proof), Refusal> {
         self.digest.check_terms(&credentials).map_err(|problem| self.challenge(problem))?;
         check_uri(&credentials, head, &exchange.dialect)?;
@@ -67,6 +68,8 @@ impl Passwords {
         if let Some(identity) = &identity {
             candidates.extend(self.subscribers.find(identity).await.map_err(Refusal::unavailable)?);
         }
+        login.lacks_password =
+            !candidates.is_empty() && !candidates.iter().any(|subscriber| subscriber.has_ut_password());
         let verify = || {
             // An unknown user costs as much hashing as a wrong password.
             if candidates.is_empty() {
@@ -90,7 +93,12 @@ impl Passwords {
                     .retry_after(wait)
             })?;
         let Some((subscriber, secret)) = verified else {
-            let reason = format!("wrong password, or no such user: {}", without_passwords(&name));
+            let problem = if login.lacks_password {
+                "the subscriber has no Ut password"
+            } else {
+                "wrong password, or no such user"
+            };
+            let reason = format!("{problem}: {}", without_passwords(&name));
             return Err(self.challenge(reason).counted_as("wrong-password"));
         };
         Ok((Principal::Subscriber(subscriber), self.digest.accept(credentials, secret).await?))

@@ -84,6 +84,7 @@ impl Ub {
             Cause::AutsIgnored => ("auts-ignored", "the AUTS is false, or comes too soon after others"),
         };
         self.metrics.bootstraps(result).inc();
+        login.is_routine = matches!(cause, Cause::FirstRequest | Cause::Resynchronised);
         let reason = match sim {
             Some((subscriber, card)) => {
                 login.subscriber = Some(subscriber);

@@ -46,14 +46,17 @@ impl Target {
         let (root, path) = policy
             .xcap
             .split_root(path)
-            .ok_or_else(|| Refusal::not_found("the path is under no XCAP root"))?;
+            .ok_or_else(|| Refusal::not_found("the path is under no XCAP root of ut.roots"))?;
         let mut uri = XcapUri::parse(path, uri.query().unwrap_or_default()).map_err(|error| match error {
             UriError::Encoding => Refusal::bad_request(error.to_string()),
-            UriError::Shape => Refusal::not_found(error.to_string()),
+            UriError::Shape => Refusal::not_found(format!("{error}, below one of ut.roots")),
         })?;
         let usage = USAGES.iter().find(|(_, usage)| usage.auid == uri.auid);
-        let (kind, usage) =
-            *usage.ok_or_else(|| Refusal::not_found("this server has no such application usage"))?;
+        let (kind, usage) = *usage.ok_or_else(|| {
+            Refusal::not_found(
+                "this server has no such application usage; the XCAP root may be missing from ut.roots",
+            )
+        })?;
         let (mut owner, mut password) = (None, Offer::Missing);
         if let Home::User(xui) = &mut uri.home {
             let (identity, given) = split_password(xui);

@@ -31,6 +31,8 @@ pub const ADMIN: &[Route] = &[
     ("GET /metrics", Nothing, "", 200),
     ("GET /api/v1/session", Operator, "", 200),
     ("GET /api/v1/network", Operator, "", 200),
+    ("GET /api/v1/overview", READ, "", 200),
+    ("GET /api/v1/subscribers/{id}/activity", READ, "", 200),
     ("GET /api/v1/sip", READ, "", 200),
     ("POST /api/v1/evaluate", Scope("evaluate"), "INVITE tel:+15550100001 SIP/2.0\n", 200),
     ("GET /api/v1/mcid/records", Scope("mcid"), "", 200),

@@ -37,7 +37,8 @@ fn a_csv_export_has_the_privacy_columns_after_the_released_ones_and_spells_out_t
     let server = Server::start("");
     post(&server, "", TABLE).expect(200);
     let file = run(&server, &["export", "--format", "csv"]).succeeds();
-    let columns = ",simservs,resource_lists,privacy.oir,privacy.oir_restriction,privacy.tir,privacy.tip_override";
+    let columns =
+        ",simservs,resource_lists,privacy.oir,privacy.oir_restriction,privacy.tir,privacy.tip_override";
     assert!(file.lines().next().unwrap().contains(columns), "{file}");
 
     server.patch(PLAIN, json!({"privacy": {"oir": "permanent"}}));

@@ -23,6 +23,11 @@ impl Node {
         status(&self.ring(caller))
     }
 
+    /// The same with further headers.
+    pub fn incoming_with(&self, caller: &str, headers: &str) -> u16 {
+        status(&self.initial("INVITE", ALICE_TEL, caller, ALICE_TEL, headers))
+    }
+
     /// The verdict on a call from Alice.
     pub fn outgoing(&self, target: &str) -> u16 {
         let served = format!("P-Served-User: <{ALICE}>;sescase=orig");
