@@ -1,5 +1,8 @@
 //! The README, the manual and `deploy/`, held against the binary.
 
+mod links;
+mod pasting;
+
 use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
@@ -10,12 +13,21 @@ fn project_file(name: &str) -> String {
     fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(name)).unwrap()
 }
 
+/// The README and every page of the manual, as paths from the project's root.
+fn pages() -> Vec<String> {
+    let files = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/docs")).unwrap();
+    let names = files.map(|file| format!("docs/{}", file.unwrap().file_name().display()));
+    let pages = names.filter(|name| Path::new(name).extension().is_some_and(|kind| kind == "md"));
+    pages.chain(["README.md".into()]).collect()
+}
+
 fn manual() -> String {
-    let pages = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/docs")).unwrap();
-    let pages = pages
-        .map(|page| page.unwrap().path())
-        .filter(|page| page.extension().is_some_and(|kind| kind == "md"));
-    pages.map(|page| fs::read_to_string(page).unwrap()).collect()
+    pages().iter().map(|page| project_file(page)).collect()
+}
+
+/// The fenced blocks of some Markdown, each as its language and its text.
+fn blocks(markdown: &str) -> Vec<(&str, &str)> {
+    markdown.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap()).collect()
 }
 
 /// What `simservd check` says against these settings; nothing if they are valid.
@@ -38,6 +50,18 @@ fn the_commented_configuration_loads_and_so_does_each_of_its_examples() {
     let objection = objection(&uncommented.collect::<Vec<_>>().join("\n"));
     // The files that they name are the last thing to be checked.
     assert!(objection.contains("cannot use the certificate /etc/simservd/ut.pem"), "{objection}");
+}
+
+#[test]
+fn every_example_of_settings_loads() {
+    let manual = manual();
+    let examples: Vec<_> = blocks(&manual).into_iter().filter(|(language, _)| *language == "toml").collect();
+    assert!(examples.len() > 5);
+    for (_, settings) in examples {
+        // The files that an example names are not here.
+        let objection = objection(settings);
+        assert!(objection.is_empty() || objection.contains("No such file"), "{settings}{objection}");
+    }
 }
 
 #[test]
