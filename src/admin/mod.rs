@@ -12,11 +12,14 @@ mod extract;
 mod health;
 mod history;
 mod mcid;
+mod number;
 mod overview;
 mod page;
 mod problem;
 mod response;
 mod route;
+mod rules;
+mod sharing;
 mod search;
 mod subscribers;
 mod upgrade;
@@ -97,7 +100,10 @@ fn routes() -> Vec<Route> {
         calls::routes(),
         catalog::routes(CatalogKind::Profiles),
         catalog::routes(CatalogKind::Rulesets),
+        rules::routes(),
+        sharing::routes(),
         evaluate::routes(),
+        number::routes(),
         mcid::routes(),
         bulk::routes(),
         overview::routes(),

@@ -47,6 +47,12 @@ pub async fn decide(
         Box::pin(find_targets(subscribers, &mut lender, request, session, &[])).await?;
         user.lender = Some(lender.into());
     }
+    for caller in user.borrower_wanted(request, session) {
+        if let Some(borrower) = subscribers.find_on_sip(caller).await? {
+            user.is_borrower_suspended = borrower.is_suspended();
+            break;
+        }
+    }
     if let Some(wanted) = user.sharer_wanted(request, session, subscribers.policy())
         && let Some(owner) = subscribers.find_on_sip(&wanted).await?
     {
@@ -110,8 +116,10 @@ async fn served_user(
     }
     let mut user =
         ServedUser { document: subscriber.simservs()?, ..subscribers.as_operator_sees(subscriber).await? };
-    let size = |condition: &Condition| {
-        if let Condition::Identity(patterns) = condition { patterns.len() } else { 1 }
+    let size = |condition: &Condition| match condition {
+        Condition::Identity(patterns) => patterns.len(),
+        Condition::NumberPrefix(prefixes) => prefixes.len(),
+        _ => 1,
     };
     if user.operator_rules.iter().flat_map(|(_, rules)| rules.live_conditions()).map(size).sum::<usize>()
         > MANY_TESTS

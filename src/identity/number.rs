@@ -1,7 +1,6 @@
 //! Telephone numbers, and the keys that are dialled for them.
 
 use std::fmt;
-use std::str::FromStr;
 
 use smol_str::{SmolStr, format_smolstr};
 
@@ -21,10 +20,6 @@ pub enum Number {
     /// Too long for that, and yet no number that we know. A switch might send it anywhere.
     Unreadable(SmolStr),
 }
-
-/// The start of some numbers: `+1900` of global ones, `118` or `*72` of short ones.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct NumberPrefix(String);
 
 impl E164 {
     /// From the digits after the plus sign.
@@ -84,29 +79,6 @@ impl Number {
 impl fmt::Display for Number {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(self.as_str())
-    }
-}
-
-impl NumberPrefix {
-    pub fn matches(&self, number: &Number) -> bool {
-        number.as_str().starts_with(&self.0)
-    }
-}
-
-impl FromStr for NumberPrefix {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let (digits, others) = text.strip_prefix('+').map_or((text, "*#"), |rest| (rest, ""));
-        let valid = (1..=15).contains(&digits.len())
-            && digits.chars().all(|c| c.is_ascii_digit() || others.contains(c));
-        valid.then(|| Self(text.to_owned())).ok_or("digits, such as +1900 or 118")
-    }
-}
-
-impl fmt::Display for NumberPrefix {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&self.0)
     }
 }
 

@@ -11,7 +11,7 @@ use super::location::{Location, Whereabouts};
 use super::other_party::OtherParty;
 use super::privacy::Values;
 use super::{Case, Circumstances, Lists, Policy, ServedUser, Session};
-use crate::identity::{Domain, Identity, Number, Party, Uri};
+use crate::identity::{Domain, Identity, Number, NumberPrefix, Party, Uri};
 use crate::message::{Address, Fields, Request, Sdp};
 use crate::simservs::{Condition, Direction, Except, Flag, IdentityPattern, Rule};
 
@@ -213,17 +213,42 @@ impl<'a> Call<'a> {
             Condition::NumberPrefix(_) if restrictive && self.other.is_unreadable => {
                 self.finding(true, UNREADABLE)
             }
-            Condition::NumberPrefix(prefix) => {
-                let holds = self
-                    .parties(restrictive)
-                    .any(|p| matches!(p.identity(), Identity::Number(n) if prefix.matches(n)));
-                let verb = pick(holds, "starts", "does not start");
-                self.finding(holds, format_args!("{} {verb} with {prefix}", self.remote_name()))
+            Condition::NumberPrefix(prefixes) => self.test_prefixes(prefixes, restrictive),
+            Condition::Weekly(periods) => {
+                for period in periods {
+                    match period.contains(self.now) {
+                        Some(true) => {
+                            return self.finding(true, format_args!("{:.0} is in the period", self.now));
+                        }
+                        None if restrictive => {
+                            let zone = &period.zone_name;
+                            return self
+                                .finding(true, format_args!("this server lacks the time zone {zone}"));
+                        }
+                        Some(false) | None => {}
+                    }
+                }
+                self.finding(false, format_args!("{:.0} is outside the period", self.now))
             }
             Condition::Identity(_) | Condition::ExternalList(_) | Condition::Unknown(_) => self
                 .test_identity(condition, restrictive)
                 // RFC 4745 7
                 .unwrap_or_else(|| self.finding(false, "this server does not know the condition")),
+        }
+    }
+
+    fn test_prefixes(&self, prefixes: &[NumberPrefix], restrictive: bool) -> Finding {
+        let name = self.remote_name();
+        for party in self.parties(restrictive) {
+            if let Identity::Number(number) = party.identity()
+                && let Some(prefix) = prefixes.iter().find(|prefix| prefix.matches(number, &self.policy.plan))
+            {
+                return self.finding(true, format_args!("{name} starts with {prefix}"));
+            }
+        }
+        match prefixes {
+            [prefix] => self.finding(false, format_args!("{name} does not start with {prefix}")),
+            _ => self.finding(false, format_args!("{name} starts with none of the {}", prefixes.len())),
         }
     }
 

@@ -158,6 +158,9 @@ pub struct Step {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ruleset: Option<String>,
     pub rule: Option<String>,
+    /// The rule in words.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rule_text: Option<String>,
     pub matched: bool,
     pub detail: String,
 }
@@ -313,7 +316,14 @@ impl Rejection {
 impl Trace {
     /// Records something that is no rule.
     pub fn note(&mut self, source: Source, matched: bool, detail: impl Into<String>) {
-        self.0.push(Step { source, ruleset: None, rule: None, matched, detail: detail.into() });
+        self.0.push(Step {
+            source,
+            ruleset: None,
+            rule: None,
+            rule_text: None,
+            matched,
+            detail: detail.into(),
+        });
     }
 }
 

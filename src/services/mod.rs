@@ -1,8 +1,8 @@
 //! The decision on a SIP request. Nothing here does I/O or reads a clock.
 //!
 //! [`screen`] settles what needs no subscriber, or says whose data is needed; [`decide`] does the
-//! rest. The order is: emergency, PSAP callback, dial codes, housekeeping, operator rules, the block
-//! list, the subscriber's rules, diversion, multi-identity, privacy.
+//! rest. The order is: emergency, PSAP callback, dial codes, housekeeping, suspension, operator rules,
+//! the block list, the subscriber's rules, diversion, multi-identity, privacy.
 
 mod barring;
 pub mod call_log;
@@ -58,6 +58,9 @@ pub struct ServedUser {
     pub document: Arc<Simservs>,
     /// The operator's rule sets for this user, by name.
     pub operator_rules: Vec<(String, Arc<Simservs>)>,
+    pub is_suspended: bool,
+    /// The same of a delegate who calls under their identity.
+    pub is_borrower_suspended: bool,
     pub lists: ListDocuments,
     pub oip_override: bool,
     pub privacy: privacy::Subscription,
@@ -165,6 +168,12 @@ pub fn decide(
 fn run(call: &Call, request: &Request, trace: &mut Trace) -> Outcome {
     // Before barring, which would otherwise stop the very call that lifts it.
     if let Some(code) = dial_code(call) {
+        // It is refused as a code, and not barred as a call, since it may hold a password.
+        if call.user.is_suspended {
+            barring::suspension::bar(call.direction, trace);
+            let refusal = Action::Dial(DialCode::Refused("Your subscription is suspended."));
+            return Outcome { service: Some(Service::Ocb), ..Outcome::of(refusal) };
+        }
         trace.note(Source::Network, true, format!("a dial code: {code:?}"));
         return Outcome::of(Action::Dial(code));
     }

@@ -63,6 +63,17 @@ impl ServedUser {
         (!self.owns(&wanted) && kamailio::is_next(&policy.onward(request))).then_some(wanted)
     }
 
+    /// The identities by which to look for the delegate of [`ServedUser::is_borrower_suspended`].
+    pub fn borrower_wanted<'s>(&self, request: &Request, session: &'s Session) -> &'s [Party] {
+        if session.case != Case::Originating
+            || !request.has(ADDITIONAL_IDENTITY)
+            || session.asserted.iter().any(|caller| self.owns(caller))
+        {
+            return &[];
+        }
+        &session.asserted[..session.asserted.len().min(MOST_LOOKUPS)]
+    }
+
     /// The identity by which to look for [`ServedUser::sharer`].
     pub fn sharer_wanted(&self, request: &Request, session: &Session, policy: &Policy) -> Option<Party> {
         if session.case != Case::Terminating {

@@ -38,7 +38,7 @@ impl Capabilities {
     pub fn lacking<'r, A>(&self, rule: &'r Rule<A>) -> Option<&'r str> {
         let lacking = rule.conditions.iter().find_map(|condition| match condition {
             Condition::Media(medium) => (!self.offers_medium(medium)).then_some(medium.as_str()),
-            Condition::NumberPrefix(_) => Some(condition.name()),
+            Condition::NumberPrefix(_) | Condition::Weekly(_) => Some(condition.name()),
             _ => Some(condition.name()).filter(|name| self.withholds(name)),
         });
         lacking.or(Some("unconditional").filter(|name| rule.tests().next().is_none() && self.withholds(name)))

@@ -5,6 +5,7 @@ use std::ops::Range;
 use jiff::Timestamp;
 
 use super::rule::foreign;
+use super::weekly::Weekly;
 use super::{CP, OCP, OPERATOR, SS};
 use crate::identity::{Domain, NumberPrefix, Uri};
 use crate::xcap::Conflict;
@@ -21,7 +22,10 @@ pub enum Condition {
     RequestName(String),
     /// The URIs of resource lists.
     ExternalList(Vec<String>),
-    NumberPrefix(NumberPrefix),
+    /// All those of one rule, of which any may fit.
+    NumberPrefix(Vec<NumberPrefix>),
+    /// Likewise.
+    Weekly(Vec<Weekly>),
     /// Kept, with its name, because it is false: dropping it would widen the rule.
     Unknown(String),
 }
@@ -84,6 +88,7 @@ impl Condition {
             Self::RequestName(_) => "request-name",
             Self::ExternalList(_) => "external-list",
             Self::NumberPrefix(_) => "number-prefix",
+            Self::Weekly(_) => "weekly",
             Self::Unknown(name) => name,
         }
     }
@@ -96,7 +101,28 @@ impl Condition {
         }
     }
 
-    pub(super) fn read(node: Node) -> Result<Self, Conflict> {
+    /// Reads the conditions of one rule. Its prefixes become one condition, and so do its weekly periods.
+    pub(super) fn read_all<'a, 'i: 'a>(
+        nodes: impl Iterator<Item = Node<'a, 'i>>,
+    ) -> Result<Vec<Self>, Conflict> {
+        let (mut conditions, mut prefixes, mut periods) = (Vec::new(), Vec::new(), Vec::new());
+        for node in nodes {
+            match Self::read(node)? {
+                Self::NumberPrefix(one) => prefixes.extend(one),
+                Self::Weekly(one) => periods.extend(one),
+                other => conditions.push(other),
+            }
+        }
+        if !prefixes.is_empty() {
+            conditions.push(Self::NumberPrefix(prefixes));
+        }
+        if !periods.is_empty() {
+            conditions.push(Self::Weekly(periods));
+        }
+        Ok(conditions)
+    }
+
+    fn read(node: Node) -> Result<Self, Conflict> {
         let (namespace, name) = (xml::namespace(node), xml::local(node));
         if let Some((flag, ..)) = FLAGS.iter().find(|(_, ns, flag)| (*ns, *flag) == (namespace, name)) {
             return schema::empty(node).map(|()| Self::Flag(*flag));
@@ -113,9 +139,11 @@ impl Condition {
             (OCP, "external-list") => external_list(node).map(Self::ExternalList),
             (OCP, "anonymous-request") => schema::empty(node).map(|()| unknown()),
             (OPERATOR, "number-prefix") => {
-                let parse = |text: &str| xml::trim(text).parse().ok().map(Self::NumberPrefix);
+                let parse =
+                    |text: &str| xml::trim(text).parse().ok().map(|one| Self::NumberPrefix(vec![one]));
                 schema::simple(node, "the first digits of a number, such as +1900 or 118", parse)
             }
+            (OPERATOR, "weekly") => Weekly::read(node).map(|one| Self::Weekly(vec![one])),
             _ => foreign(node).map(|()| unknown()),
         }
     }

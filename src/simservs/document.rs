@@ -37,10 +37,21 @@ pub struct RuleService<A> {
 pub type Barring = RuleService<Allow>;
 pub type Diversion = RuleService<Forward>;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "lowercase")]
+#[schema(as = BarringDirection)]
 pub enum Direction {
     Incoming,
     Outgoing,
+}
+
+impl Direction {
+    pub const BOTH: [Self; 2] = [Self::Incoming, Self::Outgoing];
+
+    /// The name of its barring service.
+    pub fn service(self) -> &'static str {
+        if self == Self::Incoming { INCOMING } else { OUTGOING }
+    }
 }
 
 impl Simservs {
@@ -59,10 +70,9 @@ impl Simservs {
         children.end()?;
 
         // Each may take a walk through all of the user's lists, for every call.
-        let diversion =
-            simservs.diversion.iter().flat_map(|service| &service.rules).map(|rule| &rule.conditions);
-        let conditions = simservs.barring_rules().map(|rule| &rule.conditions).chain(diversion).flatten();
-        if conditions.filter(|condition| !condition.anchors().is_empty()).count() > MOST_LIST_CONDITIONS {
+        if simservs.conditions().filter(|condition| !condition.anchors().is_empty()).count()
+            > MOST_LIST_CONDITIONS
+        {
             return Err(Conflict::Constraint(format!(
                 "At most {MOST_LIST_CONDITIONS} conditions can refer to lists."
             )));
@@ -88,6 +98,12 @@ impl Simservs {
     /// Every barring rule, whether it is switched on or not.
     pub fn barring_rules(&self) -> impl Iterator<Item = &Rule<Allow>> {
         self.incoming.iter().chain(&self.outgoing).flat_map(|service| &service.rules)
+    }
+
+    /// The conditions of every rule, whether it is switched on or not.
+    pub fn conditions(&self) -> impl Iterator<Item = &Condition> {
+        let diversion = self.diversion.iter().flat_map(|service| &service.rules).map(|rule| &rule.conditions);
+        self.barring_rules().map(|rule| &rule.conditions).chain(diversion).flatten()
     }
 
     /// The conditions of every rule that can match.

@@ -3,10 +3,12 @@
 
 mod capabilities;
 mod condition;
+pub mod dead_rule;
 mod document;
 pub mod form;
 pub mod forwarding;
 pub mod identity_services;
+pub mod json;
 pub mod menu;
 mod multi_identity;
 mod other_servers;
@@ -19,11 +21,13 @@ pub mod ruleset;
 mod standard;
 mod upgrade;
 pub mod view;
+mod weekly;
+pub mod words;
 
 pub use condition::{Condition, Except, Flag, IdentityPattern};
 pub use document::{Direction, Simservs};
 pub use multi_identity::{MultiIdentity, SwitchedIdentity};
-pub use rule::{Allow, ForwardOptions, Rule};
+pub use rule::{Allow, Forward, ForwardOptions, Rule};
 
 use crate::xcap::Usage;
 

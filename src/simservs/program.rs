@@ -6,7 +6,7 @@ use std::collections::HashSet;
 
 use super::document::Barring;
 use super::form::STYLE;
-use super::{Allow, CP, Condition, Direction, Flag, INCOMING, OUTGOING, Rule, SS, Simservs, ruleset};
+use super::{Allow, CP, Condition, Direction, Flag, Rule, SS, Simservs, ruleset};
 use crate::xcap::Conflict;
 use crate::xml::Document;
 use crate::xml::tree::Element;
@@ -94,8 +94,7 @@ impl Program {
         root: &'r mut Element,
     ) -> Option<(&'s Barring, &'r mut Element)> {
         let direction = self.parts().0;
-        let name = if direction == Direction::Incoming { INCOMING } else { OUTGOING };
-        Some((simservs.barring(direction)?, root.child_mut(SS, name)?))
+        Some((simservs.barring(direction)?, root.child_mut(SS, direction.service())?))
     }
 
     fn new_rule(self, taken: &mut HashSet<String>) -> Element {

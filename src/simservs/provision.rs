@@ -56,6 +56,16 @@ impl Draft {
         }
     }
 
+    pub fn switch_barring_off(&mut self) {
+        for service in self.0.children_mut().filter(|s| s.is(SS, INCOMING) || s.is(SS, OUTGOING)) {
+            service.set_attribute("active", "false");
+        }
+    }
+
+    pub(super) fn root_mut(&mut self) -> &mut Element {
+        &mut self.0
+    }
+
     pub fn set_multi_identity(&mut self, identities: &MultiIdentity) {
         identities.write(&mut self.0);
         form::order_children(&mut self.0);

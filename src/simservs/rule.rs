@@ -145,7 +145,7 @@ fn read_rule<A: TryFrom<Actions, Error = Conflict>>(node: Node) -> Result<Rule<A
         let part = children.optional(CP, name).map(|part| Sequence::with_attributes(part, &[]));
         Ok(part.transpose()?.into_iter().flatten())
     };
-    let conditions: Vec<_> = part("conditions")?.map(Condition::read).collect::<Result<_, _>>()?;
+    let conditions = Condition::read_all(part("conditions")?)?;
     let actions = part("actions")?.try_fold(Actions::default(), read_action)?;
     part("transformations")?.try_for_each(foreign)?;
     children.end()?;

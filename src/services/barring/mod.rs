@@ -5,6 +5,7 @@ mod housekeeping;
 mod in_call;
 pub(super) mod referral;
 mod rules;
+pub(super) mod suspension;
 
 pub use block_list::{Blocked, Caller, asks_to_block, hide_block_reason};
 pub(super) use block_list::{is_blocked_while_withheld, is_somebody};

@@ -17,7 +17,7 @@ pub(in crate::services) fn apply(
     request: &mut Request,
     trace: &mut Trace,
 ) -> Result<Option<Service>, Bar> {
-    if !has_live_rules(call) {
+    if !call.user.is_suspended && !has_live_rules(call) {
         return Ok(None);
     }
     let is_refer = request.method() == "REFER";

@@ -1,11 +1,11 @@
 //! The rules of the operator, the block list and the rules of the subscriber, in that order.
 
-use super::block_list;
 use super::housekeeping::Exemption;
+use super::{block_list, suspension};
 use crate::services::conditions::{Call, Finding, Siblings};
 use crate::services::decision::Trace;
 use crate::services::{Rejection, Service, Source, Step};
-use crate::simservs::{Allow, Condition, Direction, Flag, Simservs};
+use crate::simservs::{Allow, Condition, Direction, Flag, Simservs, words};
 
 /// A rejection, and the service behind it.
 pub(in crate::services) type Bar = (Rejection, Service);
@@ -24,6 +24,15 @@ struct Tally {
 /// subscriber could switch off anyway.
 pub(in crate::services) fn judge(call: &Call, trace: &mut Trace) -> Result<(), Bar> {
     let exemption = Exemption::of(call);
+    // barring.messages spares messages from rules, but not from a suspension.
+    if matches!(exemption, None | Some(Exemption::Message)) {
+        if call.user.is_suspended {
+            return Err(suspension::bar(call.direction, trace));
+        }
+        if call.user.is_borrower_suspended {
+            return Err(suspension::bar_delegate(trace));
+        }
+    }
     if let Some(exemption) = exemption {
         trace.note(Source::Network, true, exemption.explanation());
     }
@@ -60,6 +69,7 @@ fn judge_in_order(for_operator: &Call, call: &Call, is_exempt: bool, trace: &mut
             source: Source::Blocklist,
             ruleset: None,
             rule: Some(entry.id.clone()),
+            rule_text: Some("Bar callers who are on the block list".into()),
             matched: true,
             detail,
         });
@@ -108,8 +118,9 @@ impl Tally {
             self.allowed |= matched && allows;
             self.anonymous |= matched && rule.has(Flag::Anonymous);
             if matched || call.explains {
+                let rule_text = Some(words::barring(rule, call.direction, &call.policy.plan));
                 let (ruleset, rule) = (ruleset.cloned(), Some(rule.id.to_string()));
-                trace.0.push(Step { source, ruleset, rule, matched, detail });
+                trace.0.push(Step { source, ruleset, rule, rule_text, matched, detail });
             }
         }
     }

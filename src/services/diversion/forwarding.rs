@@ -14,6 +14,8 @@ pub struct Forwarding {
     pub event: Event,
     /// `None` for a deflection.
     pub rule: Option<String>,
+    /// The rule in words.
+    pub rule_text: Option<String>,
     pub target: Party,
     /// The operator's own, for a rule with an empty target.
     pub is_voicemail: bool,

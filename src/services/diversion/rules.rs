@@ -11,7 +11,7 @@ use crate::services::decision::Trace;
 use crate::services::{
     ADDITIONAL_IDENTITY, Case, Circumstances, InCallBars, Policy, ServedUser, Session, Source, Step, kamailio,
 };
-use crate::simservs::ForwardOptions;
+use crate::simservs::{Forward, ForwardOptions, Rule, words};
 
 /// What the served user's rules do with one call.
 #[derive(Debug, Clone, Default)]
@@ -128,8 +128,16 @@ fn first_match(call: &Call, event: Event, is_arrival: bool, trace: &mut Trace) -
         let is_new = is_arrival || event.flag().is_some_and(|flag| rule.has(flag));
         let mut note = |matched: bool, detail: String| {
             if is_new && (matched || call.explains) {
+                let rule_text = Some(words::forwarding(rule, &call.policy.plan));
                 let rule = Some(rule.id.clone());
-                trace.0.push(Step { source: Source::Diversion, ruleset: None, rule, matched, detail });
+                trace.0.push(Step {
+                    source: Source::Diversion,
+                    ruleset: None,
+                    rule,
+                    rule_text,
+                    matched,
+                    detail,
+                });
             }
         };
         let found = call.test(rule, &siblings, false);
@@ -143,7 +151,7 @@ fn first_match(call: &Call, event: Event, is_arrival: bool, trace: &mut Trace) -
         };
         let event =
             if event.flag().is_some_and(|flag| rule.has(flag)) { event } else { Event::Unconditional };
-        match forwarding(&call, event, Some(&rule.id), &to.target, to.options) {
+        match forwarding(&call, event, Some(rule), &to.target, to.options) {
             Ok(forwarding) => {
                 let verb = match (forwarding.is_over_limit, is_arrival) {
                     (true, _) => "is over the limit of diversions, or in a loop, with",
@@ -163,7 +171,7 @@ fn first_match(call: &Call, event: Event, is_arrival: bool, trace: &mut Trace) -
 fn forwarding(
     call: &Call,
     event: Event,
-    rule: Option<&str>,
+    rule: Option<&Rule<Forward>>,
     target: &str,
     mut options: ForwardOptions,
 ) -> Result<Forwarding, String> {
@@ -193,7 +201,8 @@ fn forwarding(
     let earlier = earlier.into_iter().map(|text| Earlier::new(text, is_served)).collect();
     Ok(Forwarding {
         event,
-        rule: rule.map(String::from),
+        rule: rule.map(|rule| rule.id.clone()),
+        rule_text: rule.map(|rule| words::forwarding(rule, &policy.plan)),
         is_over_limit: is_over_limit(call, &target),
         target,
         is_voicemail,

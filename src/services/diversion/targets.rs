@@ -52,6 +52,9 @@ pub(in crate::services) fn read(target: &str, policy: &Policy) -> Result<Party, 
 
 /// Holds the diverted leg against the user's outgoing barring (TS 24.611 4.6.7).
 pub(super) fn judge(leg: &Call) -> Result<(), &'static str> {
+    if leg.user.is_suspended {
+        return Err("Your subscription is suspended, so calls cannot be forwarded.");
+    }
     if let Some(Err(_)) = barring::judge_by_operator(leg, false, &mut Trace::default()) {
         return Err("Your operator does not allow calls to be forwarded to this number.");
     }

@@ -36,7 +36,7 @@ pub fn decision(notes: Notes, request: &Request, decision: &Decision, subscriber
     let mut call = call_event(notes, request, subscriber, direction);
     call.withheld |= decision.hides_caller;
     call.rule = step.and_then(|step| step.rule.as_deref()).map(Entry::shortened);
-    call.rule_text = None;
+    call.rule_text = step.and_then(|step| step.rule_text.as_deref()).map(Entry::shortened);
     let reason = format!(
         "{} {}.",
         subject(request, direction),
@@ -61,6 +61,7 @@ pub fn diverted(notes: Notes, request: &Request, subscriber: &Subscriber, forwar
     };
     let call = CallEvent {
         rule: forwarding.rule.as_deref().map(Entry::shortened),
+        rule_text: forwarding.rule_text.as_deref().map(Entry::shortened),
         target: Some(loggable(&forwarding.target)),
         ..call_event(notes, request, subscriber, Direction::Incoming)
     };

@@ -225,4 +225,4 @@ fn merge(
 }
 
 const LONGEST_NAME: usize = 200;
-const MOST_RULESETS: usize = 32;
+pub(super) const MOST_RULESETS: usize = 32;

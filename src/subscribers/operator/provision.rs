@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::index::index_changes;
 use super::members::apply_spec;
+use super::own_rules;
 use super::reindex::{offer_freed_identities, tolerate_collision};
 use super::spec::{Field, Spec};
 use super::validation::finish_for_subscriber;
@@ -84,6 +85,7 @@ pub async fn delete(
             for name in before.lists().keys() {
                 transaction.delete(Key::list(id.as_str(), name.as_str()));
             }
+            own_rules::delete_if_unshared(subscribers, id, &mut transaction).await?;
             subscribers.forget_imsis(id, &mut transaction).await?;
             for key in subscribers.history_slots.keys(id).await? {
                 transaction.delete(key);

@@ -4,9 +4,10 @@ use std::collections::HashSet;
 
 use crate::identity::{Uri, split_password};
 use crate::simservs::provision::Draft;
-use crate::simservs::{INCOMING, MultiIdentity, OUTGOING};
+use crate::simservs::{Condition, Direction, INCOMING, MultiIdentity, OUTGOING, dead_rule};
 use crate::subscribers::Error;
 use crate::subscribers::stored::Subscribers;
+use crate::subscribers::stored::text::read_stored;
 
 /// Validates a document that a subscriber is to have.
 pub(super) fn finish_for_subscriber(
@@ -16,6 +17,10 @@ pub(super) fn finish_for_subscriber(
 ) -> Result<String, Error> {
     draft.set_password_required(password_required);
     let (text, simservs) = draft.finish_for_handsets(subscribers.quotas.xml)?;
+    if simservs.conditions().any(|condition| matches!(condition, Condition::Weekly(_))) {
+        let problem = "a handset would show this rule as a bar on all calls; put it in a rule set";
+        return Err(Error::invalid("weekly", problem));
+    }
     let MultiIdentity { shared, delegated, .. } = simservs.multi_identity.unwrap_or_default();
     // The owner's own phone takes one branch of the fork.
     for (name, list, most) in [
@@ -52,6 +57,29 @@ pub(super) fn finish_ruleset(subscribers: &Subscribers, draft: &Draft) -> Result
         return Err(Error::invalid("external-list", problem));
     }
     Ok(text)
+}
+
+/// Refuses a rule of `new` that is switched on and can never match. One that was so in `old` may stay, or
+/// no other rule beside it could be changed. `field` names the rule with an id.
+pub(super) fn refuse_dead_rules(
+    subscribers: &Subscribers,
+    old: Option<&str>,
+    new: &str,
+    field: impl Fn(&str) -> String,
+) -> Result<(), Error> {
+    // A damaged document can be replaced.
+    let old = old.and_then(|text| read_stored(text).ok()).unwrap_or_default();
+    let new = read_stored(new)?;
+    for direction in Direction::BOTH {
+        for rule in new.barring(direction).into_iter().flat_map(|service| service.live_rules()) {
+            if let Some(reason) = dead_rule::reason(rule, direction, &new, &subscribers.policy.plan)
+                && !old.barring(direction).is_some_and(|service| service.live_rules().any(|was| was == rule))
+            {
+                return Err(Error::invalid(field(&rule.id), format!("this rule can never match: {reason}")));
+            }
+        }
+    }
+    Ok(())
 }
 
 pub(super) fn check_identity(subscribers: &Subscribers, uri: &Uri) -> Result<(), &'static str> {

@@ -79,20 +79,21 @@ impl Catalog {
         Ok(self.find(kind, name).await?.ok_or_else(|| kind.missing(name))?.0)
     }
 
-    /// `text` has been validated.
+    /// Stores and returns the validated text that `write` makes of the present one.
     pub(in crate::subscribers) async fn put(
         &self,
         kind: CatalogKind,
         name: &Name,
-        text: &str,
         preconditions: &Preconditions,
-    ) -> Result<(Outcome, ETag), Error> {
+        write: impl Fn(Option<&str>) -> Result<String, Error>,
+    ) -> Result<(Outcome, String), Error> {
         self.locks
             .exclusively(name, || async {
-                let (mut transaction, exists) = self.begin_change(kind, name, preconditions).await?;
-                kind.stage(name, text, &mut transaction);
+                let (mut transaction, old) = self.begin_change(kind, name, preconditions).await?;
+                let text = write(old.as_deref())?;
+                kind.stage(name, &text, &mut transaction);
                 self.store.commit(transaction).await?;
-                Ok((if exists { Outcome::Replaced } else { Outcome::Created }, ETag::of(text.as_bytes())))
+                Ok((if old.is_some() { Outcome::Replaced } else { Outcome::Created }, text))
             })
             .await
     }
@@ -109,8 +110,8 @@ impl Catalog {
         }
         self.locks
             .exclusively(name, || async {
-                let (mut transaction, exists) = self.begin_change(kind, name, preconditions).await?;
-                if !exists {
+                let (mut transaction, old) = self.begin_change(kind, name, preconditions).await?;
+                if old.is_none() {
                     return Err(kind.missing(name));
                 }
                 if kind == CatalogKind::Rulesets {
@@ -201,17 +202,17 @@ impl Catalog {
         }
     }
 
-    /// A transaction that holds while the document stays as it is, and whether there is one.
+    /// A transaction that holds while the document stays as it is, and its text if there is one.
     async fn begin_change(
         &self,
         kind: CatalogKind,
         name: &Name,
         preconditions: &Preconditions,
-    ) -> Result<(Transaction, bool), Error> {
+    ) -> Result<(Transaction, Option<String>), Error> {
         let current = self.find(kind, name).await?;
         preconditions.check(current.as_ref().map(|(text, _)| ETag::of(text.as_bytes())))?;
         let mut transaction = Transaction::default();
         transaction.expect(kind.key(name.as_str()), current.as_ref().map(|(_, version)| *version));
-        Ok((transaction, current.is_some()))
+        Ok((transaction, current.map(|(text, _)| text)))
     }
 }

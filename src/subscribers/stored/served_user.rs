@@ -34,6 +34,7 @@ impl Subscribers {
         Ok(ServedUser {
             identities: self.parties(subscriber),
             operator_rules,
+            is_suspended: subscriber.is_suspended(),
             oip_override: record.barring.oip_override,
             privacy: record.privacy,
             presence: record.presence.clone(),

@@ -67,7 +67,7 @@ impl Text {
 }
 
 /// The model of a simservs document that was validated before it was stored.
-pub(super) fn read_stored(text: &str) -> Result<Simservs, Error> {
+pub fn read_stored(text: &str) -> Result<Simservs, Error> {
     let document = xml::parse_stored(text).map_err(Error::damaged)?;
     let invalid = |conflict| StoreError::Failed(format!("a stored document is not valid: {conflict}"));
     Ok(Simservs::read(&document).map_err(invalid)?)

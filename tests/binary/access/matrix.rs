@@ -28,6 +28,7 @@ fn every_route_admits_only_the_credentials_that_it_should() {
             let (method, path) = line.split_once(' ').unwrap();
             let names = [
                 ("{id}", "alice"),
+                ("{other}", "bob"),
                 ("{xui}", ALICE),
                 ("{name}", "spare"),
                 ("{version}", "1"),

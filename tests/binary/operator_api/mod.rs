@@ -6,6 +6,7 @@ mod conditional;
 mod evaluate;
 mod privacy;
 mod provisioning;
+mod sharing;
 mod subscribers;
 
 use serde_json::Value;

@@ -18,6 +18,7 @@ mod network;
 mod registration;
 mod sides;
 mod stir;
+mod suspension;
 mod transfers;
 mod unknown_dialogs;
 
