@@ -17,6 +17,8 @@ use super::problem::Problem;
 use super::response::Answer;
 use super::route::{Access, Content, Route};
 use crate::evaluation;
+use crate::formats::pasted;
+use crate::http::BodyError;
 use crate::identity::Plmn;
 use crate::message::Request;
 use crate::secret::Scope;
@@ -26,7 +28,7 @@ pub fn routes() -> Vec<Route> {
     let example = "INVITE tel:+15550100001 SIP/2.0\r\nP-Asserted-Identity: <tel:+15550100002>\r\n\r\n";
     vec![
         Route::new("POST /evaluate", Scope::Evaluate, evaluate)
-            .named("evaluate", "How a SIP request would be treated, and why. The body may be called message/sip too. It has no side effects")
+            .named("evaluate", "How a SIP request would be treated, and why. The body may be a trace, a log or a packet capture that holds the request, and may be called message/sip too. It has no side effects")
             .query("at", "Judge it at this time.", json!({ "type": "string", "format": "date-time" }))
             .query(
                 "visited",
@@ -83,15 +85,23 @@ async fn network(State(admin): State<Admin>) -> Answer {
 }
 
 async fn evaluate(State(admin): State<Admin>, mut query: Query, headers: HeaderMap, body: Body) -> Answer {
-    let body = admin.bodies.read(&headers, body, admin.sip_message_bytes, None).await?;
+    let body = admin.bodies.read(&headers, body, admin.sip_message_bytes.max(LONGEST_PASTE), None).await?;
     let circumstances = Circumstances {
         now: query.time("at")?.unwrap_or_else(Timestamp::now),
         visited: query.take("visited")?,
         explains: true,
     };
     query.finish()?;
-    let request = Request::from_file(&body)
+    let found = pasted::find_request(&body)
+        .map_err(|error| Problem::new(StatusCode::BAD_REQUEST, error.to_string()))?;
+    if found.len() > admin.sip_message_bytes {
+        return Err(BodyError::TooLarge(admin.sip_message_bytes).into());
+    }
+    let request = Request::from_file(&found)
         .map_err(|error| Problem::new(StatusCode::BAD_REQUEST, error.to_string()))?;
     Ok(axum::Json(evaluation::evaluate(&admin.subscribers, &admin.calls, &request, circumstances).await?)
         .into_response())
 }
+
+/// Of the text around a request. The request itself has the limit of one on the wire.
+const LONGEST_PASTE: usize = 1 << 20;

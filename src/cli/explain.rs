@@ -1,5 +1,6 @@
 //! `simservd explain`: a decision in words.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::io::Read;
 use std::path::PathBuf;
@@ -7,21 +8,22 @@ use std::path::PathBuf;
 use serde::Deserialize;
 
 use super::client::{Client, Connection};
-use super::{Failure, harmless, print};
+use super::{Failure, harmless, note, print};
 use crate::config::Config;
+use crate::formats::pasted;
 use crate::formats::time::Time;
 use crate::identity::Plmn;
 use crate::secret::Scope;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The SIP request; - reads standard input
+    /// The SIP request, or a trace, log, ticket or packet capture that holds it; - reads standard input
     file: PathBuf,
     /// Judge it at this time, such as 2030-01-31T22:00:00Z
     #[arg(long, value_name = "TIME")]
     at: Option<Time>,
-    /// Put the served user in this network, such as 208-01
-    #[arg(long, value_name = "MCC-MNC")]
+    /// Put the served user in this network, such as 208-01, or in a country, such as FR
+    #[arg(long, value_name = "NETWORK", value_parser = visited_network)]
     visited: Option<Plmn>,
     /// Print the decision as JSON
     #[arg(long)]
@@ -71,6 +73,11 @@ pub async fn run(config: &Config, arguments: &Arguments) -> Result<(), Failure> 
         _ => std::fs::File::open(file).and_then(|mut file| file.read_to_end(&mut request)),
     };
     read.map_err(|error| format!("cannot read {}: {error}", file.display()))?;
+    // The server would find it too, but takes no capture or log of any size.
+    if let Cow::Owned(found) = pasted::find_request(&request)? {
+        note(&format!("judging {}", String::from_utf8_lossy(&found).lines().next().unwrap_or_default()));
+        request = found;
+    }
     let query =
         [at.map(|at| format!("at={}", at.timestamp())), visited.map(|network| format!("visited={network}"))];
     let route = format!("/api/v1/evaluate?{}", query.into_iter().flatten().collect::<Vec<_>>().join("&"));
@@ -81,6 +88,17 @@ pub async fn run(config: &Config, arguments: &Arguments) -> Result<(), Failure> 
         return print(&format!("{}\n", String::from_utf8_lossy(&answer)));
     }
     print(&harmless(&serde_json::from_slice::<Decision>(&answer)?.to_string()))
+}
+
+fn visited_network(text: &str) -> Result<Plmn, &'static str> {
+    let in_country = Plmn::in_each_country().find(|(country, _)| country.eq_ignore_ascii_case(text));
+    match in_country {
+        Some((_, network)) => Ok(network),
+        None if text.eq_ignore_ascii_case("UK") => Err("the code of the United Kingdom is GB"),
+        None => {
+            text.parse().or(Err("expected a network as MCC-MNC, such as 208-01, or a country, such as FR"))
+        }
+    }
 }
 
 impl fmt::Display for Decision {
