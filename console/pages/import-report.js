@@ -3,9 +3,9 @@
 
 import { capital, count } from "../format.js";
 import { href } from "../route.js";
-import { fieldLabel } from "../subscriber/labels.js";
 import { h } from "../ui/dom.js";
 import { badge, button, card, notice, table } from "../ui/widgets.js";
+import { changedValues } from "./import-values.js";
 
 /**
  * @param {ImportReport} report
@@ -21,32 +21,34 @@ export function reportCards(report, write) {
   });
   const figure = (/** @type {[string, number]} */ [label, n]) =>
     h("div", {}, h("dt", {}, label), h("dd", {}, n.toLocaleString("en")));
-  const errorRows = errors.map(({ row, file, column, detail }) => [
+  const remark = (/** @type {ImportRemark} */ { row, file, column, detail }) => [
     file ?? String(row),
     column ?? "",
     capital(detail),
-  ]);
-  const changeRows = changes.map(({ row, id, effect, fields }) => [
+  ];
+  const changeRows = changes.map(({ row, id, effect, fields, values }) => [
     String(row),
     id,
-    effect === "created" ? badge("New", "good") : fields.map(fieldLabel).join(", "),
+    effect === "created" ? badge("New", "good") : changedValues(fields, values),
   ]);
   return [
     write && conclusion(report, write),
-    report.skipped && notice("warn", `Left out, since they hold keys of SIMs: ${report.skipped.join(", ")}.`),
+    report.skipped && notice("plain", `Skipped: ${report.skipped.join(", ")}.`),
+    report.notes.map((note) => notice("plain", `${capital(note)}.`)),
     h("dl.figures", {}, figures.map(figure)),
     listing(
       "Rows with errors",
       [errors[0]?.file ? "File" : "Row", "Column", "What is wrong"],
-      errorRows,
+      errors.map(remark),
       invalid,
     ),
+    listing("Warnings", ["Row", "Column", "What to check"], report.warnings.map(remark), 0),
     listing("What would change", ["Row", "Subscriber", "Change"], changeRows, created + updated),
   ];
 }
 
 /** @type {(report: ImportReport, write: () => unknown) => Child} */
-function conclusion({ written, rows, created, updated, invalid }, write) {
+function conclusion({ written, rows, created, updated, invalid, warnings }, write) {
   const [changing, faulty] = [count(created + updated, "subscriber"), `${count(invalid, "row")} with errors`];
   if (written) {
     const list = h("a.button", { href: href(["subscribers"]) }, "See the subscribers");
@@ -60,8 +62,8 @@ function conclusion({ written, rows, created, updated, invalid }, write) {
   }
   if (!invalid)
     return notice(
-      "plain",
-      "Every row is valid. Nothing is written yet.",
+      warnings.length ? "warn" : "plain",
+      `Every row is valid${warnings.length ? ", but read the warnings first" : ""}. Nothing is written yet.`,
       button(`Import ${changing}`, write, { kind: "primary" }),
     );
   const advice = `Nothing is written yet. Correct the file and choose it again, or leave out ${faulty}.`;

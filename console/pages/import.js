@@ -8,6 +8,7 @@ import { download, fill, h } from "../ui/dom.js";
 import { field, form, input, submit } from "../ui/form.js";
 import { icon } from "../ui/icons.js";
 import { button, card, disclosure, empty, heading, notice } from "../ui/widgets.js";
+import { columnsCard } from "./import-columns.js";
 import { reportCards } from "./import-report.js";
 
 export function importPage() {
@@ -31,14 +32,21 @@ async function exportAs(format) {
 function importer() {
   /** @type {File | undefined} */
   let file;
-  const [ignore, sheet] = [input("ignore"), input("sheet")];
+  const [ignore, columns, sheet] = [input("ignore"), input("columns"), input("sheet")];
   const result = h("div.stack", { "aria-live": "polite" });
   const options = [
     field("Columns to ignore", ignore, "Their headings, separated by commas."),
+    field("Columns by hand", columns, "Such as Handy=msisdn. Without a heading, 1=msisdn."),
     field("Sheet", sheet, "For a workbook with subscribers on several."),
   ];
   const preview = () =>
-    run({ ignore: ignore.value.trim(), sheet: sheet.value.trim(), dry_run: true, skip_invalid: true });
+    run({
+      ignore: ignore.value.trim(),
+      columns: columns.value.trim(),
+      sheet: sheet.value.trim(),
+      dry_run: true,
+      skip_invalid: true,
+    });
   const settings = disclosure("Options", form(preview, h("div.pair", {}, options), submit("Check again")));
   const zone = dropZone((chosen) => {
     file = chosen;
@@ -63,10 +71,16 @@ function importer() {
       fill(
         result,
         reportCards(report, () => run({ ...query, dry_run: false, skip_invalid: report.invalid > 0 })),
+        !report.written && columnsCard(report, { ignore, columns }, preview),
       );
     } catch (error) {
       const report = error instanceof Refusal && error.problem.report;
-      fill(result, notice("bad", messageOf(error), remedy(error)), report && reportCards(report));
+      fill(
+        result,
+        notice("bad", messageOf(error), remedy(error)),
+        report && report.rows > 0 && reportCards(report),
+        report && columnsCard(report, { ignore, columns }, preview),
+      );
     } finally {
       controls.disabled = false;
     }
@@ -75,9 +89,9 @@ function importer() {
   /** @param {unknown} error */
   function remedy(error) {
     const message = messageOf(error);
-    if (/\bsheets?\b/.test(message)) settings.setAttribute("open", "");
-    const unknown = /unknown column (".*"); /.exec(message)?.[1].slice(1, -1).split('", "');
-    if (!unknown) return null;
+    if (/\bsheets?\b|is a header|to map/.test(message)) settings.setAttribute("open", "");
+    const unknown = [...message.matchAll(/unknown column "((?:[^"\\]|\\.)*)"/g)].map((match) => match[1]);
+    if (!unknown.length) return null;
     return button(`Ignore ${unknown.length > 1 ? "these columns" : "this column"}`, () => {
       // The server compares headings by their letters and digits, and splits the list at commas.
       ignore.value = [ignore.value, ...unknown.map((name) => name.replace(/,|\\(u\{\w+\}|.)/g, " "))]
@@ -95,7 +109,7 @@ function dropZone(choose) {
   const picker = h("input.unseen", { type: "file", name: "file", onchange: () => take(picker.files?.[0]) });
   const title = h("strong", {}, "Choose a file, or drop it here");
   const formats =
-    "CSV, TSV, Excel, JSON Lines, or a zip of simservs documents. A column headed msisdn is enough.";
+    "CSV, Excel, JSON, a database's table, or a zip of simservs documents. A list of numbers is enough.";
   /** @param {File | undefined} file */
   function take(file) {
     if (!file || picker.matches(":disabled")) return;

@@ -23,7 +23,7 @@ use super::extract::Query;
 use super::problem::{Details, Problem};
 use super::response::Answer;
 use super::route::{Content, Route};
-use crate::bulk::{Export, Failure, Import, Options, Progress, Report};
+use crate::bulk::{Export, Failure, Import, Options, Progress, Report, Selection};
 use crate::formats::spreadsheet;
 use crate::http;
 use crate::runtime::lifecycle::Phase;
@@ -42,6 +42,7 @@ pub fn routes() -> Vec<Route> {
             .query("dry_run", "Only report what would change.", flag())
             .query("skip_invalid", "Write the valid rows even if others are not.", flag())
             .query("ignore", "The headings of columns to leave out, separated by commas.", json!({ "type": "string" }))
+            .query("columns", "What columns hold, such as Handy=msisdn,Kunde=name. One without a heading goes by its number.", json!({ "type": "string" }))
             .query("sim_keys", "Take the K and OPc of SIMs, which are otherwise left out.", flag())
             .query("sheet", "The sheet of a workbook.", json!({ "type": "string" }))
             .takes(files.map(Content::raw).into_iter().fold(Content::default(), Content::or))
@@ -81,8 +82,11 @@ async fn import(
     let options = Options {
         dry_run: query.take("dry_run")?.unwrap_or(false),
         skip_invalid: query.take("skip_invalid")?.unwrap_or(false),
-        ignore: ignore.split_terminator(',').map(String::from).collect(),
-        sim_keys: query.take("sim_keys")?.unwrap_or(false),
+        selection: Selection {
+            ignored: ignore.split_terminator(',').map(String::from).collect(),
+            mappings: query.take("columns")?.unwrap_or_default(),
+            takes_sim_keys: query.take("sim_keys")?.unwrap_or(false),
+        },
         sheet: query.take("sheet")?,
         most_bytes: admin.import_bytes,
     };
@@ -130,6 +134,11 @@ fn conclude(subject: &str, options: &Options, result: Result<Report, Failure>) -
     let partly = |cause: Problem| cause.adding("some rows may have been written, so run the import again");
     let report = result.map_err(|failure| match failure {
         Failure::File(problem) => Problem::new(StatusCode::UNPROCESSABLE_ENTITY, problem),
+        Failure::Columns { problem, columns } => {
+            let mut report = Report::default();
+            report.set_columns(columns);
+            Problem::new(StatusCode::UNPROCESSABLE_ENTITY, problem).with_report(report)
+        }
         Failure::TooLarge(problem) => Problem::new(StatusCode::PAYLOAD_TOO_LARGE, problem),
         Failure::Stopping => partly(Problem::new(StatusCode::SERVICE_UNAVAILABLE, failure.to_string())),
         Failure::Store(error) => partly(error.into()),
@@ -139,12 +148,14 @@ fn conclude(subject: &str, options: &Options, result: Result<Report, Failure>) -
     if invalid == 0 || options.skip_invalid {
         return Ok(report);
     }
-    let consequence = if written {
-        "were changed by somebody else meanwhile, and are left out"
-    } else {
-        "are invalid, so nothing is written"
+    let consequence = match (written, invalid) {
+        (true, 1) => "was changed by somebody else meanwhile, and is left out",
+        (true, _) => "were changed by somebody else meanwhile, and are left out",
+        (false, 1) => "is invalid, so nothing is written",
+        (false, _) => "are invalid, so nothing is written",
     };
-    Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, format!("{invalid} of {rows} rows {consequence}"))
+    let noun = if rows == 1 { "row" } else { "rows" };
+    Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, format!("{invalid} of {rows} {noun} {consequence}"))
         .with_report(report))
 }
 

@@ -12,7 +12,9 @@ pub fn read(kind: Kind, cell: &str, plan: &Plan) -> Result<Option<Value>, String
     let (text, is_marked) =
         if kind == Kind::Password { (cell.trim().into(), false) } else { spreadsheet::text(cell) };
     let text = &*text;
-    if text.is_empty() {
+    let is_null =
+        !is_marked && ["NULL", "\\N"].contains(&text) && !matches!(kind, Kind::Text | Kind::Password);
+    if text.is_empty() || is_null {
         return Ok(None);
     }
     // One key in some millions is all digits but for one E.
@@ -33,7 +35,17 @@ pub fn read(kind: Kind, cell: &str, plan: &Plan) -> Result<Option<Value>, String
     Ok(Some(match kind {
         Kind::Identities | Kind::Switched | Kind::Names if text.starts_with('[') => from_json()?,
         Kind::Json => from_json()?,
-        Kind::Text | Kind::Password | Kind::SimKey => json!(text),
+        Kind::Number | Kind::Additions if text.starts_with(['[', '{']) => json!(bracketed(text)),
+        Kind::Additions => json!(split_identities(text)),
+        // mysql's batch output spells out the line ends in a cell.
+        Kind::Document if text.contains(">\\n") && !text.contains('\n') => {
+            json!(text.replace("\\n", "\n").replace("\\t", "\t"))
+        }
+        Kind::Text | Kind::Nullable | Kind::Number | Kind::Document | Kind::Password | Kind::SimKey => {
+            json!(text)
+        }
+        Kind::Forwarding(_) => switch(text).map_or_else(|| json!(text), Value::Bool),
+        Kind::Bar(_) => json!(switch(text).or_else(|| barred(text)).ok_or("it must be yes or no")?),
         Kind::Word => json!(text.to_lowercase().replace([' ', '_'], "-")),
         Kind::Pin => json!(pin(text)?),
         Kind::Switch => json!(switch(text).ok_or("it must be yes or no")?),
@@ -63,7 +75,7 @@ pub fn identity(text: &str, plan: &Plan) -> Result<Uri, String> {
     let is_number =
         !text.contains(['@', ':']) || (text.starts_with("tel:") && text.contains(char::is_whitespace));
     match is_number {
-        true => Uri::guess(plan.msisdn(text).map_err(|error| error.to_string())?.as_str()),
+        true => Uri::guess(plan.own_number(text).map_err(|error| error.to_string())?.as_str()),
         false => Uri::guess(text),
     }
     .map_err(|error| error.to_string())
@@ -90,6 +102,21 @@ fn switch(text: &str) -> Option<bool> {
         .into_iter()
         .find(|(words, _)| words.split(' ').any(|word| word == text))
         .map(|(_, on)| on)
+}
+
+/// "Active" is the specification's word for a bar that is on, but a sheet may mean the line by it.
+fn barred(text: &str) -> Option<bool> {
+    match text.to_lowercase().as_str() {
+        "barred" | "x" => Some(true),
+        "not barred" | "allowed" => Some(false),
+        _ => None,
+    }
+}
+
+/// The items of a list as JSON, Python or PostgreSQL writes it.
+fn bracketed(text: &str) -> Vec<&str> {
+    let is_wrapping = |c: char| c.is_whitespace() || "[]{}\"'".contains(c);
+    text.split(',').map(|item| item.trim_matches(is_wrapping)).filter(|item| !item.is_empty()).collect()
 }
 
 fn names(text: &str) -> Vec<&str> {

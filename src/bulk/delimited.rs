@@ -4,9 +4,12 @@ use std::io::{self, BufRead};
 
 use csv_core::{ReadFieldResult, ReaderBuilder};
 
+use super::header::{Header, Rank};
 use super::lines::{Text, UNDECODABLE};
 use super::report::Failure;
-use super::table::{Cell, Grid, Header, MOST_CELLS, Visit};
+use super::selection::Selection;
+use super::table::{Cell, Grid, MOST_CELLS, Visit};
+use crate::identity::Plan;
 
 pub struct Delimited {
     text: Text,
@@ -15,20 +18,25 @@ pub struct Delimited {
 
 impl Delimited {
     /// The separator is the one under which the header has the most headings that we know.
-    pub fn open(text: Text) -> Result<(Self, Header), Failure> {
+    pub fn open(text: Text, selection: &Selection, plan: &Plan) -> Result<(Self, Header), Failure> {
         let (mut table, mut best, mut failure) = (Self { text, separator: b',' }, None::<(u8, Header)>, None);
         for separator in *b",;\t|" {
             table.separator = separator;
-            match Header::find(&mut table) {
-                Ok(Some(header)) if best.as_ref().is_none_or(|(_, best)| header.known() > best.known()) => {
+            match Header::find(&mut table, selection, plan) {
+                Ok(Some(header)) if best.as_ref().is_none_or(|(_, best)| header.rank() > best.rank()) => {
                     best = Some((separator, header));
                 }
                 Ok(_) => {}
                 Err(error) => failure = failure.or(Some(error)),
             }
         }
-        let (separator, header) = best.ok_or_else(|| failure.unwrap_or_else(Header::missing))?;
-        Ok((Self { separator, ..table }, header))
+        match (best, failure) {
+            (Some((separator, header)), None) => Ok((Self { separator, ..table }, header)),
+            (Some((separator, header)), _) if !matches!(header.rank(), Rank::Unknown(_)) => {
+                Ok((Self { separator, ..table }, header))
+            }
+            (_, failure) => Err(failure.unwrap_or_else(Header::missing)),
+        }
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde_json::{Value, json};
 
 use super::cells;
-use super::columns::{COLUMNS, Column, Kind};
+use super::columns::{Column, Kind, MEMBERS};
 use crate::formats::spreadsheet;
 use crate::subscribers::operator::SubscriberSnapshot;
 use crate::subscribers::{Error, Subscriber, Subscribers};
@@ -46,6 +46,7 @@ impl Export {
         if self.as_csv {
             // An empty cell would not bring a default back.
             members["privacy"] = json!(subscriber.privacy_view());
+            members["suspended"] = json!(subscriber.is_suspended());
             let parties = self.subscribers.parties(subscriber);
             let mut numbers = parties.iter().filter_map(|party| party.identity().e164());
             members["msisdn"] = json!(
@@ -67,7 +68,7 @@ impl Export {
 
 /// An IMSI is among the identities.
 fn exported() -> impl Iterator<Item = &'static Column> {
-    COLUMNS.iter().filter(|column| {
+    MEMBERS.iter().filter(|column| {
         ![Kind::Password, Kind::Pin, Kind::SimKey].contains(&column.kind) && column.field != "imsi"
     })
 }

@@ -13,19 +13,17 @@ use tokio::task::JoinHandle;
 use utoipa::ToSchema;
 
 use super::report::{Failure, Fault, MOST_LISTED, Report, RowChange};
+use super::selection::Selection;
 use super::source::{Labels, Source};
 use super::staging::Staging;
-use crate::subscribers::operator::{self, Effect, Importer, Row, StagedRow};
+use crate::subscribers::operator::{self, Effect, Importer, Row, StagedRow, Switch};
 use crate::subscribers::{Author, Error, Name, Subscribers};
 
 #[derive(Debug, Clone, Default)]
 pub struct Options {
     pub dry_run: bool,
     pub skip_invalid: bool,
-    /// The headings of columns to leave out.
-    pub ignore: Vec<String>,
-    /// Whether to take the K and OPc of SIMs.
-    pub sim_keys: bool,
+    pub selection: Selection,
     pub sheet: Option<String>,
     /// Of the file, and of a workbook once it is unpacked.
     pub most_bytes: u64,
@@ -66,7 +64,9 @@ struct Writing {
 impl Import<'_> {
     /// Blocks, so it belongs on a thread of its own.
     pub fn run(&self, file: File, author: Author) -> Result<Report, Failure> {
-        let (mut source, labels) = Source::open(file, self.options, self.subscribers.quotas().xml.bytes)?;
+        let plan = &self.subscribers.policy().plan;
+        let (mut source, labels) =
+            Source::open(file, self.options, self.subscribers.quotas().xml.bytes, plan)?;
         let importer = Importer::new(self.subscribers, author);
         let mut pass = Pass {
             import: self,
@@ -76,12 +76,13 @@ impl Import<'_> {
             invalid: HashSet::new(),
         };
         pass.check(&mut source)?;
+        pass.report.set_columns(source.columns(&labels)?);
         if !self.options.dry_run && (pass.report.invalid == 0 || self.options.skip_invalid) {
             pass.write(&mut source)?;
         }
-        pass.report.skipped = labels.selection.skipped();
         pass.report.errors.sort_by_key(|error| error.row);
         pass.report.changes.retain(|change| !pass.invalid.contains(&change.row));
+        pass.report.warnings.retain(|warning| !pass.invalid.contains(&warning.row));
         Ok(pass.report)
     }
 }
@@ -91,7 +92,8 @@ impl Pass<'_> {
         // The row that first made each claim. Hashes keep a million rows to some tens of megabytes.
         let (mut claimed, hasher) = (HashMap::<u64, (u32, Effect)>::new(), RandomState::new());
         self.report.rows = self.batches(source, None, |pass, batch| {
-            for (number, _, staged) in batch {
+            for (number, row, staged) in batch {
+                pass.remark(number, &row, &staged);
                 let effect = staged.effect();
                 *pass.report.count(effect) += 1;
                 for (field, value) in staged.claims() {
@@ -122,18 +124,43 @@ impl Pass<'_> {
                     && effect != Effect::Unchanged
                     && pass.report.changes.len() < MOST_LISTED
                 {
-                    let fields = staged.fields().map_err(Failure::Store)?;
+                    let (fields, values) = staged.changes().map_err(Failure::Store)?;
                     pass.report.changes.push(RowChange {
                         row: number,
                         id: staged.id().clone(),
                         effect,
                         fields,
+                        values,
                     });
                 }
             }
             Ok(())
         })?;
         Ok(())
+    }
+
+    /// Reports what is valid in a row, but may not be what its author expects.
+    fn remark(&mut self, number: u32, row: &Row, staged: &StagedRow) {
+        let policy = self.import.subscribers.policy();
+        let joined = staged.second_number(row, &policy.plan).map(|warning| ("msisdn", warning));
+        for (field, warning) in row.warnings.iter().chain(&joined) {
+            if self.report.warnings.len() < MOST_LISTED {
+                self.report.warnings.push(self.labels.error(number, Fault::at(field, warning)));
+            }
+        }
+        if row.has_national_number {
+            let country = policy.plan.home_country;
+            self.report.note(format!(
+                "numbers without a country code are read as {country} numbers (network.home_country)"
+            ));
+        }
+        if !policy.executes_diversion
+            && row.switches.iter().any(|(_, switch)| matches!(switch, Switch::Forwarding(..)))
+        {
+            self.report.note(
+                "forwarding is stored, but this server does not carry it out (diversion.execute)".into(),
+            );
+        }
     }
 
     fn write(&mut self, source: &mut Source) -> Result<(), Failure> {

@@ -1,4 +1,4 @@
-//! A text file in whichever encoding it was saved, and JSON Lines.
+//! A text file in whichever encoding it was saved.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek};
@@ -6,12 +6,8 @@ use std::io::{self, BufRead, BufReader, Read, Seek};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::report::{Failure, Fault};
-use super::row;
-use super::selection::Selection;
+use super::report::Failure;
 use super::table::Visit;
-use crate::identity::Plan;
-use crate::subscribers::operator::Row;
 
 pub struct Text {
     file: File,
@@ -46,37 +42,23 @@ impl Text {
         self.reader()?.bytes().find(|byte| !byte.as_ref().is_ok_and(u8::is_ascii_whitespace)).transpose()
     }
 
-    pub fn json_lines(
-        &self,
-        selection: &Selection,
-        plan: &Plan,
-        visit: Visit<Result<Row, Fault>>,
-    ) -> Result<(), Failure> {
+    /// Enough of the text to tell its format.
+    pub fn start(&self) -> io::Result<String> {
+        let mut start = Vec::new();
+        self.reader()?.take(1 << 16).read_to_end(&mut start)?;
+        Ok(String::from_utf8_lossy(&start).into())
+    }
+
+    /// Shows each line with its end.
+    pub fn lines(&self, visit: Visit<String>) -> Result<(), Failure> {
         let (mut reader, mut line) = (self.reader()?, Vec::new());
         for number in 1..=u32::MAX {
             line.clear();
             match reader.by_ref().take(self.longest as u64).read_until(b'\n', &mut line)? {
                 0 => break,
                 length if length == self.longest => return Err(self.too_long(number)),
+                _ if visit(number, String::from_utf8_lossy(&line).into()).is_break() => break,
                 _ => {}
-            }
-            let members = match str::from_utf8(&line).unwrap_or("\u{fffd}").trim() {
-                "" => continue,
-                text if text.contains(UNDECODABLE) => {
-                    Err(Fault::new("this is not valid text in the file's encoding"))
-                }
-                // The parser's own message could quote a password.
-                text => serde_json::from_str(text).map_err(|error| {
-                    Fault::new(format!(
-                        "the line is not one JSON object, at character {}",
-                        error.column().max(1)
-                    ))
-                }),
-            };
-            if visit(number, members.and_then(|members| row::read(selection.members(members), plan)))
-                .is_break()
-            {
-                break;
             }
         }
         Ok(())

@@ -3,6 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::subscribers::history::FieldChange;
 use crate::subscribers::operator::Effect;
 use crate::subscribers::{self, Name};
 
@@ -21,10 +22,28 @@ pub struct Report {
     pub errors: Vec<RowError>,
     /// In a dry run, the first 1000 rows that would change something.
     pub changes: Vec<RowChange>,
-    /// The columns with keys of SIMs that were left out, for want of `sim_keys`.
+    /// What each column of a table, or member of the JSON, was taken for.
+    pub columns: Vec<ColumnUse>,
+    /// The headings of the columns that were left out without being asked.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
     pub skipped: Vec<String>,
+    /// The first 1000 things that are valid, but may not be meant.
+    pub warnings: Vec<RowError>,
+    /// About the file as a whole.
+    pub notes: Vec<String>,
+}
+
+#[derive(Debug, Clone, Serialize, ToSchema)]
+pub struct ColumnUse {
+    /// As it is written. A column without one is called by its number.
+    pub heading: String,
+    /// Our name for it. Null if it is left out.
+    pub member: Option<&'static str>,
+    /// Why, unless the heading is our own or has nothing to do with us.
+    pub note: Option<String>,
+    #[serde(skip)]
+    pub is_skipped: bool,
 }
 
 #[derive(Debug, Clone, Serialize, ToSchema)]
@@ -45,6 +64,8 @@ pub struct RowChange {
     pub effect: Effect,
     /// What would change of an existing subscriber.
     pub fields: Vec<String>,
+    /// The old and new value of each member and rule among them. Of a new subscriber, what is set.
+    pub values: Vec<FieldChange>,
 }
 
 /// What is wrong with one row.
@@ -61,6 +82,9 @@ pub enum Failure {
     /// The file as a whole cannot be used.
     #[error("{0}")]
     File(String),
+    /// Its header leaves a doubt, which the user can settle column by column.
+    #[error("{problem}")]
+    Columns { problem: String, columns: Vec<ColumnUse> },
     #[error("{0}")]
     TooLarge(String),
     #[error("the server is stopping")]
@@ -73,6 +97,18 @@ pub enum Failure {
 pub const MOST_LISTED: usize = 1000;
 
 impl Report {
+    pub fn set_columns(&mut self, columns: Vec<ColumnUse>) {
+        self.skipped =
+            columns.iter().filter(|column| column.is_skipped).map(|column| column.heading.clone()).collect();
+        self.columns = columns;
+    }
+
+    pub fn note(&mut self, note: String) {
+        if !self.notes.contains(&note) {
+            self.notes.push(note);
+        }
+    }
+
     pub fn count(&mut self, effect: Effect) -> &mut u64 {
         match effect {
             Effect::Created => &mut self.created,

@@ -7,38 +7,42 @@ use std::ops::ControlFlow;
 use super::Options;
 use super::archive::{Documents, open_zip};
 use super::delimited::Delimited;
+use super::header::{Header, Rank};
+use super::json::{Json, Shape};
 use super::lines::Text;
-use super::report::{Failure, Fault, RowError};
+use super::objects::Members;
+use super::printed::{Printed, Ruling};
+use super::report::{ColumnUse, Failure, Fault, RowError};
 use super::selection::Selection;
-use super::table::{Grid, Header, Visit};
+use super::table::{self, Grid, Visit};
 use super::workbook::Sheet;
 use crate::identity::Plan;
 use crate::subscribers::operator::Row;
 
 pub enum Source {
     Table(Box<dyn Grid>),
-    JsonLines(Text),
+    Json(Json, Box<Members>),
     Documents(Documents),
 }
 
-/// What the parts of a source are called, and which of them are taken.
+/// What the parts of a source are called.
+#[derive(Default)]
 pub struct Labels {
     header: Option<Header>,
     files: Vec<String>,
-    pub selection: Selection,
 }
 
 impl Source {
     /// `document_bytes` is the limit on a document, which bounds a row too.
-    pub fn open(mut file: File, options: &Options, document_bytes: usize) -> Result<(Self, Labels), Failure> {
-        let labels = || Labels {
-            header: None,
-            files: Vec::new(),
-            selection: Selection::new(options.ignore.clone(), options.sim_keys),
-        };
+    pub fn open(
+        mut file: File,
+        options: &Options,
+        document_bytes: usize,
+        plan: &Plan,
+    ) -> Result<(Self, Labels), Failure> {
+        let selection = &options.selection;
         let table = |grid: Box<dyn Grid>, header: Header| {
-            let labels = labels();
-            Ok((Self::Table(grid), Labels { header: Some(header.check(&labels.selection)?), ..labels }))
+            Ok((Self::Table(grid), Labels { header: Some(header.check(selection)?), files: Vec::new() }))
         };
         let refuse = |problem: &str| Err(Failure::File(problem.into()));
         let (mut start, longest) = (Vec::new(), 8 * document_bytes);
@@ -55,10 +59,9 @@ impl Source {
             {
                 // In UTF-16 a document takes twice the bytes.
                 let (documents, files) = Documents::open(archive, entries, 2 * document_bytes)?;
-                return Ok((Self::Documents(documents), Labels { files, ..labels() }));
+                return Ok((Self::Documents(documents), Labels { files, header: None }));
             }
-            let (sheet, header) =
-                Sheet::open(archive, &entries, options.sheet.as_deref(), longest, options.most_bytes)?;
+            let (sheet, header) = Sheet::open(archive, &entries, options, longest, plan)?;
             return table(Box::new(sheet), header);
         }
         if start.starts_with(b"\xd0\xcf\x11\xe0") {
@@ -68,19 +71,36 @@ impl Source {
             return refuse("this file is compressed with gzip; unpack it first");
         }
         let text = Text::open(file, &start, longest)?;
-        match text.first_byte()? {
-            None => refuse("the file is empty"),
-            Some(b'{') => Ok((Self::JsonLines(text), labels())),
-            Some(first) => match Delimited::open(text) {
-                Ok((grid, header)) => table(Box::new(grid), header),
-                Err(_) if first == b'[' => {
-                    refuse("this is a JSON array; put one object on each line, as `jq -c '.[]'` does")
-                }
-                Err(_) if first == b'<' => {
-                    refuse("this is XML; put the documents in a folder, each named after its subscriber")
-                }
-                Err(failure) => Err(failure),
-            },
+        if text.first_byte()?.is_none() {
+            return refuse("the file is empty");
+        }
+        let start = text.start()?;
+        if let Some(shape) = Shape::of(&start) {
+            let members = Members::new(selection.clone()).into();
+            return Ok((Self::Json(Json::new(text, shape), members), Labels::default()));
+        }
+        match open_table(text, selection, plan) {
+            Ok((grid, header)) if !matches!(header.rank(), Rank::Unknown(_)) && !is_sql(&start) => {
+                table(grid, header)
+            }
+            _ if start.trim_start().starts_with('<') => {
+                refuse("this is XML; put the documents in a folder, each named after its subscriber")
+            }
+            _ if is_sql(&start) => {
+                refuse("this is an SQL dump; import what mysql or psql prints for a SELECT instead")
+            }
+            _ if start.contains("** 1. row **") || start.contains("-[ RECORD 1 ]") => {
+                refuse("this has a line for each column; print it as a table, without \\G or \\x")
+            }
+            opened => opened.and_then(|(grid, header)| table(grid, header)),
+        }
+    }
+
+    /// What each column was taken for. Of JSON, that is known once it has been read.
+    pub fn columns(&self, labels: &Labels) -> Result<Vec<ColumnUse>, Failure> {
+        match self {
+            Self::Json(_, members) => members.columns(),
+            _ => Ok(labels.header.as_ref().map(Header::columns).unwrap_or_default()),
         }
     }
 
@@ -93,13 +113,38 @@ impl Source {
     ) -> Result<(), Failure> {
         match self {
             Self::Table(grid) => grid.rows(&mut |number, cells| {
-                let row = labels.header.as_ref().and_then(|header| header.read(number, &cells, plan));
+                let row = labels.header.as_ref().and_then(|header| table::read(header, number, &cells, plan));
                 row.map_or(ControlFlow::Continue(()), |row| visit(number, row))
             }),
-            Self::JsonLines(text) => text.json_lines(&labels.selection, plan, visit),
+            Self::Json(json, members) => json.objects(&mut |number, object| {
+                visit(number, object.and_then(|object| members.read(object, plan)))
+            }),
             Self::Documents(documents) => documents.each(&labels.files, plan, visit),
         }
     }
+}
+
+/// A line of dashes may also underline the title of a CSV file, so a printed table needs its header too.
+fn open_table(
+    mut text: Text,
+    selection: &Selection,
+    plan: &Plan,
+) -> Result<(Box<dyn Grid>, Header), Failure> {
+    if let Some(ruling) = Ruling::of(&text)? {
+        let mut printed = Printed::new(text, ruling);
+        if let Some(header) = Header::find(&mut printed, selection, plan)?
+            && !matches!(header.rank(), Rank::Unknown(_))
+        {
+            return Ok((Box::new(printed), header));
+        }
+        text = printed.text;
+    }
+    let (grid, header) = Delimited::open(text, selection, plan)?;
+    Ok((Box::new(grid), header))
+}
+
+fn is_sql(start: &str) -> bool {
+    start.lines().any(|line| line.starts_with("INSERT INTO ") || line.starts_with("CREATE TABLE "))
 }
 
 impl Labels {

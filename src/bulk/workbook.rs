@@ -8,9 +8,12 @@ use calamine::{DataRef, Reader, Xlsx};
 use quick_xml::events::Event;
 use zip::ZipArchive;
 
+use super::Options;
 use super::archive::{Entry, damaged};
+use super::header::{Header, Rank};
 use super::report::Failure;
-use super::table::{Cell, Grid, Header, MOST_CELLS, Visit};
+use super::table::{Cell, Grid, MOST_CELLS, Visit};
+use crate::identity::Plan;
 
 pub struct Sheet {
     workbook: Xlsx<BufReader<File>>,
@@ -20,37 +23,44 @@ pub struct Sheet {
 }
 
 impl Sheet {
-    /// The sheet of the name `wanted`, or else the only one that has a header.
+    /// The sheet that the options name, or else the one that most clearly holds subscribers.
     pub fn open(
         mut archive: ZipArchive<BufReader<File>>,
         entries: &[Entry],
-        wanted: Option<&str>,
+        options: &Options,
         longest: usize,
-        unpacked_bytes: u64,
+        plan: &Plan,
     ) -> Result<(Self, Header), Failure> {
+        let wanted = options.sheet.as_deref();
         // The names of parts are compared without regard to case.
         let parts = entries.iter().map(|entry| entry.name.to_ascii_lowercase());
         check_distinct("part", parts.filter(|name| !name.ends_with('/')))?;
-        check_size(&mut archive, longest, unpacked_bytes)?;
+        check_size(&mut archive, longest, options.most_bytes)?;
         let workbook = Xlsx::new(archive.into_inner()).map_err(damaged)?;
         let names = workbook.sheet_names();
         check_distinct("sheet", names.iter().cloned())?;
         if let Some(wanted) = wanted.filter(|wanted| !names.iter().any(|name| name == wanted)) {
             return Err(Failure::File(format!("there is no sheet {wanted:?}; the workbook has {names:?}")));
         }
-        let (mut sheet, mut found) = (Self { workbook, name: String::new(), longest }, None);
+        let (mut sheet, mut found) = (Self { workbook, name: String::new(), longest }, Vec::new());
         for name in names.into_iter().filter(|name| wanted.is_none_or(|wanted| wanted == name)) {
             sheet.name.clone_from(&name);
-            let Some(header) = Header::find(&mut sheet)? else { continue };
-            if let Some((other, _)) = found.replace((name, header)) {
-                let name = sheet.name;
-                return Err(Failure::File(format!(
-                    "the sheets {other:?} and {name:?} both hold subscribers; name the sheet to import"
-                )));
-            }
+            found.extend(Header::find(&mut sheet, &options.selection, plan)?.map(|header| (name, header)));
         }
-        let (name, header) = found.ok_or_else(Header::missing)?;
-        Ok((Self { name, ..sheet }, header))
+        let clarity = |header: &Header| match header.rank() {
+            Rank::Unknown(_) => 0,
+            Rank::Guessed(_) => 1,
+            Rank::Known { is_own, .. } => 2 + u8::from(is_own),
+        };
+        let best = found.iter().map(|(_, header)| clarity(header)).max().unwrap_or_default();
+        let mut found = found.into_iter().filter(|(_, header)| clarity(header) == best);
+        let (name, header) = found.next().ok_or_else(Header::missing)?;
+        match found.next() {
+            Some((other, _)) if best > 0 => Err(Failure::File(format!(
+                "the sheets {name:?} and {other:?} both hold subscribers; name the sheet to import"
+            ))),
+            _ => Ok((Self { name, ..sheet }, header)),
+        }
     }
 }
 

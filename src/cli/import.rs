@@ -14,18 +14,21 @@ use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
 use super::client::{Client, Connection, next_chunk};
-use super::{Failure, harmless, note, print};
+use super::import_report::Report;
+use super::{Failure, print};
+use crate::bulk::Mappings;
 use crate::config::Config;
 use crate::secret::Scope;
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "A table needs one column, msisdn. Others can be id, imsi, identities, profile, and any
-member of a subscriber, such as ut.password or barring.control. An empty cell changes nothing."
+    after_help = "A table needs one column, msisdn. Others can be id, imsi, name, suspended, bars such as boic,
+forwarding such as cfu, and any member of a subscriber, such as ut.password. An empty cell changes
+nothing. Columns that are not ours are skipped, and named."
 )]
 pub struct Arguments {
-    /// CSV, TSV, xlsx or JSON Lines; a folder of simservs XML files named by identity; or - for
-    /// standard input
+    /// CSV, TSV, xlsx, JSON, or a table as mysql or psql prints it; a folder of simservs XML files
+    /// named by identity; or - for standard input
     file: PathBuf,
     /// Show what would change, and write nothing
     #[arg(long)]
@@ -36,6 +39,9 @@ pub struct Arguments {
     /// Leave out the columns with these headings, separated by commas
     #[arg(long, value_name = "HEADINGS")]
     ignore: Vec<String>,
+    /// Say what a column holds, such as Handy=msisdn. One without a heading goes by its number
+    #[arg(long, visible_alias = "map", value_name = "HEADING=COLUMN", value_parser = mapping)]
+    column: Vec<String>,
     /// Take the K and OPc of SIMs, which are otherwise left out
     #[arg(long)]
     sim_keys: bool,
@@ -47,36 +53,6 @@ pub struct Arguments {
     json: bool,
     #[command(flatten)]
     connection: Connection,
-}
-
-/// The members of the API's report that are shown. A newer server may send more.
-#[derive(Deserialize)]
-struct Report {
-    written: bool,
-    rows: u64,
-    created: u64,
-    updated: u64,
-    unchanged: u64,
-    invalid: u64,
-    errors: Vec<RowError>,
-    changes: Vec<RowChange>,
-    #[serde(default)]
-    skipped: Vec<String>,
-}
-
-#[derive(Deserialize)]
-struct RowError {
-    row: u32,
-    file: Option<String>,
-    column: Option<String>,
-    detail: String,
-}
-
-#[derive(Deserialize)]
-struct RowChange {
-    id: String,
-    effect: String,
-    fields: Vec<String>,
 }
 
 pub async fn run(config: &Config, arguments: &Arguments) -> Result<(), Failure> {
@@ -100,18 +76,22 @@ pub async fn run(config: &Config, arguments: &Arguments) -> Result<(), Failure> 
     bar.finish_and_clear();
     let outcome = outcome?;
     let report = outcome.get("report").or(outcome["problem"].get("report"));
+    let has_bad_header =
+        outcome.get("problem").is_some() && report.is_some_and(|report| report["invalid"] == 0);
     match report {
         Some(report) if arguments.json => print(&format!("{report}\n"))?,
-        Some(report) => show(&Report::deserialize(report)?, arguments.dry_run)?,
+        Some(_) if has_bad_header => {}
+        Some(report) => Report::deserialize(report)?.show(arguments.dry_run)?,
         None => {}
     }
     match outcome["problem"]["detail"].as_str() {
         None => Ok(()),
-        Some(detail) if report.is_some() => {
+        Some(detail) if report.is_some() && !has_bad_header => {
             Err(format!("{detail}; correct them, or use --skip-invalid").into())
         }
         Some(detail) => Err(detail
             .replace("name it as one to ignore", "pass it to --ignore")
+            .replace("map it by hand", "map it with --column HEADING=COLUMN")
             .replace("name the sheet to import", "choose one with --sheet")
             .into()),
     }
@@ -126,12 +106,14 @@ async fn send(
     bar: &ProgressBar,
 ) -> Result<Value, Failure> {
     let Arguments { dry_run, skip_invalid, ignore, sheet, .. } = arguments;
-    let [ignore, sheet] = [ignore.join(","), sheet.clone().unwrap_or_default()]
-        .map(|text| utf8_percent_encode(&text, NON_ALPHANUMERIC).to_string());
+    let [ignore, columns, sheet] =
+        [ignore.join(","), arguments.column.join(","), sheet.clone().unwrap_or_default()]
+            .map(|text| utf8_percent_encode(&text, NON_ALPHANUMERIC).to_string());
     // A server of an earlier release refuses a parameter that it does not know.
     let keys = if arguments.sim_keys { "&sim_keys=true" } else { "" };
+    let columns = if columns.is_empty() { columns } else { format!("&columns={columns}") };
     let path = format!(
-        "/api/v1/import?dry_run={dry_run}&skip_invalid={skip_invalid}&ignore={ignore}&sheet={sheet}{keys}"
+        "/api/v1/import?dry_run={dry_run}&skip_invalid={skip_invalid}&ignore={ignore}&sheet={sheet}{keys}{columns}"
     );
     let mut reader = bar.wrap_read(file.take(length));
     let chunks = std::iter::from_fn(move || {
@@ -168,37 +150,8 @@ async fn send(
     Err("the server has not said how the import ended; run it again".into())
 }
 
-fn show(report: &Report, dry_run: bool) -> Result<(), Failure> {
-    let Report { written, rows, created, updated, unchanged, invalid, errors, changes, skipped } = report;
-    if !skipped.is_empty() {
-        note(&format!("left out {}; --sim-keys would take them", skipped.join(", ")));
-    }
-    let more = |listed: usize, all: u64| {
-        Some(all.saturating_sub(listed as u64))
-            .filter(|more| *more > 0)
-            .map(|more| format!("and {more} more\n"))
-    };
-    let mut text = String::new();
-    for RowError { row, file, column, detail } in errors {
-        let column = column.as_ref().map(|column| format!(", column {column}")).unwrap_or_default();
-        text += &format!("{}{column}: {detail}\n", file.clone().unwrap_or_else(|| format!("row {row}")));
-    }
-    eprint!("{}", harmless(&(std::mem::take(&mut text) + &more(errors.len(), *invalid).unwrap_or_default())));
-    for RowChange { id, effect, fields } in changes {
-        text += &if effect == "created" {
-            format!("create {id}\n")
-        } else {
-            format!("update {id}: {}\n", fields.join(", "))
-        };
-    }
-    let counts = format!("{created} created, {updated} updated, {unchanged} unchanged, {invalid} invalid");
-    if dry_run {
-        text += &more(changes.len(), created + updated).unwrap_or_default();
-        text += &format!("Dry run of {rows} rows, nothing written: {counts}.\n");
-    } else if *written {
-        text += &format!("Imported {rows} rows: {counts}.\n");
-    }
-    print(&harmless(&text))
+fn mapping(text: &str) -> Result<String, String> {
+    text.parse::<Mappings>().map(|_| text.to_owned())
 }
 
 /// A file to send, and its length. A folder is packed, and a pipe is read to its end first.

@@ -6,6 +6,7 @@ mod damage;
 mod demo;
 mod explain;
 mod import;
+mod import_report;
 mod phone;
 mod running_demo;
 mod settings;

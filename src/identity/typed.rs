@@ -1,6 +1,7 @@
 //! Subscribers' numbers as people type them. What could be two numbers is neither.
 
 use super::country::CallingCode;
+use super::number::SHORTEST_GLOBAL;
 use super::reading::Form;
 use super::{Country, E164, Number, Party, Plan, Plmn, Uri, UriError};
 
@@ -10,24 +11,24 @@ pub enum NumberError {
     Rounded,
     #[error("this is not a telephone number")]
     Malformed,
-    #[error("a number has 7 to 15 digits, with its country code")]
+    #[error("a number has 7 to 15 digits, with its country code; a private one has 3 to 6, and no +")]
     Length,
     #[error(
         "this is too long or too short for its country, or in none of its ranges, and it is no number of {0} \
-         (network.home_country); if it is right, write it with +"
+         (network.home_country); if it is right, write it with +, or set network.home_country"
     )]
     Unfit(Country),
     #[error(
         "this starts with no country code, and is no number of {0} (network.home_country); write it with + and \
-         the code"
+         the code, or set network.home_country"
     )]
     NoCountry(Country),
     #[error("this could be {0} or {1}; write it with + and the country code")]
     Ambiguous(String, String),
     #[error("an IMSI has 14 or 15 digits; a spreadsheet may have dropped its leading zeros")]
     ImsiLength,
-    #[error("this IMSI is of none of network.home_networks")]
-    ForeignImsi,
+    #[error("this IMSI starts with {start}, so it is of none of network.home_networks ({networks})")]
+    ForeignImsi { start: String, networks: String },
 }
 
 impl Plan {
@@ -59,6 +60,26 @@ impl Plan {
             7..=15 => Ok(number),
             _ => Err(NumberError::Length),
         }
+    }
+
+    /// As [`Self::msisdn`], or else a short number of a private network, such as 1001.
+    pub fn own_number(&self, text: &str) -> Result<Number, NumberError> {
+        match (self.msisdn(text), self.private_number(text)) {
+            (Ok(number), _) => Ok(Number::Global(number)),
+            (Err(_), Some(private)) if private.as_str().len() < SHORTEST_GLOBAL => Ok(private),
+            (Err(_), None) if digits(text).is_ok_and(|(_, digits)| digits.len() < SHORTEST_PRIVATE) => {
+                Err(NumberError::Length)
+            }
+            (Err(error), _) => Err(error),
+        }
+    }
+
+    /// What SIP makes of digits that are no country's number. A long one may as well be a slip of the pen.
+    pub fn private_number(&self, text: &str) -> Option<Number> {
+        let (has_plus, digits) = digits(text).ok()?;
+        let number = self.context(None).read(&digits);
+        (!has_plus && digits.len() >= SHORTEST_PRIVATE && matches!(number, Number::Private(_)))
+            .then_some(number)
     }
 
     /// Whom somebody may be looking for who types `text`, the likeliest first; at least one.
@@ -99,11 +120,17 @@ impl Plan {
             return Err(NumberError::ImsiLength);
         }
         let network: Option<&Plmn> = self.home_networks.iter().find(|network| network.issues(&imsi));
-        network
-            .and_then(|network| format!("sip:{imsi}@{}", network.ims_domain()).parse().ok())
-            .ok_or(NumberError::ForeignImsi)
+        network.and_then(|network| format!("sip:{imsi}@{}", network.ims_domain()).parse().ok()).ok_or_else(
+            || NumberError::ForeignImsi {
+                start: format!("{} {}", &imsi[..3], &imsi[3..6]),
+                networks: self.home_networks.iter().map(Plmn::to_string).collect::<Vec<_>>().join(", "),
+            },
+        )
     }
 }
+
+/// Fewer digits are more likely the number of a row.
+const SHORTEST_PRIVATE: usize = 3;
 
 /// Whether `text` is a number as a spreadsheet abbreviates it, such as `4.47701E+11`.
 pub fn is_scientific(text: &str) -> bool {

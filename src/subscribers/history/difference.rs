@@ -34,7 +34,7 @@ pub struct Revision {
 
 /// A member of the subscriber, or as `rules.ID` whether a rule is in force. A password shows only as
 /// `set` or `changed`.
-#[derive(Debug, Serialize, ToSchema)]
+#[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct FieldChange {
     pub field: String,
     from: Value,

@@ -1,6 +1,6 @@
 //! One row of an import: whom it means, and what it would change.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use serde::Serialize;
@@ -11,12 +11,13 @@ use super::members::apply_spec;
 use super::provision::{Profiles, with_profile};
 use super::reindex::tolerate_collision;
 use super::spec::Spec;
+use super::switches::Switch;
 use super::validation::finish_for_subscriber;
-use crate::identity::{Identity, Uri};
+use crate::identity::{Identity, Party, Plan, Uri};
 use crate::simservs::password::Control;
 use crate::simservs::provision::Draft;
 use crate::store::{Key, StoreError, Transaction};
-use crate::subscribers::history::changes;
+use crate::subscribers::history::{FieldChange, changes};
 use crate::subscribers::stored::lists::stage_list_text;
 use crate::subscribers::stored::record::claims;
 use crate::subscribers::stored::{Author, Subscriber, Subscribers};
@@ -32,6 +33,12 @@ pub struct Row {
     /// A file, in any encoding. A byte order mark overrides what its declaration says.
     pub simservs: Option<Vec<u8>>,
     pub lists: BTreeMap<Name, String>,
+    /// Each with the name of its column.
+    pub switches: Vec<(&'static str, Switch)>,
+    /// Likewise. They do not make the row invalid.
+    pub warnings: Vec<(&'static str, String)>,
+    /// Whether the home country's code was put before a number.
+    pub has_national_number: bool,
 }
 
 pub struct Importer<'s> {
@@ -84,6 +91,9 @@ impl<'s> Importer<'s> {
             )?);
         }
         apply_spec(subscribers, &row.spec, &row.additions, &mut after)?;
+        for (field, switch) in &row.switches {
+            switch.apply(field, subscribers, &mut after)?;
+        }
         tolerate_collision(subscribers, before.as_ref(), &mut after).await?;
         if let Some(before) = &before {
             // The same row again changes nothing: it lifts no lockout, and makes no new ETag.
@@ -145,14 +155,25 @@ impl<'s> Importer<'s> {
         let listed = &row.spec.listed_identities(plan)?;
         let mut parties: Vec<_> = row.additions.iter().chain(listed).map(|uri| plan.resolve(uri)).collect();
         parties.dedup_by(|a, b| a.identity() == b.identity());
+        let sim = parties.iter().find(|party| party.could_be_imsi()).cloned();
         // If the row has numbers, they alone tell: a SIM can pass to somebody else.
-        if parties.iter().any(|party| party.identity().e164().is_some()) {
-            parties.retain(|party| party.identity().e164().is_some());
+        let is_own_number = |party: &Party| {
+            party.identity().e164().is_some() || (is_number(party) && row.additions.contains(party.uri()))
+        };
+        if parties.iter().any(is_own_number) {
+            parties.retain(is_own_number);
         }
         for party in &parties {
             if let Some(subscriber) = subscribers.find(party).await? {
                 return Ok((subscriber.id.clone(), Some(Arc::unwrap_or_clone(subscriber))));
             }
+        }
+        // SIMs are often loaded before they have numbers.
+        if let Some(sim) = &sim
+            && let Some(holder) = subscribers.find(sim).await?
+            && !subscribers.parties(&holder).iter().any(is_number)
+        {
+            return Ok((holder.id.clone(), Some(Arc::unwrap_or_clone(holder))));
         }
         let nobody = || Error::invalid("msisdn", "the row has no msisdn, id or identity");
         let id = match parties.first().ok_or_else(nobody)?.identity() {
@@ -170,6 +191,10 @@ impl<'s> Importer<'s> {
         }
         Ok((id, None))
     }
+}
+
+fn is_number(party: &Party) -> bool {
+    matches!(party.identity(), Identity::Number(_))
 }
 
 /// Commits an [`Importer::bundle`]. False if another writer has come between.
@@ -200,17 +225,46 @@ impl StagedRow {
         claims.chain([("id", self.id().as_str())])
     }
 
-    /// The members and documents of an existing subscriber that would change.
-    pub fn fields(&self) -> Result<Vec<String>, Error> {
-        let Some(before) = &self.before else { return Ok(Vec::new()) };
-        let mut fields: Vec<_> =
-            changes(Some(before), &self.after)?.into_iter().map(|change| change.field).collect();
+    /// The members and documents of an existing subscriber that would change, and the values of the members.
+    pub fn changes(&self) -> Result<(Vec<String>, Vec<FieldChange>), Error> {
+        let values = changes(self.before.as_ref(), &self.after)?;
+        let Some(before) = &self.before else { return Ok((Vec::new(), values)) };
+        let mut fields: Vec<_> = values.iter().map(|change| change.field.clone()).collect();
         if before.etag() != self.after.etag() {
             fields.push("simservs".into());
         }
         if before.lists() != self.after.lists() {
             fields.push("resource_lists".into());
         }
-        Ok(fields)
+        Ok((fields, values))
+    }
+
+    /// A warning if `row` adds a number to one that it does not name. Two customers may have the same
+    /// id, as the rows of two sheets do.
+    pub fn second_number(&self, row: &Row, plan: &Plan) -> Option<String> {
+        let before =
+            self.before.as_ref().filter(|before| before.record.claims != self.after.record.claims)?;
+        let numbers = |identities: &[Uri]| -> BTreeSet<String> {
+            let number = |uri| match plan.resolve(uri).identity() {
+                Identity::Number(number) => Some(number.to_string()),
+                _ => None,
+            };
+            identities.iter().filter_map(number).collect()
+        };
+        let (old, new, named) = (
+            numbers(&before.record.identities),
+            numbers(&self.after.record.identities),
+            numbers(&row.additions),
+        );
+        let (held, added) = (&old & &new, &named - &old);
+        if held.is_empty() || added.is_empty() || !held.is_disjoint(&named) {
+            return None;
+        }
+        let [held, added] = [held, added].map(|numbers| Vec::from_iter(numbers).join(", "));
+        Some(format!(
+            "{added} joins the subscriber \"{}\", who already has {held}; if these are two customers, give them \
+             different ids, or leave the id column out",
+            self.id()
+        ))
     }
 }

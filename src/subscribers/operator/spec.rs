@@ -208,8 +208,8 @@ impl Spec {
     pub fn additions(&self, plan: &Plan) -> Result<Vec<Uri>, (&'static str, String)> {
         let mut additions = Vec::new();
         if let Some(text) = &self.msisdn {
-            additions =
-                plan.spellings(plan.msisdn(text).map_err(|error| ("msisdn", error.to_string()))?.as_str());
+            additions = plan
+                .spellings(plan.own_number(text).map_err(|error| ("msisdn", error.to_string()))?.as_str());
         }
         if let Some(text) = &self.imsi {
             additions.push(plan.imsi_identity(text).map_err(|error| ("imsi", error.to_string()))?);

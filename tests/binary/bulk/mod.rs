@@ -1,14 +1,18 @@
 //! Import, export, backup and restore, through the commands and the API.
 
 mod backup;
+mod columns;
 mod documents;
 mod export;
 mod habits;
 mod large;
+mod other_systems;
 mod privacy;
 mod refusals;
 mod restore;
 mod runs;
+mod shapes;
+mod switches;
 mod workbooks;
 
 use std::fs;
@@ -21,6 +25,8 @@ use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
 use crate::harness::{Digest, Response, Server, Sip, barring, document, rule, send, simservs};
+
+const BRITISH: &str = "network.home_country = 'GB'";
 
 /// How a command ended.
 #[derive(Debug)]
@@ -60,6 +66,20 @@ fn command(server: &Server, arguments: &[&str]) -> Command {
 
 fn run(server: &Server, arguments: &[&str]) -> Run {
     Run::of(&mut command(server, arguments))
+}
+
+/// A file as another system has written it.
+fn fixture(name: &str) -> Vec<u8> {
+    fs::read(format!("{}/fixtures/imports/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+/// The status with which a call between two numbers is refused, if it is.
+fn refusal(server: &Server, from: &str, to: &str, case: &str) -> Option<u64> {
+    let served = if case == "orig" { from } else { to };
+    let request = format!(
+        "INVITE tel:{to} SIP/2.0\nP-Asserted-Identity: <tel:{from}>\nP-Served-User: <tel:{served}>;sescase={case}\n"
+    );
+    server.evaluate("", &request)["status"].as_u64()
 }
 
 /// `simservd import` of a file whose name tells nothing.

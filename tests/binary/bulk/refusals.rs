@@ -56,7 +56,7 @@ fn an_imsi_on_two_rows_is_blamed_on_its_own_column() {
 
 #[test]
 fn a_line_of_json_is_refused_with_its_member_and_without_its_password() {
-    let file = r#"{"msisdn": "447700900121", "colour": "red"}
+    let file = r#"{"msisdn": "447700900121", "profle": "red"}
         {"msisdn": "447700900122", "barring": {"password": 9876}}
 
         {"msisdn": 4.47701e11}
@@ -66,7 +66,7 @@ fn a_line_of_json_is_refused_with_its_member_and_without_its_password() {
     let response = post(&Server::start(""), "", file);
     assert!(!response.body.contains("9876") && !response.body.contains("hunter2"), "{response:?}");
     let expected = [
-        (1, "colour", "unknown"),
+        (1, "profle", "unknown"),
         (2, "barring.password", "leading zero"),
         (4, "msisdn", ""),
         (5, "barring", "expected an object"),
@@ -82,9 +82,9 @@ fn a_file_that_is_no_list_of_subscribers_is_refused_with_what_to_do() {
     let whole = zip(&[("+447700900123.xml", "<simservs/>")]);
     let files: [(&[u8], _); 10] = [
         (b"", "empty"),
-        (b"447700900123\n447700900124\n", "must be headed msisdn"),
+        (b"Fax\n447700900123\n447700900124\n", "must be headed msisdn"),
         (b"msisdn,pin,Barring password\n", "two columns for barring.password"),
-        (b"[{\"msisdn\": \"447700900123\"}]", "one object on each line"),
+        (b"[{\"msisdn\": \"447700900123\"},", "cut short"),
         (b"<simservs/>", "in a folder"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "save it as xlsx"),
         (b"\x1f\x8b\x08\x00", "unpack it"),
@@ -99,13 +99,14 @@ fn a_file_that_is_no_list_of_subscribers_is_refused_with_what_to_do() {
 }
 
 #[test]
-fn an_unknown_column_is_named_and_can_be_ignored() {
+fn a_misspelt_column_is_named_and_can_be_ignored() {
     let server = Server::start("");
-    let file = "Customer name,msisdn,Tariff\nAnn,447700900123,gold\n";
+    let file = "Ut pasword,msisdn,Profil\nAnn,447700900123,gold\n";
     import(&server, file, &["--skip-invalid"])
-        .fails_with("\"Customer name\", \"Tariff\"")
+        .fails_with("\"Ut pasword\", which looks like ut.password")
+        .fails_with("\"Profil\", which looks like profile")
         .fails_with("--ignore");
-    import(&server, file, &["--ignore", "customer name,tariff"]).succeeds();
+    import(&server, file, &["--ignore", "ut pasword,profil"]).succeeds();
     assert_eq!(ids(&server), ["447700900123"]);
     expect_errors(post(&server, "", "msisdn\n447700900124,gold\n"), &[(2, "2", "no heading")]);
 }

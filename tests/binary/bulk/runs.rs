@@ -35,7 +35,7 @@ fn a_dry_run_shows_what_would_change_and_writes_nothing() {
     let server = Server::with_alice("");
     let before = state(&server, "alice");
     let file = "msisdn,mcid\n+15550100001,permanent\n447700900123,\n";
-    let expected = "update alice: mcid\ncreate 447700900123\n\
+    let expected = "update alice: mcid\n  mcid: off -> permanent\ncreate 447700900123\n\
         Dry run of 2 rows, nothing written: 1 created, 1 updated, 0 unchanged, 0 invalid.\n";
     assert_eq!(import(&server, file, &["--dry-run"]).succeeds(), expected);
 
@@ -44,7 +44,8 @@ fn a_dry_run_shows_what_would_change_and_writes_nothing() {
     assert_eq!(report["written"], false);
     assert_eq!(
         report["changes"][0],
-        json!({"row": 2, "id": "alice", "effect": "updated", "fields": ["mcid"]})
+        json!({"row": 2, "id": "alice", "effect": "updated", "fields": ["mcid"],
+            "values": [{"field": "mcid", "from": "off", "to": "permanent"}]})
     );
     assert_eq!((ids(&server), state(&server, "alice")), (vec!["alice".into()], before));
 }

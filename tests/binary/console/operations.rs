@@ -22,10 +22,9 @@ fn an_import_is_previewed_before_it_is_written(server: &Server, browser: &Browse
     browser.press("Import and export");
     let rows = format!("MSISDN;id;{MARKUP}\n+15550100010;{MARKUP};a\n4.47701E+11;;b\n+15550100011;;c\n");
     browser.upload("march.csv", &rows);
-    sees_as_text(browser, "[role=alert]");
-    browser.press("Ignore this column");
+    sees_as_text(browser, ".notice.plain");
     browser.sees_in("table", &["3\tMSISDN", "rounded"]);
-    sees_as_text(browser, ".card:last-child:has(table)");
+    sees_as_text(browser, ".card:nth-last-child(2):has(table)");
     assert_eq!(count(), 1);
     browser.press("Skip errors and import 2 subscribers");
     browser.sees(&["Imported 2 subscribers, and left out 1 row with errors"]);
