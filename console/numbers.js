@@ -22,6 +22,9 @@ export function mainIdentity({ identities }) {
 /** @param {Subscriber} subscriber */
 export const mainNumber = (subscriber) => plain(mainIdentity(subscriber));
 
+/** @param {Subscriber} subscriber */
+export const displayName = (subscriber) => subscriber.name ?? mainNumber(subscriber);
+
 /**
  * The URI for anything that can be dialled.
  * @param {string} typed
@@ -36,14 +39,4 @@ export function dialled(typed) {
   if (/^(sips?|tel|urn):[^\s<>]+$/i.test(text)) return text;
   if (/^[^\s<>@]+@[^\s<>@]+$/.test(text)) return `sip:${text}`;
   throw new Error(`“${typed}” is not a telephone number or a SIP address.`);
-}
-
-/**
- * The URI for an identity that is to be stored, whose country must not be guessed.
- * @param {string} typed
- */
-export function fullIdentity(typed) {
-  const uri = dialled(typed).replace(/^tel:00(?=\d+$)/, "tel:+");
-  if (/^tel:[^+;]*$/.test(uri)) throw new Error(`Write “${typed}” with + and its country code.`);
-  return uri;
 }

@@ -1,5 +1,5 @@
 // @ts-check
-// The token, which lives as long as the browser tab, and what it allows.
+// The token, which lives as long as the browser tab unless the user has it remembered, and what it allows.
 
 const KEY = "simservd.token";
 
@@ -16,7 +16,13 @@ export function takeLinkToken() {
   return token;
 }
 
-export const token = () => sessionStorage.getItem(KEY);
+export const token = () => sessionStorage.getItem(KEY) ?? localStorage.getItem(KEY);
+
+/**
+ * Keeps the token for other tabs and later visits, until it expires or the user signs out.
+ * @param {string} token
+ */
+export const remember = (token) => localStorage.setItem(KEY, token);
 
 /** @type {(token: string, accepted: Session) => void} */
 export function begin(token, accepted) {
@@ -27,6 +33,7 @@ export function begin(token, accepted) {
 /** @param {string} [reason] */
 export function end(reason) {
   sessionStorage.removeItem(KEY);
+  localStorage.removeItem(KEY);
   session = null;
   ended(reason);
 }

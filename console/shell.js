@@ -3,9 +3,11 @@
 
 import { time } from "./format.js";
 import { importPage } from "./pages/import.js";
+import { overviewPage } from "./pages/overview.js";
 import { subscribersPage } from "./pages/subscribers.js";
 import { tracesPage } from "./pages/traces.js";
 import { currentRoute, go, href } from "./route.js";
+import { rulesPage } from "./rules/page.js";
 import * as session from "./session.js";
 import { subscriberPage } from "./subscriber/page.js";
 import { testerPage } from "./tester/page.js";
@@ -37,21 +39,26 @@ const SECTIONS = [
     title: "Try a call",
     icon: "phone",
     scope: "evaluate",
-    page: (_, query) => testerPage(query),
+    page: ([tab], query) => testerPage(tab, query),
   },
+  { step: "rules", title: "Rules and profiles", icon: "bar", scope: "read", page: rulesPage },
   { step: "import", title: "Import and export", icon: "upload", scope: "read", page: importPage },
+  { step: "overview", title: "Overview", icon: "pulse", scope: "read", page: overviewPage },
   { step: "traces", title: "Traced calls", icon: "trace", scope: "mcid", page: ([tab]) => tracesPage(tab) },
 ];
 
 export function shell() {
   const [nav, main] = [h("nav", { "aria-label": "Sections" }), h("main", { tabindex: "-1" })];
   const search = searchBox();
+  const menu = menuButton();
+  // The link of the page that is shown changes no address.
+  nav.addEventListener("click", () => (menu.ariaExpanded = "false"));
   const node = h(
     "div.shell",
     {},
     h("button.skip", { onclick: () => main.focus() }, "Skip to the page"),
     h("aside", {}, brand(), nav, account()),
-    h("div.workspace", {}, h("header.top", {}, search.node, themeButton()), main),
+    h("div.workspace", {}, h("header.top", {}, menu, search.node, themeButton()), main),
   );
 
   function showRoute() {
@@ -59,6 +66,7 @@ export function shell() {
     const home = SECTIONS.find(({ scope }) => session.can(scope)) ?? SECTIONS[0];
     const section = SECTIONS.find(({ step }) => step === steps[0]) ?? home;
     document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
+    menu.ariaExpanded = "false";
     document.title = `${section.title} · simservd`;
     nav.replaceChildren(...SECTIONS.map((each) => link(each, each === section)));
     const page = session.can(section.scope) ? section.page(steps.slice(1), query) : forbidden(section);
@@ -85,13 +93,23 @@ function forbidden({ title, scope }) {
   return [heading(title), card(null, empty("lock", "Your token does not open this page", advice))];
 }
 
+/** Opens the navigation, on a screen that is too narrow to show it always. */
+function menuButton() {
+  function onclick() {
+    node.ariaExpanded = String(node.ariaExpanded !== "true");
+    if (node.ariaExpanded === "true") document.querySelector("aside")?.querySelector("a")?.focus();
+  }
+  const node = h("button.button.quiet.menu", { "aria-label": "Menu", onclick }, icon("menu"));
+  return node;
+}
+
 function searchBox() {
   const input = h("input", {
     id: "search",
     type: "search",
     "aria-label": "Find a subscriber",
     "aria-keyshortcuts": "/",
-    placeholder: session.lacks("read") ?? "Find a subscriber by number, SIP address, IMSI or id",
+    placeholder: session.lacks("read") ?? "Find by name, number, SIP address, IMSI or id",
     autocomplete: "off",
     spellcheck: "false",
     disabled: !session.can("read"),

@@ -15,11 +15,14 @@ type Network = {
   executes: Executes;
 };
 type Executes = { diversion: boolean; privacy: boolean; waiting: boolean };
+type NumberReading = { number: string | null; problem: string | null };
 type Problem = { status: number; detail: string; field?: string | null; report?: ImportReport | null };
 
 type SwitchedIdentity = { identity: string; activated: boolean };
 type Subscriber = {
   id: string;
+  name?: string;
+  suspended?: boolean;
   identities: string[];
   profile: string;
   ut: { enabled: boolean; username: string | null; has_credentials: boolean };
@@ -36,12 +39,43 @@ type Subscriber = {
   multi_device: boolean;
   mcid: "off" | "permanent" | "temporary";
   privacy?: Privacy;
+  sim?: { card?: "me" | "u-sha1" | "u-sha256" | null; has_keys: boolean };
+  rules_on?: string[];
 };
 type Privacy = {
   oir: "temporary" | "permanent";
   oir_restriction: "only-identity" | "all-private-information";
   tir: "temporary" | "permanent";
   tip_override: boolean;
+};
+
+type ActivityItem = {
+  time: string;
+  kind: "call" | "ut";
+  status: number | null;
+  reason: string;
+  count: number;
+  direction?: "incoming" | "outgoing";
+  other_party?: string | null;
+  withheld?: boolean;
+  rule?: string | null;
+  rule_text?: string | null;
+  target?: string | null;
+  user_agent?: string | null;
+};
+type Activity = { enabled: boolean; items: ActivityItem[] };
+
+type UnknownUser = { time: string; listener: "sip" | "ut"; identity: string | null; count: number };
+type Overview = {
+  version: string;
+  subscribers: number | null;
+  rulesets: number | null;
+  profiles: number | null;
+  store: { engine: "embedded" | "postgres"; ready: boolean; problem: string | null };
+  gba: boolean;
+  diameter: { peer: "hss" | "bsf"; connected: boolean }[];
+  sip: { enabled: boolean; address: string | null; last_request: string | null };
+  unknown_users: UnknownUser[];
 };
 
 type BlockedCaller = {
@@ -75,6 +109,7 @@ type Step = {
   source: "network" | "operator" | "blocklist" | "subscriber" | "multi-identity" | "diversion" | "privacy";
   ruleset?: string;
   rule: string | null;
+  rule_text?: string | null;
   matched: boolean;
   detail: string;
 };
@@ -83,6 +118,8 @@ type Decision = {
   status: number | null;
   reason: string | null;
   service: "icb" | "acr" | "ocb" | "dynamic-icb" | "multi-identity" | "diversion" | "privacy" | null;
+  served_user: string | null;
+  case: "orig" | "term" | "orig-cdiv" | null;
   requests: string[];
   diversions?: Diversion[];
   trace: Step[];
@@ -95,6 +132,8 @@ type Diversion = {
 };
 
 type ImportProgress = { rows: number; total: number | null };
+type ImportRemark = { row: number; file: string | null; column: string | null; detail: string };
+type ImportValue = { field: string; from: unknown; to: unknown };
 type ImportReport = {
   written: boolean;
   rows: number;
@@ -102,8 +141,11 @@ type ImportReport = {
   updated: number;
   unchanged: number;
   invalid: number;
-  errors: { row: number; file: string | null; column: string | null; detail: string }[];
-  changes: { row: number; id: string; effect: string; fields: string[] }[];
+  errors: ImportRemark[];
+  warnings: ImportRemark[];
+  notes: string[];
+  changes: { row: number; id: string; effect: string; fields: string[]; values: ImportValue[] }[];
+  columns: { heading: string; member: string | null; note: string | null }[];
   skipped?: string[];
 };
 

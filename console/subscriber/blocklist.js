@@ -3,7 +3,8 @@
 
 import { json, request } from "../api.js";
 import { instant, time } from "../format.js";
-import { dialled, plain } from "../numbers.js";
+import { plain } from "../numbers.js";
+import { uriOf } from "../typed.js";
 import { h } from "../ui/dom.js";
 import { dialog, field, input, text } from "../ui/form.js";
 import { badge, button, card, empty, notice, table } from "../ui/widgets.js";
@@ -64,9 +65,9 @@ function cells({ change, path }, { id, identities, withheld, start, end, reason 
 /** @param {Account} account */
 function askForCaller({ change, path }) {
   /** @param {FormData} data */
-  function action(data) {
+  async function action(data) {
     const entry = {
-      identity: dialled(text(data, "identity")),
+      identity: await uriOf(text(data, "identity")),
       end: instant(text(data, "end")),
       reason: text(data, "reason") || undefined,
     };

@@ -2,8 +2,10 @@
 // The dialogs that create, edit and delete a subscriber.
 
 import { hasStatus, json, names, request, subscriberPath } from "../api.js";
-import { fullIdentity, mainNumber, plain } from "../numbers.js";
+import { mainNumber, plain } from "../numbers.js";
 import { go, href } from "../route.js";
+import { belongsToOneSubscriber } from "../rules/card.js";
+import { identityOf, numberHint } from "../typed.js";
 import { h } from "../ui/dom.js";
 import { checkbox, dialog, field, input, select, text } from "../ui/form.js";
 import { toast } from "../ui/widgets.js";
@@ -14,10 +16,10 @@ import { privacyFields, privacyOf, readPrivacy } from "./privacy.js";
 
 /** @param {string} number To start with. */
 export async function createSubscriber(number) {
-  const [identities, ...rest] = await fields(null, number);
+  const [name, identities, ...rest] = await fields(null, number);
   /** @param {FormData} data */
   async function action(data) {
-    const json = read(data, null);
+    const json = await read(data, null);
     const id = text(data, "id") || plain(json.identities[0]).replace(/^\+|^sips?:/, "");
     await request(subscriberPath(id), { method: "PUT", json, headers: { "If-None-Match": "*" } }).catch(
       (error) => {
@@ -32,15 +34,18 @@ export async function createSubscriber(number) {
     input("id", { pattern: "[^\\/]*", placeholder: "The digits of the first number" }),
     "Optional. It cannot be changed later.",
   );
-  dialog({ title: "New subscriber", confirm: "Create", action }, identities, id, rest);
+  dialog({ title: "New subscriber", confirm: "Create", action }, name, identities, id, rest);
 }
 
 /** @param {Account} account */
 export async function editSubscriber({ subscriber, patch }) {
-  const action = (/** @type {FormData} */ data) =>
-    patch("Subscriber saved.", () =>
-      changed(read(data, subscriber), { ...subscriber, privacy: privacyOf(subscriber) }),
+  /** @param {FormData} data */
+  async function action(data) {
+    const wanted = await read(data, subscriber);
+    return patch("Subscriber saved.", () =>
+      changed(wanted, { name: null, ...subscriber, privacy: privacyOf(subscriber) }),
     );
+  }
   dialog(
     { title: `Edit ${subscriber.id}`, confirm: "Save", action },
     await fields(subscriber, subscriber.identities.join("\n")),
@@ -63,14 +68,16 @@ export function deleteSubscriber({ subscriber, path }) {
 
 /** @type {(subscriber: Subscriber | null, identities: string) => Promise<Child[]>} */
 async function fields(subscriber, identities) {
-  const [profiles, rulesets, { executes }] = await Promise.all([
+  const [profiles, rulesets, network] = await Promise.all([
     names("/profiles"),
     names("/rulesets"),
     json("/network"),
   ]);
   const profile = subscriber?.profile ?? "default";
   const chosen = subscriber?.barring.operator_rules ?? [];
-  const offered = [...new Set([...chosen, ...rulesets.filter((name) => name !== "global")])];
+  const offered = [...new Set([...chosen, ...rulesets.filter((name) => name !== "global")])].filter(
+    (name) => !belongsToOneSubscriber(name),
+  );
   const option = (/** @type {string} */ name, on = false) => checkbox(fieldLabel(name), name, on);
   const numbers = h(
     "textarea",
@@ -78,7 +85,8 @@ async function fields(subscriber, identities) {
     identities,
   );
   return [
-    field(fieldLabel("identities"), numbers, "One on each line: +15550100001, or sip:name@example.net."),
+    field(fieldLabel("name"), input("name", { value: subscriber?.name, maxlength: "200" }), "Optional."),
+    field(fieldLabel("identities"), numbers, `One on each line. ${numberHint(network)}`),
     h(
       "div.pair",
       {},
@@ -100,7 +108,7 @@ async function fields(subscriber, identities) {
       option("multi_device", subscriber?.multi_device),
       option("barring.oip_override", subscriber?.barring.oip_override),
     ),
-    privacyFields(subscriber, executes),
+    privacyFields(subscriber, network.executes),
     offered.length > 0 &&
       h(
         "fieldset",
@@ -115,21 +123,29 @@ async function fields(subscriber, identities) {
  * @param {FormData} data
  * @param {Subscriber | null} subscriber Their identities keep their spelling.
  */
-function read(data, subscriber) {
+async function read(data, subscriber) {
   const lines = text(data, "identities")
     .split("\n")
     .map((line) => line.trim())
     .filter(Boolean);
   if (!lines.length) throw new Error("A subscriber needs at least one number or address.");
+  const ticked = data.getAll("barring.operator_rules");
+  const kept =
+    subscriber?.barring.operator_rules.filter(
+      (name) => belongsToOneSubscriber(name) || ticked.includes(name),
+    ) ?? [];
   return {
-    identities: lines.map((line) => (subscriber?.identities.includes(line) ? line : fullIdentity(line))),
+    name: text(data, "name") || null,
+    identities: await Promise.all(
+      lines.map((line) => (subscriber?.identities.includes(line) ? line : identityOf(line))),
+    ),
     profile: data.get("profile"),
     mcid: data.get("mcid"),
     multi_device: data.has("multi_device"),
     barring: {
       dynamic: data.has("barring.dynamic"),
       oip_override: data.has("barring.oip_override"),
-      operator_rules: data.getAll("barring.operator_rules"),
+      operator_rules: [...new Set([...kept, ...ticked])],
     },
     privacy: readPrivacy(data),
   };

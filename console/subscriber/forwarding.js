@@ -2,12 +2,14 @@
 // A forwarding rule, and the dialog that sets where it leads.
 
 import { findSubscribers, json } from "../api.js";
-import { dialled, mainIdentity, plain } from "../numbers.js";
+import { mainIdentity, plain } from "../numbers.js";
 import { can } from "../session.js";
 import { describe } from "../simservs/words.js";
 import { evaluate, isEmergency, writeRequest } from "../tester/call.js";
+import { uriOf } from "../typed.js";
 import { dialog, field, input, text } from "../ui/form.js";
 import { button, row, toggle } from "../ui/widgets.js";
+import { undoingByUtOrDialCode } from "./undoing.js";
 
 /** @import { Rule } from "../simservs/document.js" */
 /** @import { Account } from "./page.js" */
@@ -27,7 +29,12 @@ export function forwardingRow(account, rule) {
   const change =
     rule.target &&
     button("Change", () => askForTarget(account, rule), { kind: "quiet", scope: "provision", about: words });
-  return row(words, detail, change, toggle(words, rule.on, set, rule.id));
+  return row(
+    words,
+    [detail, undoingByUtOrDialCode(account.subscriber)],
+    change,
+    toggle(words, rule.on, set, rule.id),
+  );
 }
 
 /** @type {(account: Account, rule: Rule) => void} */
@@ -54,7 +61,7 @@ function askForTarget(account, rule) {
     field(
       "Forward to",
       input("target", { value: shown, required: true }),
-      "A number, best with + and its country code, or a SIP address.",
+      "A national or international number, or a SIP address.",
     ),
     isTimed(rule) && field("Seconds to ring first", seconds, "From 5 to 180."),
   );
@@ -65,7 +72,7 @@ function askForTarget(account, rule) {
  * @param {string} typed
  */
 async function targetUri(typed) {
-  const uri = dialled(typed);
+  const uri = await uriOf(typed);
   if (!/^tel:[^+;]*$/.test(uri)) return uri;
   /** @type {Network} */
   const { home_domains } = await json("/network");

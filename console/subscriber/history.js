@@ -9,7 +9,7 @@ import { describe } from "../simservs/words.js";
 import { h } from "../ui/dom.js";
 import { dialog } from "../ui/form.js";
 import { badge, button, card, disclosure, empty } from "../ui/widgets.js";
-import { CONTROLS, fieldLabel, PRIVACY_MODES, RESTRICTIONS, TRACING } from "./labels.js";
+import { CARDS, CONTROLS, fieldLabel, PRIVACY_MODES, RESTRICTIONS, TRACING } from "./labels.js";
 
 /** @import { Account } from "./page.js" */
 
@@ -21,6 +21,7 @@ const WAYS = {
 };
 const VALUES = new Map([
   ["barring.control", new Map(Object.entries(CONTROLS))],
+  ["sim.card", new Map(Object.entries(CARDS))],
   ["mcid", new Map(Object.entries(TRACING))],
   ["privacy.oir", new Map(Object.entries(PRIVACY_MODES))],
   ["privacy.oir_restriction", new Map(Object.entries(RESTRICTIONS))],

@@ -2,15 +2,16 @@
 // A subscriber's own identities, and those shared with and by them (TS 24.174).
 
 import { findSubscribers } from "../api.js";
-import { fullIdentity, mainNumber, plain } from "../numbers.js";
+import { displayName, mainNumber, plain } from "../numbers.js";
 import { href } from "../route.js";
 import { h } from "../ui/dom.js";
-import { dialog, field, input, text } from "../ui/form.js";
 import { badge, button, card, notice, row, toggle } from "../ui/widgets.js";
 import { fieldLabel } from "./labels.js";
+import { askToShare, share, stopSharing } from "./sharing.js";
+import { undoingSharing } from "./undoing.js";
 
 /** @import { Account } from "./page.js" */
-/** @typedef {"shared" | "delegated"} Side */
+/** @import { Side } from "./sharing.js" */
 
 const SIDES = {
   shared: {
@@ -68,30 +69,31 @@ async function sideCard(account, side) {
       save(`${label}: ${on ? "on" : "off"}.`, (all) =>
         all.map((each) => (each.identity === identity ? { identity, activated: on } : each)),
       );
+    const [holder] = await findSubscribers(identity);
+    const isTheirOnlyEntry =
+      entries.filter((each) => holder?.identities.map(plain).includes(plain(each.identity))).length <= 1;
     const remove = () =>
-      save(`${number} removed.`, (all) => all.filter((each) => each.identity !== identity));
+      holder && holder.id !== account.subscriber.id && isTheirOnlyEntry
+        ? stopSharing(account, side, holder)
+        : save(`${number} removed.`, (all) => all.filter((each) => each.identity !== identity));
     const controls = [
       button("Remove", remove, { kind: "quiet", scope: "provision", about: label }),
       toggle(label, activated, set),
     ];
-    return row(number, await counterpart(account.subscriber, side, identity), controls);
+    const who = holder
+      ? h("a", { href: href(["subscribers", holder.id, "identities"]) }, holder.name ?? holder.id)
+      : "Not a subscriber on this server.";
+    return [
+      row(number, [who, undoingSharing(account.subscriber)], controls),
+      holder && obstacle(account, side, holder),
+    ];
   });
 
-  /** @param {FormData} data */
-  function action(data) {
-    const identity = fullIdentity(text(data, "identity"));
-    return save(`${plain(identity)} added.`, (all) => [...all, { identity, activated: true }]);
-  }
-  const ask = () =>
-    dialog(
-      { title, confirm: "Add", action },
-      field(
-        "Number or address",
-        input("identity", { required: true }),
-        "Sharing works once both subscribers list each other.",
-      ),
-    );
-  const add = button("Add", ask, { icon: "plus", scope: "provision", about: title });
+  const ask = () => askToShare(account, side, title);
+  const add =
+    side === "delegated"
+      ? button("Share this number", ask, { icon: "plus", scope: "provision" })
+      : button("Add", ask, { icon: "plus", scope: "provision", about: title });
   return card(
     { title, hint, action: add },
     entries.length ? await Promise.all(rows) : h("p.padded.hint", {}, "None."),
@@ -99,16 +101,19 @@ async function sideCard(account, side) {
 }
 
 /**
- * Who has `identity`, and whether their side of the sharing is in place.
- * @type {(subscriber: Subscriber, side: Side, identity: string) => Promise<Child>}
+ * Warns if the side of `holder` is not in place.
+ * @type {(account: Account, side: Side, holder: Subscriber) => Child}
  */
-async function counterpart(subscriber, side, identity) {
-  const [holder] = await findSubscribers(identity);
-  if (!holder) return "Not a subscriber on this server.";
-  const own = subscriber.identities.map(plain);
+function obstacle(account, side, holder) {
+  const own = account.subscriber.identities.map(plain);
   const entry = holder.multi_identity[SIDES[side].other].find((each) => own.includes(plain(each.identity)));
-  const obstacle = entry
-    ? !entry.activated && " has switched it off."
-    : ` does not list ${mainNumber(subscriber)} yet.`;
-  return [h("a", { href: href(["subscribers", holder.id, "identities"]) }, holder.id), obstacle];
+  if (entry?.activated) return null;
+  const why = entry ? "has switched it off" : `does not list ${mainNumber(account.subscriber)} yet`;
+  const mend =
+    !entry &&
+    button("Add the other side", () => share(account, side, holder), {
+      scope: "provision",
+      about: displayName(holder),
+    });
+  return h("div.padded", {}, notice("warn", `This does not work: ${holder.name ?? holder.id} ${why}.`, mend));
 }

@@ -1,6 +1,7 @@
 // @ts-check
 // What the console calls a subscriber's settings.
 
+import { belongsToOneSubscriber } from "../rules/card.js";
 import { badge } from "../ui/widgets.js";
 
 export const CONTROLS = {
@@ -25,7 +26,15 @@ export const RESTRICTIONS = {
   "all-private-information": "All private information",
 };
 
+export const CARDS = {
+  me: "Without the GBA service (GBA_ME)",
+  "u-sha1": "With the GBA service (GBA_U, SHA-1)",
+  "u-sha256": "With the newest GBA service (GBA_U, SHA-256)",
+};
+
 const FIELDS = new Map([
+  ["name", "Name"],
+  ["suspended", "Suspension"],
   ["identities", "Numbers and addresses"],
   ["profile", "Profile"],
   ["ut.enabled", "Settings from the phone"],
@@ -57,14 +66,17 @@ export const fieldLabel = (field) => FIELDS.get(field) ?? field;
  * What sets a subscriber apart, at a glance.
  * @param {Subscriber} subscriber
  */
-export function flags({ barring, ut, multi_identity: { shared, delegated } }) {
+export function flags({ suspended, barring, ut, multi_identity: { shared, delegated } }) {
   return [
+    suspended && badge("Suspended", "bad"),
     barring.locked && badge("Password locked", "bad"),
     !ut.enabled && badge("No settings from the phone", "warn"),
     barring.control === "provider" && badge("Operator controls barring", "warn"),
     barring.control === "password" && !barring.locked && badge("Barring password"),
     shared.length > 0 && badge("Uses a shared number"),
     delegated.length > 0 && badge("Shares their number"),
-    barring.operator_rules.map((name) => badge(`Rules: ${name}`)),
+    barring.operator_rules.map((name) =>
+      badge(belongsToOneSubscriber(name) ? "Own operator rules" : `Rules: ${name}`),
+    ),
   ];
 }

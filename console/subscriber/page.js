@@ -2,7 +2,7 @@
 // One subscriber: the heading, the tabs, and how a change is saved.
 
 import { etagOf, hasStatus, orNull, request, subscriberPath } from "../api.js";
-import { mainNumber } from "../numbers.js";
+import { displayName, mainNumber } from "../numbers.js";
 import { href } from "../route.js";
 import { can, lacks } from "../session.js";
 import { Simservs } from "../simservs/document.js";
@@ -10,6 +10,7 @@ import { h } from "../ui/dom.js";
 import { icon } from "../ui/icons.js";
 import { failure, reloadable } from "../ui/loading.js";
 import { button, card, empty, heading, notice, tabs, toast } from "../ui/widgets.js";
+import { activityTab } from "./activity.js";
 import { blocklistTab } from "./blocklist.js";
 import { devicesTab } from "./devices.js";
 import { deleteSubscriber, editSubscriber } from "./editor.js";
@@ -18,6 +19,7 @@ import { identitiesTab } from "./identities.js";
 import { flags } from "./labels.js";
 import { lockNotice, passwordsTab } from "./passwords.js";
 import { servicesTab } from "./services.js";
+import { suspendButton, suspensionNotice } from "./suspension.js";
 
 /**
  * A subscriber as they were loaded, and the ways to change them. Each change reloads the page and
@@ -35,6 +37,7 @@ import { servicesTab } from "./services.js";
 /** @type {[step: string, title: string, render: (account: Account) => Child | Promise<Child>][]} */
 const TABS = [
   ["services", "Barring and forwarding", servicesTab],
+  ["activity", "Activity", activityTab],
   ["identities", "Identities", identitiesTab],
   ["passwords", "Passwords", passwordsTab],
   ["blocklist", "Block list", blocklistTab],
@@ -107,7 +110,7 @@ function renderer(id) {
     };
     const current = TABS.find(([step]) => step === shown?.tab) ?? TABS[0];
     if (shown?.id === id && shown.node.isConnected)
-      document.title = `${mainNumber(latest.subscriber)} · simservd`;
+      document.title = `${displayName(latest.subscriber)} · simservd`;
     const links = TABS.map(([step, title]) => ({
       title,
       href: href(["subscribers", id, step]),
@@ -125,6 +128,7 @@ function top(account) {
   const summary = h(
     "div.badges",
     {},
+    subscriber.name && h("strong", {}, number),
     h("span", {}, `${subscriber.id} · profile ${subscriber.profile}`),
     flags(subscriber),
   );
@@ -133,14 +137,16 @@ function top(account) {
   const why = lacks("provision");
   return [
     heading(
-      number,
+      displayName(subscriber),
       summary,
       tryCall("Try a call from", { from: number }),
       tryCall("Try a call to", { to: number }),
       button("Edit", () => editSubscriber(account), { scope: "provision" }),
+      suspendButton(account),
       button("Delete", () => deleteSubscriber(account), { kind: "danger", scope: "provision" }),
     ),
     why && notice("plain", `You can look, but not change anything. ${why}`),
+    suspensionNotice(account),
     lockNotice(account),
   ];
 }

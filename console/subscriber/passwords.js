@@ -7,6 +7,8 @@ import { h } from "../ui/dom.js";
 import { dialog, field, input, select, text } from "../ui/form.js";
 import { badge, button, card, notice, row, toggle } from "../ui/widgets.js";
 import { CONTROLS, fieldLabel } from "./labels.js";
+import { simCard } from "./sim.js";
+import { cannotUndo } from "./undoing.js";
 
 /** @import { Account } from "./page.js" */
 
@@ -53,7 +55,7 @@ export function passwordsTab(account) {
       { title: "The phone's access", hint: "How the phone's call settings menu signs in, over Ut." },
       row(
         fieldLabel("ut.enabled"),
-        !ut.enabled && "A phone that was refused may need a restart.",
+        [!ut.enabled && "A phone that was refused may need a restart.", cannotUndo()],
         toggle(fieldLabel("ut.enabled"), ut.enabled, enable),
       ),
       setting("ut.username", ut.username ?? "None; any of their identities serves", "Change", askForUsername),
@@ -64,6 +66,7 @@ export function passwordsTab(account) {
         askForUtPassword,
       ),
     ),
+    simCard(account),
   );
 }
 

@@ -1,14 +1,15 @@
 // @ts-check
 // Barring and forwarding, as switches.
 
-import { json, orNull } from "../api.js";
+import { json } from "../api.js";
 import { unexecutedNotice } from "../executes.js";
-import { Simservs } from "../simservs/document.js";
+import { operatorRulesCard } from "../rules/subscriber.js";
 import { describe } from "../simservs/words.js";
 import { h } from "../ui/dom.js";
 import { badge, card, row, toggle } from "../ui/widgets.js";
 import { forwardingRow } from "./forwarding.js";
 import { privacyCard } from "./privacy.js";
+import { undoingBarring } from "./undoing.js";
 
 /** @import { Kind, Rule } from "../simservs/document.js" */
 /** @import { Account } from "./page.js" */
@@ -46,7 +47,7 @@ export async function servicesTab(account) {
       {},
       service("forwarding", "Forwarding", forwardingRow),
       privacyCard(account, executes),
-      await operatorRules(account.subscriber),
+      await operatorRulesCard(account),
     ),
   );
 }
@@ -56,17 +57,6 @@ function barringRow(account, rule) {
   const words = describe(rule);
   const set = (/** @type {boolean} */ on) =>
     account.editDocument(`${words}: ${on ? "on" : "off"}.`, (draft) => draft.switchRule(rule, on));
-  return row(words, rule.allows && "Outweighs the subscriber's bars.", toggle(words, rule.on, set, rule.id));
-}
-
-/** @param {Subscriber} subscriber */
-async function operatorRules({ barring }) {
-  const sets = [...new Set(["global", ...barring.operator_rules])].map(async (name) => {
-    const set = await Simservs.load(`/rulesets/${encodeURIComponent(name)}`).catch(orNull);
-    const live = set?.allRules().filter((rule) => rule.on) ?? [];
-    return live.map((rule) => row(describe(rule), null, badge(name === "global" ? "Everyone" : name)));
-  });
-  const rows = (await Promise.all(sets)).flat();
-  const hint = "These come before the subscriber's own, and the phone does not show them.";
-  return rows.length > 0 && card({ title: "Operator rules", hint }, rows);
+  const detail = [rule.allows && "Outweighs the subscriber's bars.", undoingBarring(account.subscriber)];
+  return row(words, detail, toggle(words, rule.on, set, rule.id));
 }

@@ -7,8 +7,10 @@ import { href } from "../route.js";
 import { fill, h } from "../ui/dom.js";
 import { checkbox, field, form, input, select, submit, text } from "../ui/form.js";
 import { loading, placeholder } from "../ui/loading.js";
-import { card, disclosure, empty, heading } from "../ui/widgets.js";
+import { card, disclosure, empty, heading, tabs } from "../ui/widgets.js";
 import { follow, party } from "./call.js";
+import { pasteTester } from "./paste.js";
+import { TIME_HINT } from "./todays-rules.js";
 import { explain } from "./verdict.js";
 
 /** @type {[string, string][]} */
@@ -18,10 +20,19 @@ const KINDS = [
   ["message", "Message"],
 ];
 
-/** @param {URLSearchParams} query */
-export function testerPage(query) {
-  const summary = "See what the server would do with a call, and why. No phone rings, and nothing changes.";
-  return [heading("Try a call", summary), loading(async () => tester(await json("/network"), query))];
+/** @type {(tab: string | undefined, query: URLSearchParams) => Child} */
+export function testerPage(tab, query) {
+  const summary =
+    "See what the server would do with a call under today's rules, and why. No phone rings, and nothing changes.";
+  const isPaste = tab === "paste";
+  return [
+    heading("Try a call", summary),
+    tabs([
+      { title: "Describe a call", href: href(["try"]), isCurrent: !isPaste },
+      { title: "Paste a SIP message", href: href(["try", "paste"]), isCurrent: isPaste },
+    ]),
+    loading(async () => (isPaste ? pasteTester : tester)(await json("/network"), query)),
+  ];
 }
 
 /** @type {(network: Network, query: URLSearchParams) => Child} */
@@ -100,11 +111,7 @@ function fields({ visited, home_country }, query) {
       "div.form",
       {},
       field("Calling from a shared number", number("as", false)),
-      field(
-        "Time of the call",
-        input("at", { type: "datetime-local", value: query.get("at") }),
-        "Empty means now.",
-      ),
+      field("Time of the call", input("at", { type: "datetime-local", value: query.get("at") }), TIME_HINT),
       checkbox("Somebody else forwarded it", "forwarded", query.has("forwarded")),
     ),
   );

@@ -6,6 +6,7 @@ import { unexecutedNotice } from "../executes.js";
 import { capital, country } from "../format.js";
 import { plain } from "../numbers.js";
 import { href } from "../route.js";
+import { belongsToOneSubscriber } from "../rules/card.js";
 import { can } from "../session.js";
 import { Simservs } from "../simservs/document.js";
 import { describe } from "../simservs/words.js";
@@ -14,6 +15,7 @@ import { h } from "../ui/dom.js";
 import { icon } from "../ui/icons.js";
 import { badge, card, disclosure, row } from "../ui/widgets.js";
 import { isEmergency, isStranger } from "./call.js";
+import { todaysRulesNotice } from "./todays-rules.js";
 
 /** @import { Leg } from "./call.js" */
 /** @typedef {Step & { title: string, reason: string, effect: string | undefined }} WordedStep */
@@ -52,7 +54,12 @@ const CAUSES = {
 export async function explain(legs, kind, executes) {
   const worded = await Promise.all(legs.map(inWords));
   const noun = kind === "message" ? "message" : "call";
-  return [verdict(worded, noun), unexecuted(worded, noun, executes), worded.map(legCard)];
+  return [
+    verdict(worded, noun),
+    unexecuted(worded, noun, executes),
+    todaysRulesNotice(legs),
+    worded.map(legCard),
+  ];
 }
 
 /**
@@ -98,7 +105,10 @@ async function inWords(leg) {
     const rule = (step.ruleset ? await sets.get(step.ruleset) : simservs)
       ?.allRules()
       .find(({ id }) => id === step.rule);
-    const title = !isRule ? SOURCES[step.source] : rule ? describe(rule) : `Rule ${step.rule}`;
+    // Only the server has words for a suspension, and for all of an operator's conditions.
+    const own =
+      step.source === "operator" && step.rule_text ? capital(step.rule_text) : rule && describe(rule);
+    const title = !isRule ? SOURCES[step.source] : (own ?? `Rule ${step.rule}`);
     const [, effect, why = step.detail] = (isRule && /^(bars|allows) \((.*)\)$/s.exec(step.detail)) || [];
     return {
       ...step,
@@ -131,7 +141,7 @@ function readable(why, { place }) {
 function verdict(legs, noun) {
   const last = legs[legs.length - 1];
   const { action, status, reason, service } = last.decision;
-  const cause = service ? CAUSES[service](last.party.name) : "";
+  const cause = suspension(last) ?? (service ? CAUSES[service](last.party.name) : "");
   if (action === "reject") {
     const answer = ` The caller gets ${status} ${reason}.`;
     return banner(
@@ -147,6 +157,12 @@ function verdict(legs, noun) {
       "This is a dial code",
       "It asks to change or check the caller's barring, and rings nobody.",
     );
+  if (action === "answer")
+    return banner(
+      "plain",
+      "The server answers this itself",
+      "The request is meant for it, and rings nobody.",
+    );
   if (isEmergency(last.decision))
     return banner("good", `The ${noun} goes through`, "An emergency call is never barred.");
   if (service === "acr")
@@ -154,7 +170,7 @@ function verdict(legs, noun) {
   if (legs.every(({ decision }) => isStranger(decision))) {
     return banner(
       "plain",
-      "Neither party is a subscriber here",
+      legs.length > 1 ? "Neither party is a subscriber here" : `${last.party.name} is not a subscriber here`,
       `The server would pass the ${noun} on untouched. Check the numbers.`,
     );
   }
@@ -181,6 +197,15 @@ function verdict(legs, noun) {
     forwarding,
     privacyRows(legs),
   ]);
+}
+
+/** @param {WordedLeg} leg */
+function suspension({ steps, party }) {
+  const step = steps.find(
+    ({ source, ruleset, rule }) => source === "operator" && !ruleset && rule === "suspended",
+  );
+  if (!step) return null;
+  return step.detail.includes("delegate") ? `${step.reason}.` : `${party.name} is suspended.`;
 }
 
 /** @type {(leg: WordedLeg, diversion: Diversion) => Child} */
@@ -234,7 +259,7 @@ function deciding({ steps, party: { subscriber } }, effect) {
       subscriber &&
       h("a.button", { href: href(["subscribers", subscriber.id, tab]) }, `Open ${subscriber.id}`);
     const origin = step.ruleset
-      ? `the operator's rule set “${step.ruleset}”`
+      ? rulesetWords(step.ruleset)
       : step.source === "subscriber" && "the subscriber's own rule";
     const title = [
       h("small", {}, origin ? `Decided by ${origin}` : "Decided by"),
@@ -243,6 +268,12 @@ function deciding({ steps, party: { subscriber } }, effect) {
     return row(title, `${step.reason}.`, open);
   });
 }
+
+/** @param {string} name */
+const rulesetWords = (name) =>
+  belongsToOneSubscriber(name)
+    ? "the operator's rule for this subscriber"
+    : `the operator's rule set “${name}”`;
 
 /** @param {WordedLeg} leg */
 function legCard({ party, direction, request, decision, steps }) {
@@ -269,7 +300,12 @@ function stepRow({ title, reason, effect, matched, ruleset, detail }) {
   const state = effect
     ? badge(effect === "bars" ? "Bars" : "Allows", effect === "bars" ? "bad" : "good")
     : badge(isOff ? "Off" : matched ? "Applies" : /^would forward/.test(detail) ? "May apply" : "No match");
-  const node = row(title, !isOff && `${reason}.`, ruleset && badge(`Operator: ${ruleset}`), state);
+  const node = row(
+    title,
+    !isOff && `${reason}.`,
+    ruleset && badge(belongsToOneSubscriber(ruleset) ? "Operator" : `Operator: ${ruleset}`),
+    state,
+  );
   node.classList.toggle("idle", !matched);
   return node;
 }

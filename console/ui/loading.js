@@ -51,7 +51,7 @@ export async function pagedTable(headings, fetchPage, cells) {
   const footer = h("footer", { hidden: !page.next }, button("Show more", more));
   async function more() {
     page = await fetchPage(page.next);
-    node.querySelector("tbody")?.append(...page.items.map(cells).map(tableRow));
+    node.querySelector("tbody")?.append(...page.items.map((item) => tableRow(headings, cells(item))));
     footer.hidden = !page.next;
   }
   return [node, footer];

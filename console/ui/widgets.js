@@ -92,15 +92,31 @@ export function table(headings, rows) {
       headings.map((text) => h("th", { scope: "col" }, text)),
     ),
   );
-  return h("div.table", {}, h("table", {}, head, h("tbody", {}, rows.map(tableRow))));
+  return h(
+    "div.table",
+    {},
+    h(
+      "table",
+      {},
+      head,
+      h(
+        "tbody",
+        {},
+        rows.map((cells) => tableRow(headings, cells)),
+      ),
+    ),
+  );
 }
 
-/** @param {Child[]} cells */
-export const tableRow = (cells) =>
+/**
+ * A narrow screen has no room for columns, so there each cell shows its own heading.
+ * @type {(headings: string[], cells: Child[]) => HTMLElement}
+ */
+export const tableRow = (headings, cells) =>
   h(
     "tr",
     {},
-    cells.map((cell) => h("td", {}, cell)),
+    cells.map((cell, index) => h("td", { "data-heading": headings[index] || null }, cell)),
   );
 
 /** @type {(links: { title: string, href: string, isCurrent: boolean }[]) => HTMLElement} */

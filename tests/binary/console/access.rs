@@ -11,6 +11,7 @@ fn a_token_signs_in_and_opens_only_what_its_scopes_allow() {
     a_pasted_token_leads_to_the_page_that_was_asked_for(&server, &browser);
     a_reader_is_told_why_they_cannot_change_anything(&browser);
     the_token_of_a_link_leaves_the_address_and_outlasts_a_reload(&server, &browser);
+    a_token_outlasts_its_tab_only_if_the_user_asks(&server, &browser);
     a_revoked_token_signs_out(&server, &browser);
     assert_eq!(browser.complaints(), [""; 0]);
     the_policy_stops_an_inline_script(&browser);
@@ -28,7 +29,7 @@ fn a_pasted_token_leads_to_the_page_that_was_asked_for(server: &Server, browser:
 
 fn a_reader_is_told_why_they_cannot_change_anything(browser: &Browser) {
     browser.sees(&["You can look, but not change anything", "“provision”"]);
-    for name in ["Bar all incoming calls", "Edit", "Delete"] {
+    for name in ["Bar all incoming calls", "Edit", "Suspend", "Delete"] {
         browser.expect(name, "@disabled");
     }
     for (page, scope) in
@@ -49,10 +50,22 @@ fn the_token_of_a_link_leaves_the_address_and_outlasts_a_reload(server: &Server,
     browser.sees_in("table", &["+15550100001", "alice"]);
 }
 
+fn a_token_outlasts_its_tab_only_if_the_user_asks(server: &Server, browser: &Browser) {
+    browser.press("Sign out");
+    browser.fill("Token", &server.token(&["--scope", "provision"]));
+    browser.tick("Stay signed in on this computer");
+    browser.press("Sign in");
+    browser.sees_in("table", &["alice"]);
+    browser.run("sessionStorage.clear()");
+    browser.reload();
+    browser.sees_in("table", &["alice"]);
+}
+
 fn a_revoked_token_signs_out(server: &Server, browser: &Browser) {
     server.api("POST", "/tokens/revoke", "").expect(204);
     browser.press("+15550100001");
     browser.sees(&["Sign in to the console", "revoked"]);
+    assert_eq!(browser.run("return localStorage.length"), 0);
 }
 
 /// It also shows that the other tests would notice a violation.

@@ -73,6 +73,25 @@ impl Browser {
         self.post("/url", json!({"url": format!("http://{}/{fragment}", self.console)})).unwrap();
     }
 
+    /// From now on the screen is that of a phone, 390 pixels wide.
+    pub fn on_a_phone(&self) {
+        let params = json!({"width": 390, "height": 844, "deviceScaleFactor": 1, "mobile": false});
+        self.post(
+            "/goog/cdp/execute",
+            json!({"cmd": "Emulation.setDeviceMetricsOverride", "params": params}),
+        )
+        .unwrap();
+    }
+
+    /// Nothing that is shown needs scrolling sideways to be seen.
+    #[track_caller]
+    pub fn fits(&self) {
+        let script = "return [...document.querySelectorAll('body *')]
+            .filter(each => each.getBoundingClientRect().right > document.documentElement.clientWidth + 1)
+            .map(each => each.outerHTML.slice(0, 100))";
+        assert_eq!(self.run(script), json!([]));
+    }
+
     pub fn reload(&self) {
         self.post("/refresh", json!({})).unwrap();
     }
@@ -88,6 +107,14 @@ impl Browser {
     pub fn fill(&self, label: &str, text: &str) {
         self.act(&field(label), "clear", json!({}));
         self.act(&field(label), "value", json!({"text": text}));
+    }
+
+    /// Puts `text` into a field at once, as typing would not: a tab in it would leave the field.
+    #[track_caller]
+    pub fn paste(&self, label: &str, text: &str) {
+        self.act(&field(label), "clear", json!({}));
+        self.act(&field(label), "click", json!({}));
+        self.post("/goog/cdp/execute", json!({"cmd": "Input.insertText", "params": {"text": text}})).unwrap();
     }
 
     #[track_caller]
@@ -129,6 +156,13 @@ impl Browser {
         self.eventually(&format!("{texts:?} in {selector}"), || {
             self.run(&script).as_str().filter(|shown| texts.iter().all(|text| shown.contains(text))).map(drop)
         });
+    }
+
+    /// Call it once [`Self::sees`] has waited for the page.
+    #[track_caller]
+    pub fn lacks(&self, words: &str) {
+        let page = self.run("return document.body.innerText");
+        assert!(!page.as_str().unwrap().contains(words), "{page}");
     }
 
     /// Waits until the control of this name meets an XPath `condition`, such as `@disabled`.

@@ -16,7 +16,7 @@ fn an_operator_sets_privacy() {
     let browser = Browser::signed_in(&server);
     browser.press("+15550100001");
     browser.sees(&["Own number when calling", "Shown"]);
-    lacks(&browser, UNEXECUTED);
+    browser.lacks(UNEXECUTED);
     browser.press("Edit");
     browser.choose("Own number when calling", "Always withheld");
     browser.choose("What a withheld call hides", "All private information");
@@ -58,7 +58,7 @@ fn a_service_that_is_not_executed_is_shown_with_its_setting() {
     browser.press("Cancel");
     browser.open(BOB_CALLS_ALICE);
     browser.sees(&["The call goes through", "diversion.execute = true", "privacy.execute = true"]);
-    lacks(&browser, "forwarded to");
+    browser.lacks("forwarded to");
     browser.finish();
 }
 
@@ -80,11 +80,11 @@ fn the_tester_says_where_a_call_is_forwarded_and_why() {
         ],
     );
     browser.sees(&["May apply"]);
-    lacks(&browser, "No match");
+    browser.lacks("No match");
     server.upload("alice", &simservs(&diversion(&[("all", "", "tel:+15550100003")])));
     browser.press("Try the call");
     browser.sees_in(".verdict", &["The call is forwarded to +15550100003", "Forward all calls"]);
-    lacks(&browser, "also offered");
+    browser.lacks("also offered");
     browser.finish();
 }
 
@@ -118,10 +118,4 @@ fn the_tester_shows_the_called_side_a_caller_whom_the_network_has_hidden() {
 
 fn provision_hidden_bob(server: &Server) {
     server.provision("bob", json!({"identities": ["tel:+15550100002"], "privacy": {"oir": "permanent"}}));
-}
-
-#[track_caller]
-fn lacks(browser: &Browser, words: &str) {
-    let page = browser.run("return document.body.innerText");
-    assert!(!page.as_str().unwrap().contains(words), "{page}");
 }

@@ -13,7 +13,7 @@ fn a_helpdesk_finds_creates_and_looks_after_subscribers() {
     any_spelling_finds_a_subscriber_from_the_keyboard(&browser);
     a_locked_password_is_unlocked_and_reset(&server, &browser);
     a_caller_is_blocked_and_unblocked(&server, &browser);
-    a_new_subscriber_needs_a_full_number_that_is_free(&server, &browser);
+    a_new_subscriber_needs_a_possible_number_that_is_free(&server, &browser);
     an_edit_undoes_no_change_made_meanwhile(&server, &browser);
     a_shared_number_is_added_and_switched(&server, &browser);
     browser.press("Delete");
@@ -63,13 +63,13 @@ fn a_caller_is_blocked_and_unblocked(server: &Server, browser: &Browser) {
     assert_eq!(server.evaluate("", call)["action"], "forward");
 }
 
-fn a_new_subscriber_needs_a_full_number_that_is_free(server: &Server, browser: &Browser) {
+fn a_new_subscriber_needs_a_possible_number_that_is_free(server: &Server, browser: &Browser) {
     browser.press("Subscribers");
     browser.press("New subscriber");
     for (number, outcome) in [
-        ("555 010 0003", "with + and its country code"),
+        ("07700 900124", "network.home_country"),
         ("+1 555 010 0001", "belongs to the subscriber \"alice\""),
-        ("+1 (555) 010-0003", "Subscriber created"),
+        ("(555) 010-0003", "Subscriber created"),
     ] {
         browser.fill("Numbers and addresses", number);
         browser.press("Create");
@@ -94,8 +94,8 @@ fn an_edit_undoes_no_change_made_meanwhile(server: &Server, browser: &Browser) {
 fn a_shared_number_is_added_and_switched(server: &Server, browser: &Browser) {
     browser.press("Identities");
     browser.press("Add: Numbers they may use");
-    browser.fill("Number or address", &format!("+15550100001{ENTER}"));
-    browser.sees(&["alice does not list +15550100003 yet"]);
+    browser.fill("Whose number", &format!("+15550100001{ENTER}"));
+    browser.sees(&["+15550100003 can now use the number of +15550100001"]);
     browser.press("Use +15550100001");
     browser.expect("Use +15550100001", "@aria-checked='false'");
     let shared = json!([{"identity": "tel:+15550100001", "activated": false}]);
