@@ -5,7 +5,7 @@ use std::ops::Range;
 use jiff::Timestamp;
 
 use super::rule::foreign;
-use super::weekly::Weekly;
+use super::weekly::{TimeOfDay, Weekly};
 use super::{CP, OCP, OPERATOR, SS};
 use crate::identity::{Domain, NumberPrefix, Uri};
 use crate::xcap::Conflict;
@@ -208,7 +208,12 @@ fn uri(node: Node, value: &str) -> Result<Option<Uri>, Conflict> {
 }
 
 fn validity(node: Node) -> Result<Vec<Range<Timestamp>>, Conflict> {
-    let time = |node| schema::simple(node, "a time such as 2030-01-31T08:00:00Z", datatypes::date_time);
+    let time = |node| {
+        if xml::text(node).parse::<TimeOfDay>().is_ok() {
+            return Err(schema::invalid(node, "needs a date; for times of day, a rule set has <op:weekly>"));
+        }
+        schema::simple(node, "a time such as 2030-01-31T08:00:00Z", datatypes::date_time)
+    };
     let mut children = Sequence::with_attributes(node, &[])?;
     let mut periods = Vec::new();
     let mut from = Some(children.required(CP, "from")?);

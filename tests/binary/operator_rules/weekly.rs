@@ -61,6 +61,13 @@ fn any_of_a_rules_periods_bars_a_call() {
 }
 
 #[test]
+fn times_of_day_in_a_validity_are_refused_with_the_condition_that_takes_them() {
+    let night = "<cp:validity><cp:from>22:00:00</cp:from><cp:until>06:00:00</cp:until></cp:validity>";
+    let refusal = british_server().api("PUT", "/rulesets/global", bar_on("outgoing", night)).expect(422);
+    assert!(refusal.body.contains("op:weekly"), "{refusal:?}");
+}
+
+#[test]
 fn no_handset_ever_sees_a_weekly_rule() {
     let server = british_server();
     let read = || server.ut(ANN, "GET", &document(ANN), "").expect(200);
