@@ -48,10 +48,12 @@ impl Config {
     }
 
     fn from_table(table: Table) -> Result<Self, (String, String)> {
+        let is_home_country_set =
+            table.get("network").is_some_and(|network| network.get("home_country").is_some());
         let config: Self = serde_path_to_error::deserialize(Value::Table(table))
             .map_err(|error| (error.path().to_string(), error.inner().message().to_owned()))?;
         config.check().map_err(|(key, problem)| (key.to_owned(), problem))?;
-        Ok(config)
+        Ok(Self { is_home_country_set, ..config })
     }
 
     fn check(&self) -> Result<(), (&'static str, String)> {

@@ -51,6 +51,8 @@ pub struct Config {
     pub(crate) shutdown: sections::Shutdown,
     pub(crate) log: Log,
     #[serde(skip)]
+    is_home_country_set: bool,
+    #[serde(skip)]
     pub(crate) sources: sources::Sources,
 }
 
@@ -67,6 +69,7 @@ impl Config {
         Plan {
             home_domains: network.home_domains.to_vec(),
             home_country: network.home_country,
+            is_home_country_set: self.is_home_country_set,
             home_networks: network.home_networks.to_vec(),
             emergency_numbers: network.emergency_numbers.to_vec(),
             dial_prefixes: network.dial_prefixes.to_vec(),

@@ -15,6 +15,8 @@ use super::{Country, DialPrefix, Domain, Identity, Number, Plmn, Uri};
 pub struct Plan {
     pub home_domains: Vec<Domain>,
     pub home_country: Country,
+    /// False while it is only the default, which the operator may have overlooked.
+    pub is_home_country_set: bool,
     pub home_networks: Vec<Plmn>,
     /// Beside those of the home country.
     pub emergency_numbers: Vec<String>,

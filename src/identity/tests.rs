@@ -6,6 +6,7 @@ pub(super) fn plan(country: &str) -> Plan {
         home_country: country.parse().unwrap(),
         home_networks: vec!["001-01".parse().unwrap()],
         emergency_numbers: vec!["112".into(), "911".into()],
+        is_home_country_set: true,
         dial_prefixes: Vec::new(),
     }
 }

@@ -85,6 +85,11 @@ impl Answered<'_> {
                 format!("The phone asked for an address that this server does not have: {reason}.").into()
             }
             (503, _) => "The server could not answer, because it was busy or its store had failed.".into(),
+            // The reason of a conflict starts with XCAP's name for it.
+            (409, _) => {
+                let phrase = reason.strip_prefix(&format!("{cause}: ")).unwrap_or(reason);
+                format!("A change from the phone was refused: {phrase}.").into()
+            }
             _ => format!("The phone could not {action} its settings: {reason}.").into(),
         }
     }
