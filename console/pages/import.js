@@ -49,6 +49,8 @@ function importer() {
     });
   const settings = disclosure("Options", form(preview, h("div.pair", {}, options), submit("Check again")));
   const zone = dropZone((chosen) => {
+    // Another file has other columns.
+    if (file && file.name !== chosen.name) columns.value = "";
     file = chosen;
     preview();
   });
