@@ -19,8 +19,8 @@ mod problem;
 mod response;
 mod route;
 mod rules;
-mod sharing;
 mod search;
+mod sharing;
 mod subscribers;
 mod upgrade;
 

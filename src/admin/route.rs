@@ -138,7 +138,8 @@ impl Route {
     }
 
     pub fn fails(self, statuses: impl IntoIterator<Item = u16>) -> Self {
-        let content = || Content::typed::<problem::Details>(problem::MEDIA_TYPE);
+        // `describe` adds the schema once. Making it for each status would double the time of a start.
+        let content = || Content::of(problem::MEDIA_TYPE, reference::<problem::Details>());
         statuses
             .into_iter()
             .fold(self, |route, status| route.gives(status, problem::meaning(status), content()))
@@ -165,10 +166,7 @@ impl Content {
         let mut schemas = vec![(T::name().into_owned(), T::schema())];
         T::schemas(&mut schemas);
         let schemas = schemas.into_iter().map(|(name, schema)| (name, json!(schema))).collect();
-        Self {
-            schemas,
-            ..Self::of(media_type, json!({ "$ref": format!("#/components/schemas/{}", T::name()) }))
-        }
+        Self { schemas, ..Self::of(media_type, reference::<T>()) }
     }
 
     /// One page of a list.
@@ -215,12 +213,18 @@ impl Content {
     }
 }
 
+fn reference<T: ToSchema>() -> Value {
+    json!({ "$ref": format!("#/components/schemas/{}", T::name()) })
+}
+
 /// The OpenAPI 3.1 document of `routes`.
 pub fn describe(routes: &[Route]) -> Value {
     let mut paths = json!({});
     for Route { method, path, operation, .. } in routes {
         paths[path][method.as_str().to_ascii_lowercase()] = operation.clone();
     }
+    let mut schemas = Content::json::<problem::Details>().schemas;
+    schemas.extend(routes.iter().flat_map(|route| route.schemas.clone()));
     let token = json!({ "type": "http", "scheme": "bearer", "bearerFormat": "JWT", "description": "`simservd token` makes one." });
     json!({
         "openapi": "3.1.0",
@@ -231,7 +235,7 @@ pub fn describe(routes: &[Route]) -> Value {
         },
         "paths": paths,
         "components": {
-            "schemas": routes.iter().flat_map(|route| route.schemas.clone()).collect::<Map<_, _>>(),
+            "schemas": schemas,
             "securitySchemes": { "token": token },
         },
     })

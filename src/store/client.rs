@@ -49,6 +49,11 @@ impl Client {
         result
     }
 
+    /// For what nobody has asked to write, and may be lost. The metrics of commits stay those of changes.
+    pub fn commit_uncounted(&self, transaction: Transaction) -> Reply<'_, ()> {
+        self.engine.commit(transaction)
+    }
+
     pub fn snapshot(&self, prefix: Key) -> Reply<'_, Box<dyn Snapshot>> {
         self.engine.snapshot(prefix)
     }

@@ -90,7 +90,7 @@ impl Calls {
             if transaction.is_empty() {
                 return Ok(left_out);
             }
-            match self.store.commit(transaction).await {
+            match self.store.commit_uncounted(transaction).await {
                 Err(StoreError::Outdated) => {}
                 result => return Ok(result.map(|()| left_out)?),
             }

@@ -3,6 +3,6 @@
 mod difference;
 mod revisions;
 
-pub use difference::{FieldChange, Revision};
 pub(super) use difference::changes;
+pub use difference::{FieldChange, Revision};
 pub use revisions::{as_of, latest_changes};
