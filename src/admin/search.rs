@@ -14,10 +14,9 @@ use super::page::{self, Page};
 use super::problem::Problem;
 use super::response::Answer;
 use super::route::{Content, Route};
-use crate::identity::Party;
 use crate::secret::Scope;
 use crate::subscribers::search::{Found, search};
-use crate::subscribers::{Error, Subscriber, Subscribers, View};
+use crate::subscribers::{Error, Subscribers, View};
 
 pub fn routes() -> Vec<Route> {
     let text = || json!({ "type": "string" });
@@ -63,7 +62,7 @@ async fn list(State(admin): State<Admin>, mut query: Query) -> Answer {
     let Found { subscribers: found, next } =
         match (text.filter(|text| !text.trim().is_empty()), &readings[..]) {
             (None, []) => all(subscribers, &page).await?,
-            (None, _) => holders(subscribers, &readings).await?,
+            (None, _) => Found { subscribers: subscribers.find_each(&readings).await?, next: None },
             (Some(text), []) => search(subscribers, &text, &page.after, page.limit).await?,
             (Some(_), _) => {
                 return Err(Problem::at(StatusCode::BAD_REQUEST, "q", "give either q or identity"));
@@ -85,16 +84,6 @@ async fn all(subscribers: &Subscribers, page: &Page) -> Result<Found, Error> {
     for id in &ids {
         found.subscribers.extend(subscribers.get(id).await?.map(Arc::new));
         tokio::task::yield_now().await;
-    }
-    Ok(found)
-}
-
-async fn holders(subscribers: &Subscribers, readings: &[Party]) -> Result<Found, Error> {
-    let mut found = Found::default();
-    for party in readings {
-        let is_new = |holder: &Arc<Subscriber>| found.subscribers.iter().all(|other| other.id != holder.id);
-        let holder = subscribers.find(party).await?.filter(is_new);
-        found.subscribers.extend(holder);
     }
     Ok(found)
 }

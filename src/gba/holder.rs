@@ -37,14 +37,14 @@ impl Claimant {
                 return Ok(has_the_sim(&named, impi, subscribers).await?.then_some(named));
             }
             if impi.domain().is_some_and(|domain| plan.is_number_domain(&domain)) {
-                let holders = holders_of(subscribers, imsi_parties(impi.imsi(), plan)).await?;
+                let holders = subscribers.find_each(&imsi_parties(impi.imsi(), plan)).await?;
                 if !holders.is_empty() {
                     return Ok(the_only(holders));
                 }
             }
         }
-        let parties = self.uids.iter().map(|uri| plan.resolve(uri)).collect();
-        Ok(the_only(holders_of(subscribers, parties).await?))
+        let parties: Vec<_> = self.uids.iter().map(|uri| plan.resolve(uri)).collect();
+        Ok(the_only(subscribers.find_each(&parties).await?))
     }
 
     /// Their public identities, and those that the IMSI gives.
@@ -90,7 +90,7 @@ async fn has_the_sim(named: &Subscriber, impi: &Impi, subscribers: &Subscribers)
     let plan = &subscribers.policy().plan;
     let Some(imsi) = imsi_of(impi, named, plan) else { return Ok(true) };
     let (own, holders) =
-        (imsis_of(named, plan), holders_of(subscribers, imsi_parties(Some(&imsi), plan)).await?);
+        (imsis_of(named, plan), subscribers.find_each(&imsi_parties(Some(&imsi), plan)).await?);
     Ok((own.is_empty() || own.contains(imsi.as_str())) && holders.iter().all(|holder| holder.id == named.id))
 }
 
@@ -112,14 +112,6 @@ fn imsi_parties(imsi: Option<&str>, plan: &Plan) -> Vec<Party> {
     uris.iter().map(|uri| plan.resolve(uri)).collect()
 }
 
-async fn holders_of(subscribers: &Subscribers, parties: Vec<Party>) -> Result<Vec<Arc<Subscriber>>, Error> {
-    let mut holders = Vec::new();
-    for party in &parties {
-        holders.extend(subscribers.find(party).await?);
-    }
-    Ok(holders)
-}
-
 fn the_only(mut holders: Vec<Arc<Subscriber>>) -> Option<Arc<Subscriber>> {
-    holders.pop().filter(|last| holders.iter().all(|holder| holder.id == last.id))
+    holders.pop().filter(|_| holders.is_empty())
 }

@@ -12,9 +12,8 @@ use super::provision::{Profiles, with_profile};
 use super::reindex::tolerate_collision;
 use super::spec::Spec;
 use super::switches::Switch;
-use super::validation::finish_for_subscriber;
+use super::validation::set_draft;
 use crate::identity::{Identity, Party, Plan, Uri};
-use crate::simservs::password::Control;
 use crate::simservs::provision::Draft;
 use crate::store::{Key, StoreError, Transaction};
 use crate::subscribers::history::{FieldChange, changes};
@@ -84,11 +83,7 @@ impl<'s> Importer<'s> {
         };
         if let Some(file) = row.simservs.as_deref().filter(|file| !is_stored(file)) {
             let draft = Draft::upload(file, None, subscribers.quotas.xml)?.for_handsets();
-            after.set_document(&finish_for_subscriber(
-                subscribers,
-                draft,
-                after.record.barring.control == Control::Password,
-            )?);
+            set_draft(subscribers, &mut after, draft)?;
         }
         apply_spec(subscribers, &row.spec, &row.additions, &mut after)?;
         for (field, switch) in &row.switches {

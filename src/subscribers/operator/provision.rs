@@ -8,7 +8,7 @@ use super::members::apply_spec;
 use super::own_rules;
 use super::reindex::{offer_freed_identities, tolerate_collision};
 use super::spec::{Field, Spec};
-use super::validation::finish_for_subscriber;
+use super::validation::{finish_for_subscriber, set_draft};
 use crate::simservs::password::{Control, Misses};
 use crate::simservs::provision::Draft;
 use crate::store::Key;
@@ -108,9 +108,7 @@ pub async fn replace_document(
     let draft = draft.for_handsets();
     let replace = |subscriber: &mut Subscriber| {
         preconditions.check(Some(subscriber.etag()))?;
-        let required = subscriber.record.barring.control == Control::Password;
-        subscriber.set_document(&finish_for_subscriber(subscribers, draft.clone(), required)?);
-        Ok(())
+        set_draft(subscribers, subscriber, draft.clone())
     };
     Ok(subscribers.change(id, author, replace).await?.etag())
 }
@@ -198,10 +196,6 @@ pub(super) async fn with_profile(
     draft.adopt(&Draft::of(text.as_str()).map_err(Error::damaged)?);
     let mut after = before.clone();
     after.set_profile(name, template);
-    after.set_document(&finish_for_subscriber(
-        subscribers,
-        draft,
-        before.record.barring.control == Control::Password,
-    )?);
+    set_draft(subscribers, &mut after, draft)?;
     Ok(after)
 }

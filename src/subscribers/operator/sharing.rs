@@ -1,9 +1,8 @@
 //! Shares one subscriber's number with another. Both must hold an entry (TS 24.174 4.3.1), so both change in
 //! one commit.
 
-use super::validation::finish_for_subscriber;
+use super::validation::set_draft;
 use crate::identity::{Party, Uri};
-use crate::simservs::password::Control;
 use crate::simservs::provision::Draft;
 use crate::simservs::{MultiIdentity, SwitchedIdentity};
 use crate::store::Transaction;
@@ -83,8 +82,7 @@ fn with_lists(
     if *lists != before.multi_identity()? {
         let mut draft = Draft::of(before.document()).map_err(Error::damaged)?;
         draft.set_multi_identity(lists);
-        let needs_password = before.barring_control() == Control::Password;
-        after.set_document(&finish_for_subscriber(subscribers, draft, needs_password)?);
+        set_draft(subscribers, &mut after, draft)?;
     }
     Ok(after)
 }

@@ -2,11 +2,10 @@
 
 use jiff::Timestamp;
 
-use super::validation::finish_for_subscriber;
+use super::validation::set_draft;
 use crate::identity::{Identity, Number, Uri};
 use crate::services::{self, Circumstances, ServedUser};
 use crate::simservs::forwarding::{self, Kind, Procedure};
-use crate::simservs::password::Control;
 use crate::simservs::program::{self, Program};
 use crate::simservs::provision::Draft;
 use crate::simservs::rights::Target;
@@ -58,8 +57,7 @@ impl Switch {
         if draft == Draft::of(subscriber.document()).map_err(Error::damaged)? {
             return Ok(());
         }
-        let needs_password = subscriber.barring_control() == Control::Password;
-        subscriber.set_document(&finish_for_subscriber(subscribers, draft, needs_password)?);
+        set_draft(subscribers, subscriber, draft)?;
         if let Self::Forwarding(kind, _) = self
             && let Some(target) = kind.target(&*subscriber.simservs()?)
         {

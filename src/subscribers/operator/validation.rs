@@ -3,11 +3,12 @@
 use std::collections::HashSet;
 
 use crate::identity::{Uri, split_password};
+use crate::simservs::password::Control;
 use crate::simservs::provision::Draft;
 use crate::simservs::{Condition, Direction, INCOMING, MultiIdentity, OUTGOING, dead_rule};
 use crate::subscribers::Error;
-use crate::subscribers::stored::Subscribers;
 use crate::subscribers::stored::text::read_stored;
+use crate::subscribers::stored::{Subscriber, Subscribers};
 
 /// Validates a document that a subscriber is to have.
 pub(super) fn finish_for_subscriber(
@@ -44,6 +45,17 @@ pub(super) fn finish_for_subscriber(
         }
     }
     Ok(text)
+}
+
+/// Validates `draft`, and makes it the subscriber's document.
+pub(super) fn set_draft(
+    subscribers: &Subscribers,
+    subscriber: &mut Subscriber,
+    draft: Draft,
+) -> Result<(), Error> {
+    let password_required = subscriber.barring_control() == Control::Password;
+    subscriber.set_document(&finish_for_subscriber(subscribers, draft, password_required)?);
+    Ok(())
 }
 
 pub(super) fn finish_ruleset(subscribers: &Subscribers, draft: &Draft) -> Result<String, Error> {

@@ -29,11 +29,8 @@ pub async fn search(
     limit: usize,
 ) -> Result<Found, Error> {
     let plan = &subscribers.policy().plan;
-    let mut search = Search { subscribers, tokens: Token::all(text, plan), holders: Vec::new() };
-    for party in plan.readings(text).unwrap_or_default() {
-        let holder = subscribers.find(&party).await?.filter(|holder| !search.is_holder(holder.id.as_str()));
-        search.holders.extend(holder);
-    }
+    let holders = subscribers.find_each(&plan.readings(text).unwrap_or_default()).await?;
+    let search = Search { subscribers, tokens: Token::all(text, plan), holders };
     if after.is_empty() {
         let first = search.holders.clone();
         return search.scan(search.rarest_token().await?, String::new(), first, limit).await;

@@ -89,6 +89,19 @@ impl Subscribers {
         Ok(None)
     }
 
+    /// The subscribers who have any of `parties`, each once and in that order.
+    pub async fn find_each(&self, parties: &[Party]) -> Result<Vec<Arc<Subscriber>>, Error> {
+        let mut holders: Vec<Arc<Subscriber>> = Vec::new();
+        for party in parties {
+            if let Some(holder) = self.find(party).await?
+                && holders.iter().all(|other| other.id != holder.id)
+            {
+                holders.push(holder);
+            }
+        }
+        Ok(holders)
+    }
+
     pub async fn find_by_username(&self, name: &str) -> Result<Option<Arc<Subscriber>>, Error> {
         self.holder(Key::username(name)).await
     }
